@@ -1,0 +1,71 @@
+"""What a stream of samples is, whether it comes from a device or a file."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from realtime_core.arrays import Array, Floats
+
+Kind = Literal["emg", "iemg", "audio", "sync", "other"]
+"""Surface EMG, intramuscular EMG, sound, a sync pulse, or anything else."""
+
+GRID = "grid"
+"""Name of the surface stream that is analysed when there are several."""
+
+UNCALIBRATED = "FS"
+"""Unit of sound with no known sensitivity: fractions of full scale."""
+
+
+@dataclass(frozen=True, eq=False)
+class StreamInfo:
+    """Channels sampled together. ``counts * scale`` is in ``unit``."""
+
+    name: str
+    kind: Kind
+    rate_hz: float
+    labels: tuple[str, ...]
+    unit: str
+    """``uV`` for EMG of both kinds; ``Pa`` or ``UNCALIBRATED`` for sound; free otherwise."""
+    scale: float = 1.0
+    dtype: str = "float32"
+    """NumPy type of the raw counts: int16, int32, float32 or float64."""
+    positions_mm: Floats | None = None
+    """(channels, 2), for a grid whose layout is known."""
+    muscles: tuple[str, ...] = ()
+    """For wires, one a channel: ``CT``, ``TA``, ``LCA`` or ``""`` when unknown. May be empty."""
+    full_scale: float | None = None
+    """The magnitude, in ``unit``, at which the converter rails."""
+    meta: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def n_channels(self) -> int:
+        return len(self.labels)
+
+    def in_unit(self, counts: Array) -> Floats:
+        """Raw counts as float32 in ``unit``. Live and stored samples both go through here."""
+        return np.asarray(counts, np.float32) * np.float32(self.scale)
+
+
+def main_stream(streams: Iterable[StreamInfo], kind: Kind) -> StreamInfo | None:
+    """The stream of a kind that is analysed: the one named ``grid``, or else the first."""
+    candidates = [info for info in streams if info.kind == kind]
+    return min(candidates, key=lambda info: info.name != GRID, default=None)
+
+
+@dataclass(frozen=True)
+class Marker:
+    """A moment with a text."""
+
+    time_s: float
+    text: str
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """From ``from_s`` on, a stream's sample ``i`` lies at ``origin_s + i / rate_hz``."""
+
+    from_s: float
+    origin_s: float
+    rate_hz: float

@@ -1,0 +1,98 @@
+"""Trials: stretches of recordings, chosen by time or by the protocol's markers."""
+
+import json
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Literal
+
+from drivers.recording import Recording
+from realtime_core.errors import InputError
+
+TrialEvent = Literal["start", "stop", "reject"]
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A stretch of one recording, in seconds on that recording's clock."""
+
+    recording: Recording
+    start_s: float
+    stop_s: float
+    task: str = ""
+
+
+def trial_marker(event: TrialEvent, task: str, trial: int) -> str:
+    """The marker text that starts, stops or rejects the trial with this number."""
+    return json.dumps({"event": event, "task": task, "trial": trial}, ensure_ascii=False)
+
+
+def marked_trials(recording: Recording) -> list[Trial]:
+    """The trials that were started and stopped, and not rejected, in order of time."""
+    started: dict[int, float] = {}
+    trials: list[Trial] = []
+    latest: dict[int, Trial] = {}
+    for marker in recording.markers:
+        try:
+            fields = json.loads(marker.text)
+            event, task, number = fields["event"], str(fields["task"]), int(fields["trial"])
+        except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
+            continue
+        if event == "start":
+            started[number] = marker.time_s
+            latest.pop(number, None)
+        elif event == "stop" and number in started:
+            latest[number] = Trial(recording, started.pop(number), marker.time_s, task)
+            trials.append(latest[number])
+        elif event == "reject":
+            started.pop(number, None)
+            if number in latest:
+                trials.remove(latest.pop(number))
+    return trials
+
+
+def whole(recording: Recording, start_s: float | None = None, stop_s: float | None = None) -> Trial:
+    """The recording as one trial, cut to ``--start`` and ``--stop``."""
+    duration_s = recording.duration_s
+    start = 0.0 if start_s is None else start_s
+    if not (0 <= start < duration_s):
+        raise InputError(
+            f"{recording.path}: it lasts {duration_s:.4g} s, so nothing can be read from "
+            f"{start:g} s on. Give a longer recording, or a --start within this one."
+        )
+    stop = math.inf if stop_s is None else stop_s
+    if not stop > start:
+        raise InputError(f"{recording.path}: --stop {stop:g} must be later than --start {start:g}.")
+    return Trial(recording, start, min(stop, duration_s), str(recording.meta.get("task", "")))
+
+
+def select_trials(
+    recordings: Iterable[Recording],
+    *,
+    tasks: Sequence[str] = (),
+    start_s: float | None = None,
+    stop_s: float | None = None,
+) -> list[Trial]:
+    """One trial a recording or, given ``tasks`` (names, ``*`` allowed), the marked ones."""
+    spans = [whole(recording, start_s, stop_s) for recording in recordings]
+    if not tasks:
+        return spans
+    marked = [
+        trial
+        for span in spans
+        for trial in marked_trials(span.recording)
+        if span.start_s <= trial.start_s < span.stop_s
+    ]
+    chosen = [
+        trial
+        for trial in marked
+        if any(fnmatchcase(trial.task.casefold(), task.casefold()) for task in tasks)
+    ]
+    if not chosen:
+        files = ", ".join(str(span.recording.path) for span in spans)
+        present = ", ".join(sorted({trial.task for trial in marked})) or "none"
+        raise InputError(
+            f"{files}: no marked trial matches --task {', '.join(tasks)}. Marked tasks: {present}."
+        )
+    return chosen

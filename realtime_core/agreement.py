@@ -1,0 +1,70 @@
+"""How well two discharge trains agree, and how regular one is."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from realtime_core.arrays import Ints
+
+PAUSE_S = 0.25
+SAME_UNIT_ROA = 0.3
+REGULAR_MIN_DISCHARGES = 50
+REGULAR_MAX_COV = 0.35
+
+
+class Agreement(NamedTuple):
+    """``lag`` is in samples: ``b - lag`` lines up with ``a``."""
+
+    roa: float
+    lag: int
+    common: int
+
+
+def rate_of_agreement(a: Ints, b: Ints, *, tolerance: int = 1, max_lag: int = 100) -> Agreement:
+    """Common / (common + only ``a`` + only ``b``) at the best constant lag.
+
+    Both trains are sorted sample indices; ``tolerance`` and ``max_lag`` are in samples.
+    """
+    if len(a) == 0 or len(b) == 0:
+        return Agreement(0.0, 0, 0)
+    a, b = np.asarray(a, np.int64), np.asarray(b, np.int64)
+    reach = max_lag + tolerance
+    first = np.searchsorted(b, a - reach)
+    counts = np.searchsorted(b, a + reach, side="right") - first
+    in_a = np.repeat(np.arange(len(a)), counts)
+    in_b = np.arange(len(in_a)) - np.repeat(np.cumsum(counts) - counts - first, counts)
+    offsets = b[in_b] - a[in_a]
+    histogram = np.bincount(offsets + reach, minlength=2 * reach + 1)
+    within = np.convolve(histogram, np.ones(2 * tolerance + 1, np.int64), "valid")
+    # Among lags that catch equally many, the one with the most exact hits.
+    exact = histogram[tolerance : len(histogram) - tolerance]
+    lag = int(np.argmax(within * (len(offsets) + 1) + exact)) - max_lag
+    hit = np.abs(offsets - lag) <= tolerance
+    common = min(len(np.unique(in_a[hit])), len(np.unique(in_b[hit])))
+    return Agreement(common / (len(a) + len(b) - common), lag if common else 0, common)
+
+
+def interval_cov(discharges: Ints, rate_hz: float) -> float:
+    """Coefficient of variation of the intervals, pauses left out; NaN with fewer than two."""
+    intervals = np.diff(discharges)
+    intervals = intervals[intervals < PAUSE_S * rate_hz]
+    return float(intervals.std() / intervals.mean()) if len(intervals) > 1 else float("nan")
+
+
+def regular_units(trains: Sequence[Ints], rate_hz: float) -> list[int]:
+    """Indices of the trains that are long, regular and distinct from every earlier such train."""
+    tolerance, max_lag = max(1, round(rate_hz / 2048)), round(100 * rate_hz / 2048)
+    kept: list[int] = []
+    for index, train in enumerate(trains):
+        if (
+            len(train) >= REGULAR_MIN_DISCHARGES
+            and interval_cov(train, rate_hz) <= REGULAR_MAX_COV
+            and all(
+                rate_of_agreement(trains[k], train, tolerance=tolerance, max_lag=max_lag).roa
+                < SAME_UNIT_ROA
+                for k in kept
+            )
+        ):
+            kept.append(index)
+    return kept

@@ -1,0 +1,40 @@
+"""The frame grid: 50 ms windows every 25 ms, and what is measured in each."""
+
+import math
+from dataclasses import dataclass
+
+from realtime_core.arrays import Bools, Floats, Ints
+
+FRAME_RATE_HZ = 40
+HOP_S = 1 / FRAME_RATE_HZ
+WINDOW_S = 2 * HOP_S
+
+
+def frame_time_s(seq: int) -> float:
+    """Centre of frame ``seq``'s window; frame 0 covers the first 50 ms."""
+    return (seq + 1) / FRAME_RATE_HZ
+
+
+def samples_before(time_s: float, rate_hz: float) -> int:
+    """How many samples lie before ``time_s``, when sample 0 is at time 0."""
+    return math.ceil(time_s * rate_hz - 1e-6)
+
+
+@dataclass(frozen=True, slots=True)
+class Measures:
+    """What one frame offers to an activation model. Absent values are NaN."""
+
+    cst: float
+    """Cumulative spike train of the cricothyroid units."""
+    cst_other: float
+    """The same for all other units."""
+    f0_hz: float
+    """NaN while unvoiced, or without a microphone."""
+    spl_db: float
+    """NaN without a microphone."""
+    channel_rms_uv: Floats
+    """RMS of each conditioned surface channel over the newest hop; NaN for one left out."""
+    unit_counts: Ints
+    """Discharges of each unit that were decided in the newest hop."""
+    unit_usable: Bools
+    """False for a unit that has gone bad or that the user dropped."""

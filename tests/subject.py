@@ -1,0 +1,1 @@
+"""One simulated subject, calibrated and trained once for all tests."""

@@ -1,0 +1,112 @@
+"""The causal tracker of f0 and sound pressure level."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from realtime_core.acoustics.periodicity import Periodicity
+from realtime_core.arrays import Floats
+from realtime_core.errors import InputError
+from realtime_core.frames import HOP_S, WINDOW_S
+
+F0_METHODS = ("autocorrelation", "lhs")
+"""The default first, then the log-harmonic summation that Martínez (2026) used."""
+
+_REFERENCE_PA = 20e-6
+_MIN_RATE_HZ = 2000.0
+
+# Scores are in units of autocorrelation height.
+_VOICING_THRESHOLD = 0.5
+_OCTAVE_BONUS = 0.02  # every multiple of the period correlates too: prefer the shortest
+_JUMP_COST = 0.14  # for each octave between two frames
+_SWITCH_COST = 0.06  # between voiced and unvoiced
+_QUIET_DB = (20.0, 35.0)  # this far below the loudest voice, a sound turns into background...
+_ABOVE_FLOOR_DB = (10.0, 20.0)  # ...unless it is this far above the quietest frame
+_QUIET_COST = 0.6
+_FORGET_DB_A_SECOND = 0.5
+
+
+class Voice(NamedTuple):
+    """One frame of sound. Absent values are NaN."""
+
+    f0_hz: float
+    spl_db: float
+
+
+class VoiceTracker:
+    """f0 (60-1000 Hz) and SPL of each 50 ms window, from that window and earlier ones alone.
+
+    The f0 is the end of the best path so far through each frame's candidates. Voicing depends on
+    levels only relative to each other, so the microphone's gain does not matter.
+    """
+
+    def __init__(self, rate_hz: float, method: str = F0_METHODS[0]) -> None:
+        if method not in F0_METHODS:
+            raise InputError(f"There is no f0 method {method!r}. Use {' or '.join(F0_METHODS)}.")
+        if not _MIN_RATE_HZ <= rate_hz <= 1e6:
+            raise InputError(
+                f"Sound sampled at {rate_hz:g} Hz cannot be tracked. "
+                f"Give a rate from {_MIN_RATE_HZ:g} Hz to 1 MHz, best 8 kHz or more."
+            )
+        self.method = method
+        self.span = round(WINDOW_S * rate_hz)
+        """How many samples ``step`` wants."""
+        phase = (np.arange(self.span) + 0.5) / self.span
+        hann = np.sin(np.pi * phase) ** 2
+        self._hann = hann / hann.sum()
+        # With square edges, the RMS of a low tone would ripple by 0.2 dB from frame to frame.
+        tapered = np.sin(np.pi * np.minimum(2 * np.minimum(phase, 1 - phase), 0.5)) ** 2
+        self._tapered = tapered / tapered.sum()
+        self._periodicity = Periodicity(rate_hz, hann)
+        self._voice_db = -math.inf
+        self._floor_db = math.inf
+        self._forget_path()
+
+    def step(self, samples: Floats) -> Voice:
+        """The next frame, from the newest ``span`` samples (1-D, Pa).
+
+        A window with lost samples, or with no sound at all (a dead input), has neither value.
+        """
+        sound = np.asarray(samples, np.float64)
+        if not 0 < float(sound.max()) - float(sound.min()) < math.inf:
+            self._forget_path()
+            return Voice(math.nan, math.nan)
+        sound = sound - sound @ self._hann
+        spl_db = 10 * math.log10((sound * sound) @ self._tapered / _REFERENCE_PA**2 + 1e-300)
+        power = self._periodicity.power(sound)
+        level_db = self._periodicity.level_db(power)
+        f0_hz = self._extend_path(*self._periodicity.candidates(power), self._quietness(level_db))
+        if not math.isnan(f0_hz):
+            self._voice_db = max(self._voice_db, level_db)
+            if self.method == "lhs":
+                f0_hz = self._periodicity.log_harmonic_sum_hz(power)
+        return Voice(f0_hz, spl_db)
+
+    def _forget_path(self) -> None:
+        self._octaves: Floats = np.empty(0)
+        self._scores: Floats = np.empty(0)
+        self._unvoiced_score = 0.0
+
+    def _quietness(self, level_db: float) -> float:
+        """1 for background such as hum and echo, 0 for what may be the voice."""
+        self._voice_db -= _FORGET_DB_A_SECOND * HOP_S
+        self._floor_db = min(self._floor_db + _FORGET_DB_A_SECOND * HOP_S, level_db)
+        below_voice = _ramp(self._voice_db - level_db, *_QUIET_DB)
+        return below_voice * (1 - 0.7 * _ramp(level_db - self._floor_db, *_ABOVE_FLOOR_DB))
+
+    def _extend_path(self, f0_hz: Floats, heights: Floats, quietness: float) -> float:
+        """One forward step of the Viterbi algorithm; the best path's newest f0, or NaN."""
+        octaves = np.log2(f0_hz / 200.0)
+        jumps = self._scores - _JUMP_COST * np.abs(octaves[:, None] - self._octaves)
+        arrivals = jumps.max(axis=1, initial=self._unvoiced_score - _SWITCH_COST)
+        scores = arrivals + heights + _OCTAVE_BONUS * octaves
+        unvoiced = max(self._unvoiced_score, self._scores.max(initial=-np.inf) - _SWITCH_COST)
+        unvoiced += _VOICING_THRESHOLD + _QUIET_COST * quietness
+        best = scores.max(initial=unvoiced)
+        self._octaves, self._scores, self._unvoiced_score = octaves, scores - best, unvoiced - best
+        return float(f0_hz[scores.argmax()]) if best > unvoiced else math.nan
+
+
+def _ramp(value: float, low: float, high: float) -> float:
+    return min(max((value - low) / (high - low), 0.0), 1.0)

@@ -1,0 +1,134 @@
+"""Our own array recordings."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drivers.files.arrays import open_arrays
+from drivers.files.options import ReadOptions
+from drivers.files.safety import check_channels, check_rate
+from drivers.recording import Recording, Signal
+from drivers.streams import GRID, Kind, Marker, StreamInfo
+from realtime_core.errors import InputError
+
+FORMAT_VERSION = 1
+
+_EMG_KEYS = ("emg", "emg_uv", "emg_counts")
+_KEYS = {
+    *_EMG_KEYS,
+    *("uv_per_count", "fs", "fs_hz", "positions_mm", "emg_labels"),
+    *("iemg", "iemg_fs", "iemg_muscles", "audio", "audio_fs"),
+    *("format_version", "simulated", "marker_times_s", "marker_texts", "subject", "task"),
+}
+
+
+def read(path: Path, options: ReadOptions) -> Recording:
+    arrays = open_arrays(path, _KEYS.__contains__, lazy=True)
+    if "format_version" in arrays and _number(path, arrays, "format_version") > FORMAT_VERSION:
+        raise InputError(f"{path} was written by a newer crico. Update crico to read it.")
+    signals = []
+    if key := next((key for key in _EMG_KEYS if key in arrays), None):
+        signals.append(_grid(path, arrays, key, options))
+    if "iemg" in arrays:
+        wire = _signal(path, arrays, "iemg", "wire", "iemg", "uV", options)
+        muscles = _texts(path, arrays, "iemg_muscles", wire.info.n_channels)
+        signals.append(replace(wire, info=replace(wire.info, muscles=muscles)))
+    if "audio" in arrays:
+        signals.append(_signal(path, arrays, "audio", "audio", "audio", "Pa", options))
+    if not signals:
+        raise InputError(
+            f"{path} is not a recording: it has no array of numbers named emg, emg_counts, iemg "
+            "or audio. Give a recording, or save the samples under one of these names."
+        )
+    times_s = np.ravel(arrays.get("marker_times_s", [])).astype(float)
+    texts = _texts(path, arrays, "marker_texts", len(times_s))
+    markers = [Marker(float(time), text) for time, text in zip(times_s, texts, strict=False)]
+    meta = {key: _plain(arrays[key].item()) for key in ("subject", "task") if key in arrays}
+    simulated = bool(arrays.get("simulated", False))
+    return Recording(path, tuple(signals), tuple(markers), simulated, meta=meta)
+
+
+def _grid(path: Path, arrays: dict[str, Any], key: str, options: ReadOptions) -> Signal:
+    signal = _signal(path, arrays, key, GRID, "emg", "uV", options)
+    info = signal.info
+    if key == "emg_counts" and "uv_per_count" not in arrays:
+        info = replace(info, unit="")
+    elif key == "emg_counts":
+        scale = _number(path, arrays, "uv_per_count")
+        full_scale = 32767 * abs(scale) if info.dtype == "int16" else None
+        info = replace(info, scale=scale, full_scale=full_scale)
+    positions = arrays.get("positions_mm")
+    if positions is not None:
+        positions = np.asarray(positions, float)
+        if positions.shape != (info.n_channels, 2) or not np.isfinite(positions).all():
+            raise InputError(
+                f"{path}: positions_mm has shape {positions.shape} for {info.n_channels} "
+                "channels. Save a finite x and y for each channel, or leave it out."
+            )
+    labels = _texts(path, arrays, "emg_labels", info.n_channels) or info.labels
+    return replace(signal, info=replace(info, positions_mm=positions, labels=labels))
+
+
+def _signal(
+    path: Path,
+    arrays: dict[str, Any],
+    key: str,
+    name: str,
+    kind: Kind,
+    unit: str,
+    options: ReadOptions,
+) -> Signal:
+    values = arrays[key]
+    if len(values.shape) not in (1, 2) or values.dtype.kind not in "iuf":
+        raise InputError(
+            f"{path}: {key} is {values.dtype} of shape {values.shape}. "
+            "Save it as numbers of shape (samples, channels)."
+        )
+    width = values.shape[1] if len(values.shape) == 2 else 1
+    check_channels(path, width)
+    dtype = values.dtype.name if values.dtype.name in ("int16", "int32") else "float32"
+    labels = tuple(f"{name} {number + 1}" for number in range(width))
+    info = StreamInfo(name, kind, _rate(path, arrays, key, options), labels, unit, dtype=dtype)
+    return Signal(
+        info,
+        len(values),
+        lambda start, stop: values[start:stop].astype(dtype, copy=False).reshape(-1, width),
+    )
+
+
+def _rate(path: Path, arrays: dict[str, Any], key: str, options: ReadOptions) -> float:
+    names = ["fs", "fs_hz"] if key in _EMG_KEYS else [f"{key}_fs"]
+    others = [arrays[other] for other in (*_EMG_KEYS, "iemg", "audio") if other in arrays]
+    if all(other.shape[:1] == arrays[key].shape[:1] for other in others):
+        names.append("fs")
+    for name in names:
+        if name in arrays:
+            return check_rate(path, _number(path, arrays, name))
+    if options.rate_hz is None:
+        raise InputError(
+            f"{path} does not say the sampling rate of {key}. Save it as {names[0]}, or give --rate."
+        )
+    return options.rate_hz
+
+
+def _number(path: Path, arrays: dict[str, Any], key: str) -> float:
+    values = np.unique(arrays[key])
+    if len(values) != 1 or values.dtype.kind not in "iuf" or not 0 < values[0] < np.inf:
+        raise InputError(f"{path}: {key} is not one positive number. Save the file again with one.")
+    return float(values[0])
+
+
+def _texts(path: Path, arrays: dict[str, Any], key: str, count: int) -> tuple[str, ...]:
+    texts = tuple(str(_plain(item)) for item in np.ravel(arrays.get(key, [])).tolist())
+    if texts and len(texts) != count:
+        raise InputError(
+            f"{path}: {key} has {len(texts)} entries where {count} are needed. "
+            "Correct it, or leave it out."
+        )
+    return texts
+
+
+def _plain(item: Any) -> Any:
+    return item.decode(errors="replace") if isinstance(item, bytes) else item

@@ -1,0 +1,23 @@
+"""Text files as people really save them, and text that stays text when it is written."""
+
+from drivers.text.decoding import detect_encoding, read_text, reading
+from drivers.text.names import fold, safe_name, suggest
+from drivers.text.settings import read_toml, validate_settings
+from drivers.text.tables import DELIMITERS, Row, parse_number, read_table, safe_cell, write_csv
+
+__all__ = [
+    "DELIMITERS",
+    "Row",
+    "detect_encoding",
+    "fold",
+    "parse_number",
+    "read_table",
+    "read_text",
+    "read_toml",
+    "reading",
+    "safe_cell",
+    "safe_name",
+    "suggest",
+    "validate_settings",
+    "write_csv",
+]

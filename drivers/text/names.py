@@ -1,0 +1,31 @@
+"""Comparing, suggesting and making names."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+
+
+def fold(name: str) -> str:
+    """A name as it is compared: case, outer blanks and the kind of word separator do not count."""
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that names the nearest choice or, when none is near, lists them."""
+    known = {fold(choice): choice for choice in choices}
+    near = difflib.get_close_matches(fold(word)[:100], known, n=1)
+    if near:
+        return f"Did you mean '{known[near[0]]}'?"
+    listed = list(known.values())
+    more = ", ..." if len(listed) > 30 else ""
+    return f"Choose from: {', '.join(listed[:30])}{more}." if listed else "There is none to choose."
+
+
+def safe_name(text: str) -> str:
+    """Text as one part of a file name that every system accepts. Accented letters are kept."""
+    name = re.sub(r"[^\w.-]+", "_", unicodedata.normalize("NFC", text))
+    name = name.encode()[:100].decode(errors="ignore").strip("._-") or "unnamed"
+    return f"_{name}" if _WINDOWS_DEVICES.fullmatch(name) else name

@@ -1,0 +1,132 @@
+"""Recursive filters over many channels, with a change of rate and tolerance of lost samples."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from realtime_core.arrays import Array, Floats
+
+LARGEST_SAMPLE = 1e12
+"""Anything larger is a fault, and is treated like NaN."""
+
+
+def butterworth(order: int, corner_hz: float, rate_hz: float, *, high: bool = False) -> Floats:
+    """Sections (b0, b1, b2, a1, a2) of a Butterworth filter of even order.
+
+    Written out because importing ``scipy.signal`` would add a second to every start.
+    """
+    k = math.tan(math.pi * corner_hz / rate_hz)
+    sections = []
+    for pair in range(order // 2):
+        damping = 2 * math.sin(math.pi * (2 * pair + 1) / (2 * order))
+        zeros = (1.0, -2.0, 1.0) if high else (k * k, 2 * k * k, k * k)
+        row = np.array([*zeros, 2 * (k * k - 1), 1 - damping * k + k * k])
+        sections.append(row / (1 + damping * k + k * k))
+    return np.array(sections).reshape(-1, 5)
+
+
+class Cascade:
+    """Filter sections on a signal whose rate is changed by ``up / down`` on the way.
+
+    Each input is held for ``up`` steps, the ``before`` sections run at that rate, every
+    ``down``-th step is kept, and the ``after`` sections run on those. Output ``j`` depends on no
+    input later than its own time. A lost sample is bridged with the last good one and comes out
+    as NaN. With ``drop_offset``, each channel is shifted to start at zero and to resume where it
+    left off, so that an electrode's offset never rings through a high-pass.
+    """
+
+    def __init__(
+        self,
+        n_channels: int,
+        before: Floats,
+        after: Floats | None = None,
+        *,
+        up: int = 1,
+        down: int = 1,
+        drop_offset: bool = True,
+    ) -> None:
+        self._sections = before if after is None else np.vstack([before, after])
+        self._layout = (len(before), up, down, drop_offset)
+        self._state = np.zeros((len(self._sections), 2, n_channels))
+        self._inputs = np.zeros((4, n_channels))
+        self._inputs[2] = 1.0
+        self._wait = 0
+
+    def push(self, samples: Array) -> Floats:
+        """Filter (samples, channels) into a new float32 array."""
+        samples = np.require(samples, np.float32, ["C", "W", "A"])
+        n_channels = self._state.shape[2]
+        if samples.ndim != 2 or samples.shape[1] != n_channels:
+            raise ValueError(f"expected (samples, {n_channels}), got {samples.shape}")
+        _, up, down, _ = self._layout
+        steps = len(samples) * up - self._wait
+        out = np.empty((-(-steps // down), n_channels), np.float32)
+        work = np.empty(n_channels)
+        _run(
+            samples, out, work, self._sections, self._state, self._inputs, self._wait, *self._layout
+        )
+        self._wait = -steps % down
+        return out
+
+
+@njit(cache=True, nogil=True)
+def _run(
+    samples: Floats,
+    out: Floats,
+    work: Floats,
+    sections: Floats,
+    state: Floats,
+    inputs: Floats,
+    wait: int,
+    n_before: int,
+    up: int,
+    down: int,
+    drop_offset: bool,
+) -> None:
+    held, offset, in_gap, spoilt = inputs[0], inputs[1], inputs[2], inputs[3]
+    n_channels = samples.shape[1]
+    row = 0
+    careful = True
+    for i in range(samples.shape[0]):
+        sample = samples[i]
+        n_lost = 0
+        for c in range(n_channels):
+            n_lost += not abs(sample[c]) < LARGEST_SAMPLE
+        if careful or n_lost:
+            for c in range(n_channels):
+                if abs(sample[c]) < LARGEST_SAMPLE:
+                    if in_gap[c] and drop_offset:
+                        offset[c] = sample[c] - held[c]
+                    held[c] = sample[c] - offset[c]
+                    in_gap[c] = 0.0
+                else:
+                    in_gap[c] = 1.0
+                    spoilt[c] = np.nan
+            careful = n_lost > 0
+        else:
+            for c in range(n_channels):
+                held[c] = sample[c] - offset[c]
+        for _ in range(up):
+            for c in range(n_channels):
+                work[c] = held[c]
+            for s in range(n_before if wait else sections.shape[0]):
+                b0, b1, b2 = sections[s, 0], sections[s, 1], sections[s, 2]
+                a1, a2 = sections[s, 3], sections[s, 4]
+                first, second = state[s, 0], state[s, 1]
+                for c in range(n_channels):
+                    x = work[c] + 1e-60  # keeps a silent channel out of slow denormal numbers
+                    y = b0 * x + first[c]
+                    first[c] = b1 * x - a1 * y + second[c]
+                    second[c] = b2 * x - a2 * y
+                    work[c] = y
+            if wait == 0:
+                for c in range(n_channels):
+                    out[row, c] = work[c] + spoilt[c]
+                    spoilt[c] = np.nan if in_gap[c] and up > down else 0.0
+                row += 1
+                wait = down
+            wait -= 1
+        if up > down:
+            for c in range(n_channels):
+                spoilt[c] = 0.0

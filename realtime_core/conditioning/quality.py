@@ -1,0 +1,173 @@
+"""Which surface channels are flat, railed or wild, judged on raw samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from realtime_core.arrays import Array, Bools, Floats, Ints
+
+STATES = ("ok", "flat", "railed", "wild")
+OK, FLAT, RAILED, WILD = range(4)
+UNSEEN = -1
+
+PIECE_S = 0.025
+"""Each piece's mean is taken off, which removes offsets and drift."""
+PIECES_IN_BLOCK = 12
+GRID_CHANNELS = 16
+"""With fewer channels, each may lie on a muscle of its own and need not resemble another."""
+WILD_RATIO = 4.0
+IMPLAUSIBLE_UV = 5000.0
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelQuality:
+    """One entry a channel."""
+
+    states: tuple[str, ...]
+    """``ok``, ``flat`` (also one with no samples at all), ``railed`` or ``wild``."""
+    rms_uv: Floats
+    """Above about 20 Hz, mains included; NaN where there were no samples."""
+
+    @property
+    def good(self) -> Bools:
+        return np.array([state == "ok" for state in self.states], bool)
+
+
+def _geometry(rate_hz: float) -> tuple[int, int]:
+    """The stride that thins samples to about 1 kHz, and how many of those make a piece.
+
+    Thinning without a filter keeps levels and correlations, which is all that is judged.
+    """
+    stride = max(1, int(rate_hz / 1000))
+    return stride, max(2, round(PIECE_S * rate_hz / stride))
+
+
+def _judge(block: Floats, n_piece: int, full_scale: float | None) -> tuple[Ints, Floats]:
+    """Each channel's state and RMS in a block of whole pieces."""
+    n_channels = block.shape[1]
+    pieces = block.reshape(-1, n_piece, n_channels)
+    with np.errstate(invalid="ignore", over="ignore"):
+        pieces = pieces - pieces[:, :1]  # exact for a constant, however large
+        pieces -= pieces.mean(axis=1, keepdims=True)
+        energy = np.einsum("ptc,ptc->pc", pieces, pieces)
+    whole = np.isfinite(energy)
+    if not whole.all():
+        pieces, energy = np.where(whole[:, None], pieces, 0), np.where(whole, energy, 0)
+    seen = whole.any(axis=0)
+    if not seen.any():
+        return np.full(n_channels, UNSEEN), np.full(n_channels, np.nan)
+    rms = np.sqrt(energy.sum(axis=0, dtype=float) / np.maximum(whole.sum(axis=0) * n_piece, 1))
+    typical = float(np.median(rms[rms > 0])) if rms.any() else 0.0
+
+    states = np.full(n_channels, OK)
+    states[(rms == 0) | (rms < min(1.0, 0.1 * typical))] = FLAT
+    states[_railed(block, full_scale)] = RAILED
+    usable = states == OK
+    for channel in np.flatnonzero(usable & (rms > WILD_RATIO * typical)):
+        if _is_wild(pieces, rms * usable, channel, typical):
+            states[channel] = WILD
+    return states, np.where(seen, rms, np.nan)
+
+
+def _railed(block: Floats, full_scale: float | None) -> Bools:
+    """At the converter's limit, or dwelling on its own extremes as only a clipped signal does."""
+    top, bottom = np.fmax.reduce(block), np.fmin.reduce(block)
+    railed = np.zeros(block.shape[1], bool)
+    if full_scale and (np.maximum(top, -bottom) >= 0.995 * full_scale).any():
+        railed = (np.abs(block) >= 0.995 * full_scale).mean(axis=0) > 0.02
+    dwelling = np.count_nonzero((block == top) | (block == bottom), axis=0) > 2 + 0.1 * len(block)
+    for channel in np.flatnonzero(dwelling & (top > bottom)):
+        # A quiet channel that spans a few counts also dwells on its extremes.
+        levels = np.unique(block[:, channel])
+        railed[channel] |= len(levels) > 12 or top[channel] > bottom[channel] + 500
+    return railed
+
+
+def _is_wild(pieces: Floats, rms: Floats, channel: int, typical: float) -> bool:
+    """Whether a loud channel is faulty rather than over an active muscle."""
+    if rms[channel] > max(IMPLAUSIBLE_UV, 20 * typical):
+        return True
+    samples = pieces.reshape(-1, len(rms))
+    own = samples[:, channel].astype(float)
+    spectrum = np.abs(np.fft.rfft(own * np.hanning(len(own)))) ** 2
+    if np.convolve(spectrum, np.ones(5), "same").max() > 0.75 * spectrum.sum():
+        return bool(rms[channel] > 2 * WILD_RATIO * typical)  # one tone: a lifted electrode's hum
+    if len(rms) < GRID_CHANNELS:
+        return False
+    # A muscle's signal spreads: some other channel shows the same at a comparable size.
+    peers = rms > rms[channel] / WILD_RATIO
+    peers[channel] = False
+    others = samples[:, peers].astype(float)
+    likeness = np.abs(own @ others) / (np.linalg.norm(own) * np.linalg.norm(others, axis=0))
+    return not (likeness > 0.5).any()
+
+
+def assess_channels(
+    samples_uv: Array, rate_hz: float, full_scale: float | None = None
+) -> ChannelQuality:
+    """Judge raw (samples, channels). A channel is bad if it is so for 30 % of the time."""
+    stride, n_piece = _geometry(rate_hz)
+    thinned = np.asarray(samples_uv[::stride], np.float32)
+    n_channels = thinned.shape[1]
+    n_piece = max(1, min(n_piece, len(thinned)))
+    n_block = n_piece * max(1, min(PIECES_IN_BLOCK, len(thinned) // n_piece))
+    verdicts = [
+        _judge(thinned[start : start + n_block], n_piece, full_scale)
+        for start in range(0, len(thinned) - n_block + 1, n_block)
+    ]
+    # A stretch in which every channel is silent or lost says nothing about any one of them.
+    verdicts = [each for each in verdicts if each[0].max(initial=UNSEEN) != UNSEEN]
+    verdicts = [each for each in verdicts if (each[0] != FLAT).any()] or verdicts
+    if not verdicts:
+        return ChannelQuality(("flat",) * n_channels, np.full(n_channels, np.nan))
+    states, rms = (np.array(column) for column in zip(*verdicts, strict=True))
+    votes = np.array([(states == state).mean(axis=0) for state in (FLAT, RAILED, WILD)])
+    worst = np.where(votes.sum(axis=0) >= 0.3, votes.argmax(axis=0) + 1, OK)
+    n_seen = np.isfinite(rms).sum(axis=0)
+    level = np.sqrt(np.nansum(rms**2, axis=0) / np.where(n_seen, n_seen, np.nan))
+    return ChannelQuality(tuple(STATES[state] for state in worst), level)
+
+
+class ChannelWatch:
+    """The same judgement on a live signal, renewed every 0.3 s whatever the chunking.
+
+    Channels start as good. One turns bad after a flat block or two railed or wild blocks in a
+    row, and good again after three clean ones.
+    """
+
+    def __init__(self, rate_hz: float, n_channels: int, full_scale: float | None = None) -> None:
+        self.good: Bools = np.ones(n_channels, bool)
+        self._full_scale = full_scale
+        self._stride, self._n_piece = _geometry(rate_hz)
+        self._block = np.empty((self._n_piece * PIECES_IN_BLOCK, n_channels), np.float32)
+        self._filled = self._wait = 0
+        self._states = np.full(n_channels, OK)
+        self._rms_uv: Floats = np.full(n_channels, np.nan)
+        self._bad_run = np.zeros(n_channels, int)
+        self._clean_run = np.zeros(n_channels, int)
+
+    def push(self, samples_uv: Array) -> None:
+        """Take raw (samples, channels)."""
+        thinned = samples_uv[self._wait :: self._stride]
+        self._wait = (self._wait - len(samples_uv)) % self._stride
+        while len(thinned):
+            piece = thinned[: len(self._block) - self._filled]
+            self._block[self._filled : self._filled + len(piece)] = piece
+            self._filled = (self._filled + len(piece)) % len(self._block)
+            if not self._filled:
+                self._renew()
+            thinned = thinned[len(piece) :]
+
+    def _renew(self) -> None:
+        states, self._rms_uv = _judge(self._block, self._n_piece, self._full_scale)
+        if (states == UNSEEN).all():
+            return
+        self._bad_run = np.where(states == OK, 0, self._bad_run + 1)
+        self._clean_run = np.where(states == OK, self._clean_run + 1, 0)
+        settled = (states == FLAT) | (self._bad_run >= 2) | (self._clean_run >= 3)
+        self._states = np.where(settled, states, self._states)
+        self.good = self._states == OK
+
+    def quality(self) -> ChannelQuality:
+        """The present states, with the RMS of the newest block."""
+        return ChannelQuality(tuple(STATES[state] for state in self._states), self._rms_uv)

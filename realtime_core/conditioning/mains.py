@@ -39,12 +39,14 @@ class _Family:
         self._amplitude = np.zeros((len(self._orders), n_channels), np.complex128)
         self._variance = np.full(self._amplitude.shape, 1e30)
         self._trusted = self._amplitude.copy()
+        self._bias = self._amplitude.copy()  # recent errors, in standard deviations
+        self._quiet_noise = self._variance.copy()
         self._loop = np.diag([0.0, 0.3**2])  # covariance of phase (rad) and frequency (Hz)
         # Spectral bins beside each harmonic tell how much EMG lies under it.
         bins_hz = np.fft.rfftfreq(n_block, 1 / rate_hz)
-        distance_hz = np.abs(bins_hz - nominal_hz * self._orders[:, None])
-        beside = (distance_hz > 15) & (distance_hz < 35)
-        self._beside = beside / beside.sum(axis=1, keepdims=True)
+        distance_hz = bins_hz - nominal_hz * self._orders[:, None]
+        beside = np.array([np.abs(distance_hz - side_hz) < 10 for side_hz in (-15, 15)])
+        self._beside = beside / beside.sum(axis=2, keepdims=True)
 
     def _make_carriers(self) -> Floats:
         angles = self._radians_per_hz * np.float32(self.frequency_hz)
@@ -55,13 +57,15 @@ class _Family:
         n = len(self._orders)
         parts = (self._carriers @ block) * (2 / len(block))
         measured = parts[:n] + 1j * parts[n:]
-        noise = np.outer(self._beside @ spectrum, power) + 1e-20
+        noise = np.outer(1.5 * (self._beside @ spectrum).max(axis=0), power) + 1e-20
         turn = self._lock(measured, present / (noise + self._variance))
         rotation = np.exp(1j * turn * self._orders)[:, None]
         error = (measured - self._amplitude * rotation) * present
         surprise = np.abs(error) ** 2
-        # A jump far beyond the EMG's reach is a real change, as when a cable is moved.
-        variance = self._variance + surprise * (surprise > 25 * (noise + self._variance))
+        # Errors that keep one direction mean a real change, as when a cable is moved.
+        spread = np.sqrt(np.maximum(noise + self._variance, surprise / 25))
+        self._bias += 0.25 * (error / spread - self._bias)
+        variance = self._variance + surprise * (np.abs(self._bias) > 2)
         gain = present * variance / (variance + noise)
         amplitude = self._amplitude * rotation + gain * error
         variance = np.where(present, gain * noise, variance)
@@ -73,12 +77,14 @@ class _Family:
         share = np.clip(clear - 1, 0, 1) * evidence / (evidence + 1)
         self.removed_power = float((share * strength).sum())
 
-        advance = 2 * np.pi * self.frequency_hz * self._block_s
-        self._amplitude = amplitude * np.exp(1j * advance * self._orders)[:, None]
+        advance = np.exp(2j * np.pi * self.frequency_hz * self._block_s * self._orders)[:, None]
+        self._amplitude = amplitude * advance
+        self._bias *= rotation * advance
         self._trusted = share * self._amplitude
-        self._variance = (
-            variance + noise * (BLOCK_S / MEMORY_S) ** 2 + strength * AMPLITUDE_WANDER**2
-        )
+        # Hum does not change because a muscle contracts: what was learnt at rest is kept.
+        np.minimum(self._quiet_noise * 1.01, noise, out=self._quiet_noise, where=present)
+        wander = self._quiet_noise * (BLOCK_S / MEMORY_S) ** 2 + strength * AMPLITUDE_WANDER**2
+        self._variance = variance + wander
         self._carriers = self._make_carriers()
 
     def _lock(self, measured: Array, weight: Floats) -> float:
@@ -136,7 +142,7 @@ class MainsCanceller:
     def _learn(self) -> None:
         block = self._block
         residual = block - self._hum
-        power = np.einsum("tc,tc->c", residual, residual).astype(np.float64)
+        power = np.einsum("tc,tc->c", residual, residual).astype(float)
         present = power > 1e-20
         present &= block.any(axis=0)
         if not present.all():

@@ -12,8 +12,8 @@ F0_MAX_HZ = 1000.0
 
 _MARGIN = 1.03  # a voice at either end of the range must not flicker
 _LAG_RATE_HZ = 24_000  # fine enough that a parabola through three lags finds a peak's height
-_RUMBLE_HZ = 50.0
-_TILT_HZ = 1500.0
+_RUMBLE_HZ = 25.0
+_TILT_HZ = 3000.0
 _BAND_HZ = 3800.0  # what 8 kHz audio holds, so that the result does not depend on the rate
 _N_CANDIDATES = 8
 _N_HARMONICS = 5

@@ -17,14 +17,18 @@ _REFERENCE_PA = 20e-6
 _MIN_RATE_HZ = 2000.0
 
 # Scores are in units of autocorrelation height.
-_VOICING_THRESHOLD = 0.5
-_OCTAVE_BONUS = 0.02  # every multiple of the period correlates too: prefer the shortest
-_JUMP_COST = 0.14  # for each octave between two frames
+_VOICING_THRESHOLD = 0.56
+_OCTAVE_BONUS = 0.025  # every multiple of the period correlates too: prefer the shortest
+_JUMP_COST = 0.07  # for each octave between two frames
 _SWITCH_COST = 0.06  # between voiced and unvoiced
-_QUIET_DB = (20.0, 35.0)  # this far below the loudest voice, a sound turns into background...
-_ABOVE_FLOOR_DB = (10.0, 20.0)  # ...unless it is this far above the quietest frame
-_QUIET_COST = 0.6
+_LOW_COST = 0.2  # for each octave below 100 Hz, where rumble and few cycles fake a period
+_FLOOR_COST = 0.15  # for a frame no louder than the quietest so far
+_ABOVE_FLOOR_DB = (10.0, 20.0)
+_HUM_COST = 0.5  # for such a frame once a much louder voice has been heard
+_ECHO_COST = 0.4  # for a frame much quieter than the voice just before it
+_QUIETER_DB = (15.0, 30.0)
 _FORGET_DB_A_SECOND = 0.5
+_ECHO_DB_A_SECOND = 6.0
 
 
 class Voice(NamedTuple):
@@ -59,7 +63,7 @@ class VoiceTracker:
         tapered = np.sin(np.pi * np.minimum(2 * np.minimum(phase, 1 - phase), 0.5)) ** 2
         self._tapered = tapered / tapered.sum()
         self._periodicity = Periodicity(rate_hz, hann)
-        self._voice_db = -math.inf
+        self._voice_db = self._recent_db = -math.inf
         self._floor_db = math.inf
         self._forget_path()
 
@@ -76,9 +80,10 @@ class VoiceTracker:
         spl_db = 10 * math.log10((sound * sound) @ self._tapered / _REFERENCE_PA**2 + 1e-300)
         power = self._periodicity.power(sound)
         level_db = self._periodicity.level_db(power)
-        f0_hz = self._extend_path(*self._periodicity.candidates(power), self._quietness(level_db))
+        f0_hz = self._extend_path(*self._periodicity.candidates(power), self._threshold(level_db))
         if not math.isnan(f0_hz):
             self._voice_db = max(self._voice_db, level_db)
+            self._recent_db = max(self._recent_db, level_db)
             if self.method == "lhs":
                 f0_hz = self._periodicity.log_harmonic_sum_hz(power)
         return Voice(f0_hz, spl_db)
@@ -88,21 +93,26 @@ class VoiceTracker:
         self._scores: Floats = np.empty(0)
         self._unvoiced_score = 0.0
 
-    def _quietness(self, level_db: float) -> float:
-        """1 for background such as hum and echo, 0 for what may be the voice."""
+    def _threshold(self, level_db: float) -> float:
+        """How periodic a frame must be: more so the more its level looks like hum or echo."""
         self._voice_db -= _FORGET_DB_A_SECOND * HOP_S
         self._floor_db = min(self._floor_db + _FORGET_DB_A_SECOND * HOP_S, level_db)
-        below_voice = _ramp(self._voice_db - level_db, *_QUIET_DB)
-        return below_voice * (1 - 0.7 * _ramp(level_db - self._floor_db, *_ABOVE_FLOOR_DB))
+        self._recent_db -= _ECHO_DB_A_SECOND * HOP_S
+        hum = _HUM_COST * _ramp(self._voice_db - level_db, *_QUIETER_DB)
+        echo = _ECHO_COST * _ramp(self._recent_db - level_db, *_QUIETER_DB)
+        at_floor = 1 - _ramp(level_db - self._floor_db, *_ABOVE_FLOOR_DB)
+        return _VOICING_THRESHOLD + echo + at_floor * (_FLOOR_COST + hum)
 
-    def _extend_path(self, f0_hz: Floats, heights: Floats, quietness: float) -> float:
+    def _extend_path(self, f0_hz: Floats, heights: Floats, threshold: float) -> float:
         """One forward step of the Viterbi algorithm; the best path's newest f0, or NaN."""
         octaves = np.log2(f0_hz / 200.0)
         jumps = self._scores - _JUMP_COST * np.abs(octaves[:, None] - self._octaves)
         arrivals = jumps.max(axis=1, initial=self._unvoiced_score - _SWITCH_COST)
-        scores = arrivals + heights + _OCTAVE_BONUS * octaves
+        scores = (
+            arrivals + heights + _OCTAVE_BONUS * octaves + _LOW_COST * np.minimum(octaves + 1, 0)
+        )
         unvoiced = max(self._unvoiced_score, self._scores.max(initial=-np.inf) - _SWITCH_COST)
-        unvoiced += _VOICING_THRESHOLD + _QUIET_COST * quietness
+        unvoiced += threshold
         best = scores.max(initial=unvoiced)
         self._octaves, self._scores, self._unvoiced_score = octaves, scores - best, unvoiced - best
         return float(f0_hz[scores.argmax()]) if best > unvoiced else math.nan

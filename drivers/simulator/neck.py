@@ -1,0 +1,136 @@
+"""The whole simulated neck as an endless stream, and its ground truth."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from drivers.simulator.body.anatomy import MUSCLES, make_anatomy, random_for
+from drivers.simulator.body.behaviour import CONTROL_RATE_HZ, STATE, expand_tasks, perform
+from drivers.simulator.body.neurons import Neurons
+from drivers.simulator.body.voice import Voice
+from drivers.simulator.electrodes.amplifier import BLOCK_S
+from drivers.simulator.electrodes.grid import Grid
+from drivers.simulator.electrodes.wires import Wires
+from drivers.simulator.settings import Settings
+from drivers.streams import Marker, StreamInfo
+from drivers.trials import trial_marker
+from realtime_core.arrays import Array, Floats, Ints
+from realtime_core.frames import samples_before
+
+_STEPS = round(BLOCK_S * CONTROL_RATE_HZ)
+_STATE_S = np.arange(_STEPS + 1) / CONTROL_RATE_HZ
+
+
+@dataclass(frozen=True, eq=False)
+class Happened:
+    """What the body did in one block; discharges are units and times from the block's start."""
+
+    states: Array
+    discharges: dict[str, tuple[Ints, Floats]]
+
+
+class Neck:
+    """Repeats a task, or a list of them, for ever. ``options`` are the fields of ``Settings``.
+
+    The samples are the same however they are read, and memory stays bounded.
+    """
+
+    def __init__(self, task: str | Sequence[str] = "mixed", **options: Any) -> None:
+        self.settings = settings = Settings(**options)
+        self.steps = expand_tasks(task, settings.hold_s)
+        self.anatomy = make_anatomy(settings.subject)
+        names = " ".join(name for name, _ in self.steps)
+        numbers = (settings.subject, settings.seed)
+        self._performances = perform(self.steps, self.anatomy.larynx, settings)
+        self._neurons = {
+            muscle: Neurons(self.anatomy.pools[muscle], random_for(f"{muscle} {names}", *numbers))
+            for muscle in MUSCLES
+            if muscle in self.anatomy.fibres or muscle in settings.wires
+        }
+        self._grid = Grid(settings, names) if settings.grid else None
+        self.wires = Wires(self.anatomy, settings, names) if settings.wires else None
+        self._voice = Voice(
+            self.anatomy.larynx, settings.audio_rate_hz, random_for(f"voice {names}", *numbers)
+        )
+        audio = StreamInfo("audio", "audio", float(settings.audio_rate_hz), ("microphone",), "Pa")
+        self.streams = (*(part.info for part in (self._grid, self.wires) if part), audio)
+        self.time_s = 0.0
+        """How much has been read."""
+        self.history: list[Happened] | None = None
+        """Set this to a list before the first read to have the truth kept in it."""
+        self._ready = {info.name: deque[Floats]() for info in self.streams}
+        self._states = np.zeros(0, STATE)
+        self._markers: deque[Marker] = deque(maxlen=10_000)
+        self._blocks = self._trials = self._planned_steps = 0
+
+    def read(self, seconds: float) -> dict[str, Floats]:
+        """The next samples of every stream, float32 (samples, channels) in µV or Pa."""
+        start_s, self.time_s = self.time_s, self.time_s + seconds
+        self.prepare(self.time_s)
+        taken = {}
+        for info in self.streams:
+            n = samples_before(self.time_s, info.rate_hz) - samples_before(start_s, info.rate_hz)
+            taken[info.name] = _take(self._ready[info.name], n, info.n_channels)
+        return taken
+
+    def prepare(self, until_s: float) -> None:
+        """Compute ahead, so that reading up to this time takes no work."""
+        while self._blocks * BLOCK_S < until_s:
+            self._render()
+
+    def take_markers(self) -> list[Marker]:
+        """The starts and stops of trials in what has been read since the last call."""
+        due = []
+        while self._markers and self._markers[0].time_s <= self.time_s:
+            due.append(self._markers.popleft())
+        return due
+
+    def pass_s(self) -> float:
+        """How long the first pass through the tasks lasts."""
+        trials = perform(self.steps, self.anatomy.larynx, self.settings)
+        return sum(len(next(trials).states) for _ in self.steps) / CONTROL_RATE_HZ
+
+    def _plan_trial(self) -> None:
+        trial = next(self._performances)
+        self._trials += 1
+        start_s = self._planned_steps / CONTROL_RATE_HZ
+        self._planned_steps += len(trial.states)
+        stop_s = self._planned_steps / CONTROL_RATE_HZ
+        self._markers.append(Marker(start_s, trial_marker("start", trial.task, self._trials)))
+        self._markers.append(Marker(stop_s, trial_marker("stop", trial.task, self._trials)))
+        self._states = np.concatenate([self._states, trial.states])
+
+    def _render(self) -> None:
+        while len(self._states) <= _STEPS:
+            self._plan_trial()
+        states, self._states = self._states[: _STEPS + 1], self._states[_STEPS:]
+        discharges = {
+            muscle: neurons.fire(states[muscle.lower()][:_STEPS])
+            for muscle, neurons in self._neurons.items()
+        }
+        if self._grid:
+            block = self._grid.render(discharges, _STATE_S, states["shift_mm"])
+            self._ready[self._grid.info.name].append(block)
+        if self.wires:
+            self._ready[self.wires.info.name].append(self.wires.render(discharges))
+        self._ready["audio"].append(self._voice.render(states))
+        if self.history is not None:
+            kept = {muscle: (u.copy(), t.copy()) for muscle, (u, t) in discharges.items()}
+            self.history.append(Happened(states[:_STEPS].copy(), kept))
+        self._blocks += 1
+
+
+def _take(blocks: deque[Floats], n: int, n_channels: int) -> Floats:
+    taken = np.empty((n, n_channels), np.float32)
+    filled = 0
+    while filled < n:
+        block = blocks.popleft()
+        used = min(len(block), n - filled)
+        taken[filled : filled + used] = block[:used]
+        filled += used
+        if used < len(block):
+            blocks.appendleft(block[used:])
+    return taken

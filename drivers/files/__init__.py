@@ -3,5 +3,6 @@
 from drivers.files.arrays import read_arrays
 from drivers.files.opening import SUFFIXES, open_recording
 from drivers.files.options import ReadOptions
+from drivers.files.xdf.ours import read_notes
 
-__all__ = ["SUFFIXES", "ReadOptions", "open_recording", "read_arrays"]
+__all__ = ["SUFFIXES", "ReadOptions", "open_recording", "read_arrays", "read_notes"]

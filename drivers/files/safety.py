@@ -47,7 +47,7 @@ def check_channels(path: Path, count: int) -> None:
 def check_rate(path: Path, rate_hz: float) -> float:
     if not (math.isfinite(rate_hz) and 1e-6 < rate_hz <= MAX_RATE_HZ):
         raise InputError(
-            f"{path}: {rate_hz:g} Hz is not a sampling rate. Give the true one with --rate."
+            f"{path}: {rate_hz:g} Hz is not a sampling rate. Save the file again with the true one."
         )
     return float(rate_hz)
 

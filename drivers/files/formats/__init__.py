@@ -1,1 +1,1 @@
-"""One module a file format, each with ``read(path, options) -> Recording``."""
+"""One module a file format, each with ``read(path, options) -> Contents``."""

@@ -9,14 +9,15 @@ import numpy as np
 from drivers.files.arrays import open_arrays
 from drivers.files.options import ReadOptions
 from drivers.files.safety import check_channels, check_rate
-from drivers.recording import Recording, Signal
+from drivers.files.tracks import Contents, Track
+from drivers.recording import Signal
 from drivers.streams import GRID, Kind, Marker, StreamInfo
 from realtime_core.errors import InputError
 
 FORMAT_VERSION = 1
 
 _EMG_KEYS = ("emg", "emg_uv", "emg_counts")
-_KEYS = {
+KEYS = {
     *_EMG_KEYS,
     *("uv_per_count", "fs", "fs_hz", "positions_mm", "emg_labels"),
     *("iemg", "iemg_fs", "iemg_muscles", "audio", "audio_fs"),
@@ -24,8 +25,11 @@ _KEYS = {
 }
 
 
-def read(path: Path, options: ReadOptions) -> Recording:
-    arrays = open_arrays(path, _KEYS.__contains__, lazy=True)
+def read(path: Path, options: ReadOptions) -> Contents:
+    return from_arrays(path, open_arrays(path, KEYS.__contains__, lazy=True), options)
+
+
+def from_arrays(path: Path, arrays: dict[str, Any], options: ReadOptions) -> Contents:
     if "format_version" in arrays and _number(path, arrays, "format_version") > FORMAT_VERSION:
         raise InputError(f"{path} was written by a newer crico. Update crico to read it.")
     signals = []
@@ -47,7 +51,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
     markers = [Marker(float(time), text) for time, text in zip(times_s, texts, strict=False)]
     meta = {key: _plain(arrays[key].item()) for key in ("subject", "task") if key in arrays}
     simulated = bool(arrays.get("simulated", False))
-    return Recording(path, tuple(signals), tuple(markers), simulated, meta=meta)
+    tracks = [Track.from_signal(signal) for signal in signals]
+    return Contents(tracks, markers, meta=meta, simulated=simulated, roles_known=True)
 
 
 def _grid(path: Path, arrays: dict[str, Any], key: str, options: ReadOptions) -> Signal:
@@ -108,7 +113,8 @@ def _rate(path: Path, arrays: dict[str, Any], key: str, options: ReadOptions) ->
             return check_rate(path, _number(path, arrays, name))
     if options.rate_hz is None:
         raise InputError(
-            f"{path} does not say the sampling rate of {key}. Save it as {names[0]}, or give --rate."
+            f"{path} does not say the sampling rate of {key}. "
+            f"Save it as {names[0]}, or give --rate."
         )
     return options.rate_hz
 

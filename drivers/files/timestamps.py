@@ -1,0 +1,93 @@
+"""From a time stamp a sample to a steady clock with gaps."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drivers.files.tracks import Track
+from realtime_core.arrays import Array, Floats, Ints
+
+_MAX_LOST_S = 7 * 86400
+
+
+@dataclass(frozen=True, eq=False)
+class SampleClock:
+    """Stored row ``i`` is sample ``indices[i]``, at ``origin_s + indices[i] / rate_hz``."""
+
+    origin_s: float
+    rate_hz: float
+    indices: Ints
+    error_s: float
+    """How far the stamps lie from this clock, but for the worst hundredth."""
+
+    def spread(self, track: Track) -> Track:
+        """A track of stored rows, with the lost samples given their places."""
+        indices = self.indices
+        jumps = np.flatnonzero(np.diff(indices) > 1)
+        if not len(jumps):
+            return track
+
+        def counts(start: int, stop: int) -> Array:
+            first, last = np.searchsorted(indices, (start, stop))
+            rows = track.counts(int(first), int(last))
+            spread = np.zeros((stop - start, rows.shape[1]), rows.dtype)
+            spread[indices[first:last] - start] = rows
+            return spread
+
+        gaps = tuple((int(indices[at]) + 1, int(indices[at + 1])) for at in jumps)
+        return replace(track, n_samples=int(indices[-1]) + 1, counts=counts, gaps=gaps)
+
+
+def fit_clock(stamps_s: Floats, nominal_hz: float) -> SampleClock:
+    """Find lost samples and the true rate. Stamps may jitter, be rounded or come late in bursts."""
+    count = len(stamps_s)
+    if not np.isfinite(stamps_s).all() or np.ptp(stamps_s) > _MAX_LOST_S + count / nominal_hz:
+        raise ValueError("its time stamps are damaged")
+    first_s = float(stamps_s[0])
+    stamps_s = stamps_s - first_s
+    lag = int(np.clip(count // 16, 1, max(nominal_hz, 1)))
+    period_s = float(np.median(stamps_s[lag:] - stamps_s[:-lag])) / lag if count > 1 else 0.0
+    indices = np.arange(count)
+    if period_s <= 0:
+        return SampleClock(first_s, nominal_hz, indices, 0.0)
+    indices[1:] += np.cumsum(_losses(stamps_s, period_s, lag))
+    slope, offset = np.polyfit(indices, stamps_s, 1)
+    if slope <= 0:
+        raise ValueError("its time stamps run backwards")
+    error_s = np.quantile(np.abs(stamps_s - offset - slope * indices), 0.99)
+    return SampleClock(first_s + float(offset), 1 / float(slope), indices, float(error_s))
+
+
+def _losses(stamps_s: Floats, period_s: float, lag: int) -> Ints:
+    """How many samples were lost after each but the last."""
+    steps = np.diff(stamps_s) / period_s
+    long = steps > 1.5
+    if steps.min() > 0.25 and long.mean() < 0.002 + 1 / len(steps) and _unpaid(steps, long):
+        return np.where(long, np.round(steps / steps[~long].mean()) - 1, 0).astype(np.int64)
+
+    from scipy.ndimage import minimum_filter1d
+
+    # Lateness that passes is jitter. A loss lifts the least lateness for good.
+    late = stamps_s / period_s - np.arange(len(stamps_s))
+    blocks = late[: len(late) // lag * lag].reshape(-1, lag)
+    least = max(1.5, 2 * float(np.median(np.ptp(blocks, axis=1))))
+    lost = np.zeros(len(steps), np.int64)
+    width = 2 * lag + 1
+    for _ in range(8):  # a pass finds one loss of those that lie within a window of each other
+        before = minimum_filter1d(late, width, mode="nearest", origin=lag)[:-1]
+        after = minimum_filter1d(late, width, mode="nearest", origin=-lag)[1:]
+        edges = np.flatnonzero(np.diff(after - before > least, prepend=False, append=False))
+        if not len(edges):
+            break
+        found = np.zeros_like(lost)
+        for start, stop in edges.reshape(-1, 2):
+            at = start + np.argmax(np.diff(late[start : stop + 1]))
+            found[at] = round(after[at] - before[at])
+        lost += found
+        late[1:] -= np.cumsum(found)
+    return lost
+
+
+def _unpaid(steps: Floats, long: Array) -> bool:
+    """Whether the long steps stand alone, with no short ones that make up for them."""
+    return bool(abs(steps[~long].mean() - 1) * len(steps) < 0.5 * max(long.sum(), 1))

@@ -1,0 +1,155 @@
+"""Any XDF file. Those of other programs are loaded whole, by pyxdf."""
+
+import io
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from drivers.files.labels import kind_of, muscle_of
+from drivers.files.options import ReadOptions
+from drivers.files.safety import check_channels, check_rate, check_xml_size, parse_xml
+from drivers.files.timestamps import SampleClock, fit_clock
+from drivers.files.tracks import Column, Contents, Track, cut_off, event_stream
+from drivers.files.xdf import ours
+from drivers.recorder import chunks
+from drivers.streams import Alignment, Marker
+
+
+def read(path: Path, options: ReadOptions) -> Contents:
+    descriptions: dict[int, Element] = {}
+    contents = Contents([])
+    with path.open("rb") as file:
+        for chunk in chunks.walk(file):
+            if chunk.tag in (chunks.FILE_HEADER, chunks.STREAM_HEADER, chunks.STREAM_FOOTER):
+                check_xml_size(path, chunk.size)
+            if chunk.whole and chunk.tag in (chunks.FILE_HEADER, chunks.STREAM_HEADER):
+                root = parse_xml(path, chunk.content(file))
+                if root.find("crico/format_version") is not None:
+                    return ours.read(path)
+                if chunk.tag == chunks.STREAM_HEADER:
+                    check_channels(path, int(root.findtext("channel_count", "")))
+                    descriptions[chunk.stream_id] = root
+            elif not chunk.whole:
+                contents.notices = [cut_off(path)]
+        if not descriptions:
+            raise ValueError("it describes no stream")
+        file.seek(0)
+        # pyxdf fails on some cut-off chunks and makes up the end of others.
+        streams = _load(file if chunk.whole else io.BytesIO(file.read(chunk.begin)))
+    _fill(contents, path, [(descriptions[each["info"]["stream_id"]], each) for each in streams])
+    return contents
+
+
+def _load(file: Any) -> list[dict[str, Any]]:
+    import pyxdf
+
+    logger = logging.getLogger("pyxdf")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)  # what matters among its warnings becomes a notice
+    try:
+        return list(pyxdf.load_xdf(file, dejitter_timestamps=False)[0])
+    finally:
+        logger.setLevel(level)
+
+
+def _fill(contents: Contents, path: Path, streams: list[tuple[Element, dict[str, Any]]]) -> None:
+    sampled: list[tuple[Track, SampleClock]] = []
+    events, markers = [], []
+    for root, stream in streams:
+        stamps, values = stream["time_stamps"], stream["time_series"]
+        rate_hz = float(root.findtext("nominal_srate", ""))
+        if rate_hz and not isinstance(values, list) and len(values):
+            clock = fit_clock(stamps, check_rate(path, rate_hz))
+            track = Track.from_array(root.findtext("name", ""), rate_hz, values, _columns(root))
+            sampled.append((clock.spread(track), clock))
+            contents.notices += _clock_notices(path, track, clock)
+            continue
+        events.append(event_stream(root, len(stamps)))
+        if isinstance(values, list) or kind_of(root.findtext("type", "")) == "sync":
+            markers += [
+                (at, " ".join(map(str, row))) for at, row in zip(stamps, values, strict=True)
+            ]
+        elif root.findtext("type", "").casefold().startswith("marker"):
+            markers += [(at, f"{row[0]:g}") for at, row in zip(stamps, values, strict=True)]
+    contents.meta["events"] = events
+    sampled.sort(key=lambda each: _precedence(each[0]), reverse=True)
+    # The recording's clock is the leading stream's count of samples at its nominal rate.
+    zero_s, pace = min((time_s for time_s, _ in markers), default=0.0), 1.0
+    if sampled:
+        zero_s, pace = sampled[0][1].origin_s, sampled[0][1].rate_hz / sampled[0][0].rate_hz
+        contents.tracks.append(sampled[0][0])
+    for track, clock in sampled[1:]:
+        alignment = Alignment(0.0, (clock.origin_s - zero_s) * pace, clock.rate_hz / pace)
+        contents.tracks.append(replace(track, alignments=(alignment,)))
+    contents.markers = [Marker(float(time_s - zero_s) * pace, text) for time_s, text in markers]
+
+
+def _precedence(track: Track) -> tuple[int, int]:
+    kinds = [column.kind or kind_of(column.label) for column in track.columns]
+    return kinds.count("emg"), len(kinds)
+
+
+def _clock_notices(path: Path, track: Track, clock: SampleClock) -> list[str]:
+    notices = []
+    if abs(clock.rate_hz / track.rate_hz - 1) > 0.01:
+        notices.append(
+            f"{path}: {track.name} claims {track.rate_hz:g} Hz but ran at {clock.rate_hz:.5g} Hz "
+            "by its time stamps. Times and frequencies may be off by as much; check the sender."
+        )
+    if clock.error_s > 0.05:
+        notices.append(
+            f"{path}: the time stamps of {track.name} stray {clock.error_s:.2g} s from a steady "
+            "clock, so its alignment with other streams is no better than that."
+        )
+    return notices
+
+
+def _columns(root: Element) -> list[Column]:
+    name, count = root.findtext("name", ""), int(root.findtext("channel_count", ""))
+    stream_kind = kind_of(name) if kind_of(name) == "iemg" else kind_of(root.findtext("type", ""))
+    stream_kind = stream_kind or kind_of(name)
+    channels = root.findall("desc/channels/channel")
+    if len(channels) != count:
+        channels = [Element("channel")] * count
+    full_scale = {"int16": 2.0**15, "int32": 2.0**31}.get(root.findtext("channel_format", ""), 1.0)
+    columns = []
+    for number, channel in enumerate(channels, 1):
+        label = channel.findtext("label") or f"{name} {number}"
+        kind = kind_of(channel.findtext("label", "")) or kind_of(channel.findtext("type", ""))
+        if stream_kind == "iemg" and kind == "emg":
+            kind = "iemg"
+        kind = kind or stream_kind
+        unit, scale = channel.findtext("unit", ""), _number(channel, "scaling_factor")
+        if kind == "audio" and scale is None and unit.casefold() != "pa":
+            scale = 1 / full_scale
+        x, y = _number(channel, "location/X"), _number(channel, "location/Y")
+        columns.append(
+            Column(
+                label,
+                unit,
+                scale or 1.0,
+                kind=kind,
+                group=_input(label),
+                muscle=muscle_of(channel.findtext("muscle") or label),
+                position_mm=None if x is None or y is None else (x, y),
+            )
+        )
+    return columns
+
+
+def _input(label: str) -> str:
+    """The amplifier input in a label such as ``MULTIN1-17``: each holds a grid of its own."""
+    head, dash, _ = label.rpartition("-")
+    return head if dash and head.upper().startswith(("IN", "MULT")) else ""
+
+
+def _number(element: Element, tag: str) -> float | None:
+    try:
+        value = float(element.findtext(tag, ""))
+    except ValueError:
+        return None
+    return value if np.isfinite(value) else None

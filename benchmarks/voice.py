@@ -1,8 +1,8 @@
 """f0 tracking beside Praat on real voices, SPL of known tones, and the cost of a frame."""
 
-from benchmarks.common import DATA, print_table
-
 import time
+
+from benchmarks.common import DATA, print_table
 
 import numpy as np
 import parselmouth

@@ -1,0 +1,109 @@
+"""A trained model, and its estimate for each frame."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import onnxruntime
+
+from models.activation.features import NAMES, Features, columns
+from models.normalization import Normalization
+from models.normalization.stored import read_stored
+from realtime_core.arrays import Bools, Floats
+from realtime_core.errors import InputError
+from realtime_core.frames import Measures
+
+FORMAT_VERSION = 1
+CARD_KEY = "crico"
+INPUT = "features"
+
+_REMEDY = "Make one with `crico train`."
+
+
+class Estimate(NamedTuple):
+    """One frame's activation: 1 at the normalisation's target or peak, and never below 0."""
+
+    ct: float
+    reason: str = ""
+    """Why ``ct`` is NaN, if it is."""
+    out_of_range: tuple[str, ...] = ()
+    """The measures that lie outside what the model was trained on."""
+
+
+class ActivationModel:
+    """An ONNX network with its scaling inside, and the card that it carries as metadata."""
+
+    def __init__(self, content: bytes, name: object = "The model") -> None:
+        self.content = content
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.log_severity_level = 4
+        try:
+            self._session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
+            metadata = self._session.get_modelmeta().custom_metadata_map
+        except Exception as error:  # onnxruntime's errors share no narrower base
+            raise InputError(f"{name} is not an ONNX model, or is cut off. {_REMEDY}") from error
+        if CARD_KEY not in metadata:
+            raise InputError(f"{name} is not a crico activation model. {_REMEDY}")
+        try:
+            self._read_card(json.loads(metadata[CARD_KEY]), name)
+            self.predict(np.zeros((1, len(self.card["inputs"]))))
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(f"{name}: the model is damaged ({error!r}). {_REMEDY}") from error
+
+    def _read_card(self, card: dict[str, Any], name: object) -> None:
+        if card["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{name} is a model of format version {card['format_version']}, and this crico "
+                f"reads up to version {FORMAT_VERSION}. Update crico."
+            )
+        self.card = card
+        self.normalization = Normalization.from_dict(card["normalization"], name)
+        """The one that it was trained with."""
+        self._columns = np.array(columns(card["inputs"]))
+        self._needs = [(NAMES.index(each), each) for each in card["required"]]
+        self._limits = [
+            (measure, NAMES.index(limit["feature"]), *map(float, limit["accepted"]))
+            for measure, limit in card["ranges"].items()
+        ]
+        self._spl_calibrated = bool(card["spl_calibrated"])
+
+    def predict(self, inputs: Floats) -> Floats:
+        """Activation for each row of the card's ``inputs``, which may hold NaN."""
+        return self._session.run(None, {INPUT: np.asarray(inputs, np.float32)})[0][:, 0]
+
+    def estimator(
+        self, *, unit_is_ct: Bools, templates_uv: Floats, positions_mm: Floats | None = None
+    ) -> "Estimator":
+        """The state for one stream of frames, decoded with these units."""
+        return Estimator(self, Features(unit_is_ct, templates_uv, self._spl_calibrated))
+
+
+class Estimator:
+    """Give it every frame in turn, as it keeps their history."""
+
+    def __init__(self, model: ActivationModel, features: Features) -> None:
+        self._model, self._features = model, features
+
+    def step(self, measures: Measures) -> Estimate:
+        model = self._model
+        values = self._features.step(measures)
+        listed = values.tolist()
+        for column, name in model._needs:
+            if math.isnan(listed[column]):
+                return Estimate(math.nan, f"this model needs {name}")
+        outside = tuple(
+            measure
+            for measure, column, low, high in model._limits
+            if listed[column] < low or listed[column] > high
+        )
+        return Estimate(float(model.predict(values[None, model._columns])[0]), "", outside)
+
+
+def load_model(path: Path | str) -> ActivationModel:
+    """Read a file written by ``crico train``."""
+    return ActivationModel(read_stored(Path(path), "a model", "crico train"), path)

@@ -1,0 +1,186 @@
+"""Acoustic normalisation (Martínez et al. 2025) and peak normalisation."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from models.normalization.session import Session
+from models.normalization.stored import Normalization, Scale, SessionScales
+from realtime_core.arrays import Bools, Floats
+from realtime_core.errors import InputError
+
+METHODS = ("acoustic", "acoustic-bins", "peak")
+"""The default, the published acoustic method, and the traditional one."""
+
+MUSCLES = ("CT", "TA", "LCA")
+_HELD_FRAMES = 3  # a pitch or level counts once held so long, which a tracking error is not
+_UPPER_QUANTILE = 0.9
+
+
+@dataclass(frozen=True)
+class Targets:
+    """The voice at which a muscle's activation is 1."""
+
+    f0_hz: float = 350.0
+    """For the CT."""
+    spl_db: float = 90.0
+    """For the TA and LCA."""
+
+    def __post_init__(self) -> None:
+        if not 60 <= self.f0_hz <= 1000:
+            raise InputError(f"--target-f0 {self.f0_hz:g} is out of range. Give 60 to 1000 Hz.")
+        if not 20 <= self.spl_db <= 140:
+            raise InputError(f"--target-spl {self.spl_db:g} is out of range. Give 20 to 140 dB.")
+
+
+class TargetNotReached(InputError):
+    """The voice never came to a target. The message offers one that it did come to."""
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """The measure of the voice that a muscle is scaled by."""
+
+    is_pitch: bool
+    unit: str
+    option: str
+    task: str
+    """The task that sweeps it."""
+    step: int
+    """Offered targets are multiples of this."""
+
+    def values(self, session: Session) -> Floats:
+        voiced_db = np.where(np.isfinite(session.f0_hz), session.spl_db, np.nan)
+        return session.f0_hz if self.is_pitch else voiced_db
+
+    def distance(self, values: Floats, target: float) -> Floats:
+        """From the target, in neighbourhoods of 4 semitones or 5 dB."""
+        return 3 * np.log2(values / target) if self.is_pitch else (values - target) / 5
+
+
+_PITCH = _Axis(True, "Hz", "--target-f0", "glide", 5)
+_LEVEL = _Axis(False, "dB", "--target-spl", "pae", 1)
+
+
+class _Sweep:
+    """One muscle's envelope against the voice, in one session."""
+
+    def __init__(self, session: Session, muscle: str, axis: _Axis) -> None:
+        self._axis, self._envelope_uv = axis, session.envelope_uv(muscle)
+        self.values = np.where(np.isfinite(self._envelope_uv), axis.values(session), np.nan)
+        self._preferred = session.during(axis.task)
+
+    def frames_around(self, target: float) -> Bools | None:
+        """The sweeping task's frames, or else all, if they pass through the target."""
+        for chosen in (self._preferred, np.ones(len(self.values), bool)):
+            values = np.where(chosen, self.values, np.nan)
+            distance = self._axis.distance(values, target)
+            if len(values) >= _HELD_FRAMES:
+                runs = sliding_window_view(distance, _HELD_FRAMES)
+                held = runs[(np.abs(runs) < 2).all(axis=1)].mean(axis=1)
+                near = distance[np.abs(distance) < 0.5]
+                if (held >= 0).any() and (held <= 0).any() and len(near) >= _HELD_FRAMES:
+                    return np.abs(distance) < 2
+        return None
+
+    def divisor_uv(self, frames: Bools, target: float, method: str) -> float:
+        values, envelope_uv = self.values[frames], self._envelope_uv[frames]
+        if method == "acoustic-bins":
+            bins, members = np.unique(np.round(values), return_inverse=True)
+            largest_uv = np.zeros(len(bins))
+            np.maximum.at(largest_uv, members, envelope_uv)
+            return float(np.interp(target, bins, largest_uv))
+        # In a glide a 1 Hz bin holds a frame or two, so its largest value is mostly noise.
+        # Instead, move all nearby frames to the target along their trend, and take their upper edge.
+        distance = self._axis.distance(values, target)
+        weights = np.clip(1 - np.abs(distance) ** 3, 0, None) ** 3
+        log_uv = np.log(np.maximum(envelope_uv, 1e-3 * envelope_uv.max() + 1e-30))
+        centred = distance - np.average(distance, weights=weights)
+        slope = (
+            (weights * centred) @ log_uv / ((weights * centred) @ centred + 0.01 * weights.sum())
+        )
+        moved = log_uv - slope * distance
+        return math.exp(np.quantile(moved, _UPPER_QUANTILE, weights=weights, method="inverted_cdf"))
+
+
+def fit_normalization(
+    sessions: Sequence[Session],
+    method: str = METHODS[0],
+    targets: Targets = Targets(),
+    *,
+    muscles: Sequence[str] = MUSCLES,
+    fall_back: bool = False,
+) -> tuple[Normalization, list[str]]:
+    """Each session's scale for those of ``muscles`` that have a live wire, and notices.
+
+    A muscle gets the same method in every session, so that they can be compared. Where a target
+    was not reached that is the peak method if ``fall_back``; otherwise ``TargetNotReached``.
+    """
+    if method not in METHODS:
+        raise InputError(f"There is no method {method!r}. Choose from: {', '.join(METHODS)}.")
+    scales: dict[Session, dict[str, Scale]] = {session: {} for session in sessions}
+    notices, unreached = [], []
+    for muscle in muscles:
+        peaks_uv = {}
+        for session in (each for each in sessions if muscle in each.muscles):
+            peak_uv = float(np.nan_to_num(session.envelope_uv(muscle)).max(initial=0))
+            if peak_uv > 1e-9:
+                peaks_uv[session] = peak_uv
+            else:
+                notices.append(f"{session.name}: the {muscle} wire is flat, so it gets no scale.")
+        found, cause = {}, None
+        if method != "peak":
+            try:
+                found = _acoustic(list(peaks_uv), muscle, method, targets)
+            except TargetNotReached as error:
+                cause = str(error)
+                # Without a calibrated microphone no choice of target would help.
+                if not fall_back and (muscle == "CT" or all(s.spl_calibrated for s in peaks_uv)):
+                    unreached.append(cause)
+                notices.append(f"The {muscle} fell back on peak normalisation. {cause}")
+        for session, peak_uv in peaks_uv.items():
+            scales[session][muscle] = found.get(session) or Scale(peak_uv, "peak", None, cause)
+    if unreached:
+        raise TargetNotReached(f"{' '.join(dict.fromkeys(unreached))} Or use --method peak.")
+    fitted = (SessionScales(each.name, each.recordings, scales[each]) for each in sessions)
+    return Normalization(tuple(fitted)), notices
+
+
+def _acoustic(
+    sessions: Sequence[Session], muscle: str, method: str, targets: Targets
+) -> dict[Session, Scale]:
+    axis, target = (_PITCH, targets.f0_hz) if muscle == "CT" else (_LEVEL, targets.spl_db)
+    sweeps = [_Sweep(session, muscle, axis) for session in sessions]
+    scales = {}
+    for session, sweep in zip(sessions, sweeps, strict=True):
+        if not np.isfinite(sweep.values).any():
+            raise TargetNotReached(
+                f"{session.name}: no voice was recorded. Add a {axis.task} trial with sound."
+            )
+        if not (axis.is_pitch or session.spl_calibrated):
+            raise TargetNotReached(
+                f"{session.name}: the microphone is not calibrated, so no level in dB is known. "
+                "Give its sensitivity with --audio-scale."
+            )
+        frames = sweep.frames_around(target)
+        if frames is None:
+            low, high = np.nanpercentile(sweep.values, [1, 99])
+            raise TargetNotReached(
+                f"{session.name}: the voice never held {target:g} {axis.unit}; it ranged from "
+                f"{low:.0f} to {high:.0f} {axis.unit}. {_offer(sweeps, axis, target)}"
+            )
+        scales[session] = Scale(sweep.divisor_uv(frames, target, method), method, target)
+    return scales
+
+
+def _offer(sweeps: Sequence[_Sweep], axis: _Axis, wanted: float) -> str:
+    """The nearest round target that every session passed through."""
+    choices = range(60, 1001, axis.step) if axis.is_pitch else range(20, 141, axis.step)
+    for target in sorted(choices, key=lambda choice: abs(choice - wanted)):
+        if all(sweep.frames_around(target) is not None for sweep in sweeps):
+            where = " in every session" if len(sweeps) > 1 else ""
+            return f"{target} {axis.unit} was reached{where}: give {axis.option} {target}."
+    return f"No target was reached throughout. Add a {axis.task} trial."

@@ -1,0 +1,42 @@
+"""The frames of one session: one placement of the wires, and so one gain for each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from realtime_core.arrays import Array, Bools, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Session:
+    """Trials laid end to end, with a frame of NaN between them."""
+
+    name: str
+    muscles: tuple[str, ...]
+    """One a wire; empty text where it is not known."""
+    envelopes_uv: Floats
+    """(frames, wires)."""
+    f0_hz: Floats
+    spl_db: Floats
+    tasks: Array
+    """Each frame's task in lower case; empty text outside marked trials."""
+    spl_calibrated: bool = True
+    recordings: tuple[str, ...] = ()
+    """Fingerprints, by which a recording is later known to belong to this session."""
+
+    def envelope_uv(self, muscle: str) -> Floats:
+        """The envelope of a muscle's first wire."""
+        return self.envelopes_uv[:, self.muscles.index(muscle)]
+
+    def during(self, *words: str) -> Bools:
+        """The frames of tasks whose name holds one of these words."""
+        names = [task for task in np.unique(self.tasks) if any(word in task for word in words)]
+        return np.isin(self.tasks, names)
+
+
+def pearson(a: Floats, b: Floats) -> float | None:
+    """Correlation where both are present; None if either is constant or too short there."""
+    both = np.isfinite(a) & np.isfinite(b)
+    if both.sum() < 3 or np.ptp(a[both]) == 0 or np.ptp(b[both]) == 0:
+        return None
+    return float(np.corrcoef(a[both], b[both])[0, 1])

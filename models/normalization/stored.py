@@ -1,0 +1,120 @@
+"""A normalisation, and its file."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from realtime_core.errors import InputError
+
+FORMAT_VERSION = 1
+_KIND = "crico normalization"
+_MAX_BYTES = 16 * 2**20
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The envelope that counts as an activation of 1 in one muscle."""
+
+    divisor_uv: float
+    method: str
+    """One of ``METHODS``."""
+    target: float | None = None
+    """In Hz for the CT and in dB for other muscles; None for the peak method."""
+    fallback: str | None = None
+    """Why the peak was used although an acoustic method was asked for."""
+
+    def __post_init__(self) -> None:
+        if not 0 < self.divisor_uv < math.inf:
+            raise ValueError(f"divisor_uv must be above 0, not {self.divisor_uv}")
+        if self.target is not None and not math.isfinite(self.target):
+            raise ValueError(f"target must be a number, not {self.target}")
+
+
+@dataclass(frozen=True)
+class SessionScales:
+    """Each muscle's scale in one session."""
+
+    name: str
+    recordings: tuple[str, ...]
+    muscles: Mapping[str, Scale]
+
+
+@dataclass(frozen=True)
+class Normalization:
+    """What to divide wire envelopes by. A divisor holds only for the session it was found in."""
+
+    sessions: tuple[SessionScales, ...]
+
+    def divisor_uv(self, muscle: str) -> float | None:
+        """None for a muscle with no scale, and while there are several sessions to choose from."""
+        scale = self.sessions[0].muscles.get(muscle) if len(self.sessions) == 1 else None
+        return None if scale is None else scale.divisor_uv
+
+    def of_recording(self, fingerprint: str) -> "Normalization | None":
+        """The session that was fitted on this recording, if there is one."""
+        found = (each for each in self.sessions if fingerprint in each.recordings)
+        return next((Normalization((each,)) for each in found), None)
+
+    def to_dict(self) -> dict[str, Any]:
+        sessions = [asdict(each) | {"recordings": list(each.recordings)} for each in self.sessions]
+        return {"kind": _KIND, "format_version": FORMAT_VERSION, "sessions": sessions}
+
+    @classmethod
+    def from_dict(cls, content: Any, name: object = "The normalisation") -> "Normalization":
+        """The reverse of ``to_dict``; ``name`` says in messages where it came from."""
+        remedy = "Make one with `crico normalize`."
+        if not isinstance(content, Mapping) or content.get("kind") != _KIND:
+            raise InputError(f"{name} is not a normalisation file. {remedy}")
+        try:
+            if content["format_version"] <= FORMAT_VERSION:
+                return cls(tuple(map(_session_from, content["sessions"])))
+        except KeyError as error:
+            raise InputError(f"{name}: the normalisation lacks {error}. {remedy}") from error
+        except (TypeError, ValueError, AttributeError, OverflowError) as error:
+            raise InputError(f"{name}: the normalisation is damaged ({error}). {remedy}") from error
+        raise InputError(
+            f"{name} is a normalisation of format version {content['format_version']}, and this "
+            f"crico reads up to version {FORMAT_VERSION}. Update crico."
+        )
+
+
+def _session_from(content: Mapping[str, Any]) -> SessionScales:
+    muscles = {
+        muscle: Scale(
+            float(scale["divisor_uv"]), str(scale["method"]), scale["target"], scale["fallback"]
+        )
+        for muscle, scale in content["muscles"].items()
+    }
+    return SessionScales(str(content["name"]), tuple(map(str, content["recordings"])), muscles)
+
+
+def load_normalization(path: Path | str) -> Normalization:
+    """Read a file written by ``crico normalize``."""
+    content = read_stored(Path(path), "a normalisation", "crico normalize")
+    try:
+        parsed = json.loads(content)
+    except (ValueError, RecursionError):
+        parsed = None
+    return Normalization.from_dict(parsed, path)
+
+
+def read_stored(path: Path, what: str, command: str) -> bytes:
+    """The bytes of a small file that ``command`` writes."""
+    remedy = f"Give {what} written by `{command}`."
+    try:
+        if not path.is_file():
+            raise InputError(
+                f"{path} {'is a folder' if path.is_dir() else 'does not exist'}. {remedy}"
+            )
+        if path.stat().st_size == 0:
+            raise InputError(f"{path} is empty. {remedy}")
+        if path.stat().st_size > _MAX_BYTES:
+            raise InputError(f"{path} is over {_MAX_BYTES // 2**20} MB, too large. {remedy}")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"{path} could not be read: {error.strerror or error}. {remedy}"
+        ) from error

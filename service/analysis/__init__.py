@@ -1,0 +1,1 @@
+"""Work on stored trials: wire validation, normalisation and training."""

@@ -1,0 +1,134 @@
+"""From trials to sessions of frames, for normalisation and training."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from drivers.recording import Recording, Signal
+from drivers.text import suggest
+from drivers.trials import Trial, marked_trials, rejected_trials
+from models.normalization import Session
+from realtime_core.arrays import Bools, Floats
+from realtime_core.errors import InputError
+from service.pipeline import Processed, run_trial
+
+GROUPINGS = ("auto", "one", "file", "folder")
+
+
+def names_of(trials: Sequence[Trial]) -> str:
+    """The trials' files, for messages."""
+    paths = list(dict.fromkeys(str(trial.recording.path) for trial in trials))
+    return ", ".join(paths) if len(paths) <= 3 else f"{paths[0]} and {len(paths) - 1} more files"
+
+
+def wires_of(trial: Trial) -> Signal:
+    signal = trial.recording.main("iemg")
+    if signal is None:
+        raise InputError(
+            f"{trial.recording.path} has no intramuscular channel. Give a recording with a wire, "
+            "or name its channel with --wire."
+        )
+    return signal
+
+
+def muscles_of(trial: Trial) -> tuple[str, ...]:
+    """Each wire's muscle. As in the live path, the first wire is the CT's if none is labelled."""
+    info = wires_of(trial).info
+    return info.muscles if any(info.muscles) else ("CT", *[""] * (info.n_channels - 1))
+
+
+def fingerprint(recording: Recording) -> str:
+    """Names a recording by its wires' first second, whatever the file is called or has grown to."""
+    signal = recording.main("iemg")
+    samples = signal.read(0, round(signal.info.rate_hz)).tobytes() if signal else b""
+    return hashlib.sha256(samples).hexdigest()[:16]
+
+
+def within(time_s: Floats, trials: Sequence[Trial]) -> Bools:
+    inside = np.zeros(len(time_s), bool)
+    for trial in trials:
+        inside |= (time_s >= trial.start_s) & (time_s < trial.stop_s)
+    return inside
+
+
+def accepted_envelopes_uv(trial: Trial, processed: Processed) -> Floats:
+    """The wires' envelopes, NaN during trials that the operator rejected."""
+    rejected = within(processed.time_s, rejected_trials(trial.recording))
+    return np.where(rejected[:, None], np.nan, processed.envelopes_uv)
+
+
+def wires_and_voice(trial: Trial) -> Processed:
+    """The pipeline over all but the surface EMG, which is most of its work."""
+    wires_of(trial)
+    signals = tuple(each for each in trial.recording.signals if each.info.kind != "emg")
+    return run_trial(replace(trial, recording=replace(trial.recording, signals=signals)))
+
+
+def session_of(name: str, trials: Sequence[Trial], processed: Sequence[Processed]) -> Session:
+    """Trials of one placement of the wires, and what the pipeline made of each."""
+    muscles = muscles_of(trials[0])
+    tables, tasks = [], []
+    for trial, frames in zip(trials, processed, strict=True):
+        if muscles_of(trial) != muscles:
+            raise InputError(
+                f"{trial.recording.path} and {trials[0].recording.path} have different wires, so "
+                "they cannot be one session. Give the trials of one session."
+            )
+        table = np.column_stack([frames.f0_hz, frames.spl_db, accepted_envelopes_uv(trial, frames)])
+        tables += [table, np.full_like(table[:1], np.nan)]
+        named = np.full(len(table), trial.task.casefold(), object)
+        for marked in marked_trials(trial.recording):
+            named[within(frames.time_s, [marked])] = marked.task.casefold()
+        tasks += [*named, ""]
+    table = np.concatenate(tables)
+    heard = [frames for frames in processed if np.isfinite(frames.spl_db).any()]
+    return Session(
+        name=name,
+        muscles=muscles,
+        envelopes_uv=table[:, 2:],
+        f0_hz=table[:, 0],
+        spl_db=table[:, 1],
+        tasks=np.array(tasks, object),
+        spl_calibrated=all(frames.spl_calibrated for frames in heard),
+        recordings=tuple(map(fingerprint, dict.fromkeys(trial.recording for trial in trials))),
+    )
+
+
+def group_sessions(trials: Sequence[Trial], by: str = GROUPINGS[0]) -> dict[str, list[Trial]]:
+    """The trials of each session, under its name.
+
+    ``auto`` parts files by folder and subject. Files that are left together are one session if
+    their tasks differ, and a session each if they repeat the same ones.
+    """
+    if by not in GROUPINGS:
+        raise InputError(f"--sessions cannot be {by!r}. {suggest(by, GROUPINGS)}")
+    groups: dict[object, list[Trial]] = {}
+    for trial in trials:
+        path, subject = trial.recording.path.absolute(), trial.recording.meta.get("subject")
+        key = {"one": None, "file": trial.recording, "folder": path.parent}
+        groups.setdefault(key.get(by, (path.parent, str(subject))), []).append(trial)
+    parts = list(groups.values())
+    if by == "auto":
+        parts = [each for part in parts for each in _split_repeats(part)]
+    names = [session_name(part) for part in parts]
+    if len(set(names)) < len(names):
+        names = [f"{number}: {name}" for number, name in enumerate(names, 1)]
+    return dict(zip(names, parts, strict=True))
+
+
+def session_name(trials: Sequence[Trial]) -> str:
+    """The file's name or, for several files, their folder's."""
+    paths = list(dict.fromkeys(trial.recording.path.absolute() for trial in trials))
+    return paths[0].name if len(paths) == 1 else f"{paths[0].parent.name} ({len(paths)} files)"
+
+
+def _split_repeats(trials: list[Trial]) -> list[list[Trial]]:
+    recordings = list(dict.fromkeys(trial.recording for trial in trials))
+    tasks = [{trial.task for trial in marked_trials(recording)} for recording in recordings]
+    if all(each == tasks[0] for each in tasks) or (
+        set.intersection(*tasks) and min(map(len, tasks)) > 1
+    ):
+        return [[trial for trial in trials if trial.recording is each] for each in recordings]
+    return [trials]

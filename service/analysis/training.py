@@ -1,0 +1,264 @@
+"""Training the activation model on what the live pipeline makes of recorded trials."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drivers.outputs import check_output, writing
+from drivers.trials import Trial, marked_trials
+from models.activation import ActivationModel
+from models.activation.features import Features
+from models.activation.fitting import MIN_SECONDS, Examples, fit_model, recipe_for, usable
+from models.normalization import Normalization, Session, Targets, fit_normalization
+from realtime_core.arrays import Floats, Ints, Progress, no_progress, part_of
+from realtime_core.errors import InputError
+from realtime_core.frames import FRAME_RATE_HZ
+from service import __version__
+from service.analysis.sessions import (
+    accepted_envelopes_uv,
+    fingerprint,
+    muscles_of,
+    names_of,
+    session_name,
+    session_of,
+)
+from service.calibration import Calibration
+from service.conditioning import grid_of
+from service.pipeline import Processed, run_trial
+
+_BLOCK_S = 5
+_MIN_BLOCKS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingSession:
+    """One participant's trials under one placement of grid and wire."""
+
+    trials: Sequence[Trial]
+    calibration: Calibration
+    normalization: Normalization | None = None
+    """None to normalise the wire by these trials."""
+    subject: str = ""
+    processed: Sequence[Processed] = ()
+    """The trials through ``run_trial`` with ``keep_measures``, if that has been done already."""
+
+
+def _check(session: TrainingSession) -> None:
+    for trial in session.trials:
+        grid_of(trial)
+        if "CT" not in muscles_of(trial):
+            raise InputError(
+                f"{trial.recording.path} has no wire labelled CT to train against. "
+                "Give a recording with one, or name its channel with --wire."
+            )
+    calibration = session.calibration
+    if not (calibration.unit_is_ct & ~calibration.unit_dropped).any():
+        raise InputError(
+            f"{names_of(session.trials)}: the calibration has no cricothyroid unit, so there is no "
+            "CST to learn from. Calibrate on a longer stretch of phonation, or give --ct-units."
+        )
+
+
+def _given_scale(normalization: Normalization, trial: Trial) -> Normalization:
+    own = normalization.of_recording(fingerprint(trial.recording)) or normalization
+    if own.divisor_uv("CT") is None:
+        cause = "has no scale for the CT"
+        if len(own.sessions) > 1:
+            cause = "holds several sessions, and this file is in none of them"
+        raise InputError(
+            f"{trial.recording.path}: the normalisation {cause}. Run `crico normalize` on this "
+            "session's trials, or leave --normalization out."
+        )
+    return own
+
+
+def _scales(
+    sessions: Sequence[TrainingSession], frames: Sequence[Session], targets: Targets
+) -> tuple[list[list[Normalization]], list[str]]:
+    """The normalisation of each trial of each session, and notices."""
+    own = [each for each, given in zip(frames, sessions, strict=True) if not given.normalization]
+    fitted, notices = fit_normalization(own, targets=targets, muscles=["CT"], fall_back=True)
+    remaining, scales = iter(fitted.sessions), []
+    for session in sessions:
+        normalization = session.normalization or Normalization((next(remaining),))
+        if not session.normalization and normalization.divisor_uv("CT") is None:
+            raise InputError(f"{names_of(session.trials)}: the CT wire is flat. Check its lead.")
+        scales.append([_given_scale(normalization, trial) for trial in session.trials])
+    kinds = {
+        (scale.method, scale.target)
+        for each in scales
+        for normalization in each
+        for scale in [normalization.sessions[0].muscles["CT"]]
+    }
+    if len(kinds) > 1:
+        raise InputError(
+            f"{names_of([trial for session in sessions for trial in session.trials])}: the sessions "
+            "are normalised by different methods or targets, so their activations do not compare. "
+            "Run `crico normalize` on all of them with the same options."
+        )
+    return scales, notices
+
+
+def _parts(trial: Trial, time_s: Floats) -> Ints:
+    """Each frame's marked trial, counted from 0. A rest is shared between its two neighbours."""
+    marked = [each for each in marked_trials(trial.recording) if each.stop_s > trial.start_s]
+    marked = [each for each in marked if each.start_s < trial.stop_s]
+    edges_s = [(a.stop_s + b.start_s) / 2 for a, b in pairwise(marked)]
+    return np.searchsorted(sorted(edges_s), time_s)
+
+
+def _features(calibration: Calibration, processed: Processed, spl_calibrated: bool) -> Floats:
+    templates_uv = calibration.decomposition.templates_uv
+    features = Features(calibration.unit_is_ct, templates_uv, spl_calibrated)
+    return np.array([features.step(measures) for measures in processed.measures])
+
+
+def _run(sessions: Sequence[TrainingSession], progress: Progress) -> list[list[Processed]]:
+    total_s = sum(trial.stop_s - trial.start_s for each in sessions for trial in each.trials)
+    done, runs = 0.0, []
+    for session in sessions:
+        run = list(session.processed)
+        for trial in session.trials[len(run) :]:
+            share = (trial.stop_s - trial.start_s) / total_s
+            part, done = part_of(progress, done, done + share), done + share
+            run.append(
+                run_trial(trial, calibration=session.calibration, keep_measures=True, progress=part)
+            )
+        runs.append(run)
+    return runs
+
+
+def _examples(
+    sessions: Sequence[TrainingSession],
+    runs: Sequence[Sequence[Processed]],
+    scales: Sequence[Sequence[Normalization]],
+    subjects: Sequence[str],
+    spl_calibrated: bool,
+) -> Examples:
+    tables, n_parts = [], 0
+    for session, run, normalizations in zip(sessions, runs, scales, strict=True):
+        for trial, processed, scale in zip(session.trials, run, normalizations, strict=True):
+            envelope_uv = accepted_envelopes_uv(trial, processed)[:, muscles_of(trial).index("CT")]
+            parts = n_parts + _parts(trial, processed.time_s)
+            n_parts = parts.max() + 1
+            features = _features(session.calibration, processed, spl_calibrated)
+            subject = np.full(len(parts), subjects.index(session.subject))
+            tables.append((features, envelope_uv / scale.divisor_uv("CT"), parts, subject))
+    return Examples(*map(np.concatenate, zip(*tables, strict=True)))
+
+
+def _check_enough(examples: Examples, session: TrainingSession, subject: int, preset: str) -> None:
+    seconds = np.count_nonzero(examples.subject == subject) / FRAME_RATE_HZ
+    if seconds < MIN_SECONDS:
+        needs = "the CST, the voice" if recipe_for(preset).published else "the CST"
+        raise InputError(
+            f"{names_of(session.trials)}: only {seconds:.1f} s have both {needs} and the CT wire, "
+            f"and training needs {MIN_SECONDS} s, best a minute. Give more trials, with their "
+            "own calibration."
+        )
+
+
+def _doubts(examples: Examples, trials: Sequence[Trial], n_subjects: int) -> list[str]:
+    notices = []
+    if not examples.present("f0_hz").any():
+        notices.append("No voice was recorded, so the model takes the surface EMG alone.")
+    named = {str(each) for trial in trials if (each := trial.recording.meta.get("subject"))}
+    if n_subjects == 1 and len(named) > 1:
+        notices.append(
+            f"The files are of {len(named)} subjects but share one calibration. "
+            "To pool subjects, give each one's calibration in a --manifest."
+        )
+    return notices
+
+
+def fit_activation(
+    sessions: Sequence[TrainingSession],
+    *,
+    preset: str = "default",
+    targets: Targets = Targets(),
+    quick: bool = False,
+    progress: Progress = no_progress,
+) -> ActivationModel:
+    """A model of one subject, or a pooled one of several. Nothing is written.
+
+    ``quick`` fits in a fraction of the time, for a little accuracy and rougher scores.
+    """
+    recipe = recipe_for(preset)
+    for session in sessions:
+        _check(session)
+    trials = [trial for session in sessions for trial in session.trials]
+    runs = _run(sessions, part_of(progress, 0, 0.6))
+    frames = [
+        session_of(session.subject or session_name(session.trials), session.trials, run)
+        for session, run in zip(sessions, runs, strict=True)
+    ]
+    scales, notices = _scales(sessions, frames, targets)
+    spl_calibrated = any(processed.spl_calibrated for run in runs for processed in run)
+    subjects = list(dict.fromkeys(session.subject for session in sessions))
+    examples = usable(_examples(sessions, runs, scales, subjects, spl_calibrated), recipe)
+    for session in sessions:
+        _check_enough(examples, session, subjects.index(session.subject), preset)
+    notices += [notice for trial in trials for notice in trial.recording.notices]
+    notices += _doubts(examples, trials, len(subjects))
+
+    held_out = "trials"
+    if np.count_nonzero(np.bincount(examples.trial) >= FRAME_RATE_HZ) < 2:
+        held_out, n_frames = "blocks of time", len(examples.target)
+        block = min(_BLOCK_S * FRAME_RATE_HZ, n_frames // _MIN_BLOCKS)
+        examples = replace(examples, trial=np.arange(n_frames) // block)
+        notices.append(
+            f"With a single trial, blocks of {block / FRAME_RATE_HZ:.1f} s were held out instead "
+            "of trials, which flatters the scores. Give more trials."
+        )
+    used = {id(each): each for some in scales for scale in some for each in scale.sessions}
+    scale_ids = {session.calibration.scale_id for session in sessions}
+    about = {
+        "crico_version": __version__,
+        "simulated": any(trial.recording.simulated for trial in trials),
+        "scale_id": scale_ids.pop() if len(scale_ids) == 1 else None,
+        "spl_calibrated": spl_calibrated,
+        "normalization": Normalization(tuple(used.values())).to_dict(),
+        "target": describe_scale(scales[0][0]),
+        "subjects": len(subjects),
+        "held_out": held_out,
+        "trials": len(np.unique(examples.trial)),
+        "notices": list(dict.fromkeys(notices)),
+    }
+    part = part_of(progress, 0.6, 1)
+    return fit_model(examples, preset, about, subjects, quick=quick, progress=part)
+
+
+def describe_scale(normalization: Normalization) -> str:
+    """What an activation of 1 means, in words."""
+    scale = normalization.sessions[0].muscles["CT"]
+    if scale.target is not None:
+        return f"1 is the CT wire's envelope at {scale.target:g} Hz ({scale.method} normalisation)"
+    fallback = ", as a fallback" if scale.fallback else ""
+    return f"1 is the CT wire's largest envelope (peak normalisation{fallback})"
+
+
+def train_sessions(
+    sessions: Sequence[TrainingSession], output: Path, *, force: bool = False, **options: Any
+) -> dict[str, Any]:
+    """Write ``fit_activation``'s model, and return its card."""
+    check_output(output, force=force)
+    model = fit_activation(sessions, **options)
+    with writing(output, force=force) as temporary:
+        temporary.write_bytes(model.content)
+    return model.card
+
+
+def train(
+    trials: Sequence[Trial],
+    calibration: Calibration,
+    output: Path,
+    *,
+    normalization: Normalization | None = None,
+    **options: Any,
+) -> dict[str, Any]:
+    """``train_sessions`` for one session."""
+    return train_sessions([TrainingSession(trials, calibration, normalization)], output, **options)

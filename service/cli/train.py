@@ -1,0 +1,118 @@
+"""``crico train``."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from drivers.files import ReadOptions, open_recording
+from drivers.outputs import check_output
+from drivers.text import fold, read_table
+from drivers.trials import select_trials
+from models.activation.fitting import SCORES
+from models.normalization import Targets, load_normalization
+from realtime_core.errors import InputError
+from service.analysis.training import TrainingSession, train_sessions
+from service.calibration import load_calibration
+from service.cli import common
+from service.cli.common.reading import with_read_options
+from service.cli.normalize import print_table
+
+Session = tuple[str, Path, Path | None]
+"""Subject, calibration and normalisation."""
+
+
+def _read_manifest(path: Path) -> dict[Session, list[Path]]:
+    """The files of each session. Paths are relative to the manifest."""
+    sessions: dict[Session, list[Path]] = {}
+    subjects: dict[str, str] = {}
+    for row in read_table(path, ["subject", "file", "calibration"], ["normalization"]):
+        if empty := [name for name in ("subject", "file", "calibration") if not row[name]]:
+            raise InputError(f"{row.where}: the {empty[0]} is empty. Fill it in.")
+        paths = {
+            name: path.parent / row[name].replace("\\", "/")
+            for name in ("file", "calibration", "normalization")
+            if row.get(name)
+        }
+        subject = subjects.setdefault(fold(row["subject"]), row["subject"])
+        session = (subject, paths["calibration"], paths.get("normalization"))
+        sessions.setdefault(session, []).append(paths["file"])
+    if not sessions:
+        raise InputError(f"{path} lists no files. Add a row for each recording.")
+    return sessions
+
+
+def _refuse_repeats(files: Sequence[Path]) -> None:
+    seen = set()
+    for file in files:
+        if file.resolve() in seen:
+            raise InputError(f"{file} is given twice, so it could not be held out. Give it once.")
+        seen.add(file.resolve())
+
+
+def _print_card(card: dict[str, Any], output: Path) -> None:
+    keys = ("r", "rmse", "voiced_r", "voiced_rmse")
+    rows = [(SCORES[name], *(each[key] for key in keys)) for name, each in card["scores"].items()]
+    rows += [
+        (f"  {row['subject']}", *(row[key] for key in keys)) for row in card["subjects_left_out"]
+    ]
+    print_table(("", "R", "RMSE", "R, voiced", "RMSE, voiced"), rows)
+    whose = f"{card['subjects']} subjects pooled" if card["pooled"] else "one subject"
+    print(
+        f"{output}: {card['preset']} model of {whose}, from {card['seconds']:.0f} s in "
+        f"{card['trials']} {card['held_out']}{' (simulated)' if card['simulated'] else ''}. "
+        f"{card['target']}."
+    )
+
+
+@with_read_options
+def command(
+    output: common.Output,
+    files: Annotated[
+        list[Path] | None, typer.Argument(help="Recordings of one session, with a wire in the CT.")
+    ] = None,
+    calibration: common.CalibrationFile = None,
+    normalization: common.NormalizationFile = None,
+    manifest: Annotated[
+        Path | None,
+        typer.Option(help="Instead, a CSV with columns subject, file and calibration, to pool."),
+    ] = None,
+    start: common.Start = None,
+    stop: common.Stop = None,
+    task: common.Tasks = None,
+    preset: Annotated[str, typer.Option(help="default, or published.")] = "default",
+    target_f0: Annotated[
+        float, typer.Option(help="Without --normalization, the pitch in Hz where activation is 1.")
+    ] = Targets.f0_hz,
+    quick: Annotated[bool, typer.Option("--quick", help="Train and score more briefly.")] = False,
+    as_json: common.AsJson = False,
+    force: common.Force = False,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Fit the activation model against the intramuscular channel, and score it on held-out trials."""
+    check_output(output, force=force)
+    targets = Targets(f0_hz=target_f0)
+    if manifest and not (files or calibration):
+        listed = _read_manifest(manifest)
+    elif files and calibration and not manifest:
+        listed = {("", calibration, None): files}
+    else:
+        raise InputError("Give recordings and their --calibration, or else only a --manifest.")
+    _refuse_repeats([file for paths in listed.values() for file in paths])
+    sessions = []
+    for (subject, calibration_file, own), paths in listed.items():
+        recordings = [open_recording(path, reading) for path in paths]
+        trials = select_trials(recordings, tasks=task or (), start_s=start, stop_s=stop)
+        scale = load_normalization(given) if (given := own or normalization) else None
+        sessions.append(TrainingSession(trials, load_calibration(calibration_file), scale, subject))
+    with common.progress_bar() as progress:
+        options = {"preset": preset, "targets": targets, "quick": quick, "progress": progress}
+        card = train_sessions(sessions, output, force=force, **options)
+    if as_json:
+        print(json.dumps(card))
+    else:
+        common.print_notices(card["notices"])
+        _print_card(card, output)

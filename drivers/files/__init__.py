@@ -1,8 +1,16 @@
 """Reading recordings, whichever program saved them."""
 
 from drivers.files.arrays import read_arrays
+from drivers.files.formats.wfdb import read_emglab_annotations
 from drivers.files.opening import SUFFIXES, open_recording
 from drivers.files.options import ReadOptions
 from drivers.files.xdf.ours import read_notes
 
-__all__ = ["SUFFIXES", "ReadOptions", "open_recording", "read_arrays", "read_notes"]
+__all__ = [
+    "SUFFIXES",
+    "ReadOptions",
+    "open_recording",
+    "read_arrays",
+    "read_emglab_annotations",
+    "read_notes",
+]

@@ -7,6 +7,7 @@ from importlib import import_module
 from pathlib import Path
 
 from drivers.files.options import ReadOptions
+from drivers.files.pairing import SOUND_SUFFIXES, pair, sound_beside
 from drivers.files.roles import assign_roles
 from drivers.files.safety import check_channels, check_rate, parsing
 from drivers.files.signals import make_signals
@@ -20,6 +21,17 @@ from realtime_core.errors import InputError
 _FORMATS = {
     ".npz": ("formats.npz", "a NumPy .npz recording"),
     ".xdf": ("xdf.labrecorder", "an XDF file"),
+    ".otb+": ("otb.plus", "an OT BioLab+ archive"),
+    ".otb4": ("otb.four", "an OT BioLab 4 archive"),
+    ".mat": ("otb.matlab", "a MATLAB file"),
+    ".edf": ("formats.edf", "an EDF file"),
+    ".bdf": ("formats.edf", "a BDF file"),
+    ".abf": ("formats.abf", "an Axon file"),
+    ".hea": ("formats.wfdb", "a WFDB record"),
+    ".dat": ("formats.wfdb", "a WFDB record"),
+    ".csv": ("formats.table", "a table of samples"),
+    ".tsv": ("formats.table", "a table of samples"),
+    ".txt": ("formats.table", "a table of samples"),
     ".wav": ("formats.sound", "a WAV file"),
     ".flac": ("formats.sound", "a FLAC file"),
 }
@@ -37,7 +49,7 @@ def open_recording(
     """
     path = Path(path)
     _check_numbers(path, options)
-    recording = _open(path, options)
+    recording = _with_sound(_open(_in_dataset(path), options), options)
     if obstacle := _obstacle(recording):
         if not listing:
             raise InputError(obstacle)
@@ -51,6 +63,31 @@ def _check_numbers(path: Path, options: ReadOptions) -> None:
             raise InputError(f"{path}: {flag} cannot be {value:g}. Give a number above zero.")
     if not math.isfinite(options.audio_offset_s or 0):
         raise InputError(f"{path}: --audio-offset must be a number of seconds.")
+
+
+def _in_dataset(path: Path) -> Path:
+    """A BIDS folder stands for its recording, if it has just one."""
+    if not (path.is_dir() and (path.name.startswith("sub-") or any(path.glob("sub-*")))):
+        return path
+    found = sorted(path.glob("**/sub-*_emg.[eb]df"))
+    if len(found) > 1:
+        raise InputError(f"{path} holds {len(found)} recordings. Name one, such as {found[0]}.")
+    return found[0] if found else path
+
+
+def _with_sound(recording: Recording, options: ReadOptions) -> Recording:
+    """Add the microphone file that was named, or else one of the same name, if it aligns."""
+    alone = ReadOptions(audio_scale_pa=options.audio_scale_pa)
+    if options.audio:
+        return pair(recording, _open(Path(options.audio), alone), options)
+    mute = not recording.main("audio") and (recording.main("emg") or recording.main("iemg"))
+    if not mute or recording.path.suffix.lower() in SOUND_SUFFIXES:
+        return recording
+    beside = sound_beside(recording.path)
+    try:
+        return pair(recording, _open(beside, alone), options) if beside else recording
+    except InputError as error:
+        return replace(recording, notices=(*recording.notices, f"The sound is not used. {error}"))
 
 
 def _open(path: Path, options: ReadOptions) -> Recording:

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import Element
 
 from drivers.text import reading
@@ -93,3 +95,13 @@ def parse_xml(path: Path, content: bytes | str) -> Element:
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     return root
+
+
+def extra_library(path: Path, name: str) -> Any:
+    """A reader that few need, and that is therefore installed on request."""
+    try:
+        return import_module(name)
+    except ImportError:
+        raise InputError(
+            f"{path} needs the package {name}. Install it with: pip install {name}"
+        ) from None

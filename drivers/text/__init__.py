@@ -1,16 +1,16 @@
 """Text files as people really save them, and text that stays text when it is written."""
 
-from drivers.text.decoding import detect_encoding, read_text, reading
+from drivers.text.decoding import read_text, reading
 from drivers.text.names import fold, safe_name, suggest
+from drivers.text.numbers import read_numbers
 from drivers.text.settings import read_toml, validate_settings
-from drivers.text.tables import DELIMITERS, Row, parse_number, read_table, safe_cell, write_csv
+from drivers.text.tables import Row, parse_number, read_table, safe_cell, write_csv
 
 __all__ = [
-    "DELIMITERS",
     "Row",
-    "detect_encoding",
     "fold",
     "parse_number",
+    "read_numbers",
     "read_table",
     "read_text",
     "read_toml",

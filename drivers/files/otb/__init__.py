@@ -1,0 +1,1 @@
+"""What OT BioLab saves: OTB+ and OTB4 archives, and MATLAB exports."""

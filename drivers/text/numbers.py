@@ -1,0 +1,248 @@
+"""Tables of numbers, as acquisition programs and spreadsheets save them."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from drivers.text.decoding import read_text
+from realtime_core.arrays import Floats
+from realtime_core.errors import InputError
+
+MAX_TABLE_BYTES = 2**30
+_MAX_TITLES = 200
+_BLOCK = 4096
+_ABSENT = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-"))
+_NUMBER = re.compile(r"[-+−]?(?:(?:\d[\d.,'’\s]*|[.,]\d+)(?:e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
+_BLANK = ' \t,;|"\u00a0'
+
+Line = tuple[int, str]
+
+
+@dataclass
+class NumberTable:
+    """A table's columns of numbers, with NaN for an empty cell, and what stood around them."""
+
+    values: Floats
+    names: list[str]
+    """One a column of ``values``; empty where the file has no header."""
+    units: list[str]
+    """From a row of units under the header."""
+    titles: list[str]
+    texts: list[tuple[int, str]] = field(default_factory=list)
+    """The row and text wherever a column of words takes a new value."""
+    cut_off: bool = False
+
+
+def read_numbers(path: Path, max_columns: int) -> NumberTable:
+    text = read_text(path, max_bytes=MAX_TABLE_BYTES)
+    lines = [(at, line) for at, line in enumerate(text.split("\n"), 1) if line.strip(_BLANK)]
+    ended, text = text.endswith("\n"), ""
+    delimiter = _delimiter(path, lines)
+    lines = [(at, _with_tabs(line, delimiter)) for at, line in lines]
+    sample = [line.split("\t") for _, line in _sample(lines)]
+    width = Counter(map(len, sample)).most_common(1)[0][0]
+    if width > max_columns:
+        raise InputError(
+            f"{path} has {width} columns; up to {max_columns} can be read. "
+            "Save it with samples in rows and channels in columns."
+        )
+    numeric = [
+        at
+        for at in range(width)
+        if 2 * sum(_is_number(row[at]) for row in sample if at < len(row)) >= len(sample)
+    ]
+    start = _first_data_line(path, lines, numeric)
+    above, body = [line for _, line in lines[:start]], lines[start:]
+    repeats = set(above)
+    body = [each for each in body if each[1] not in repeats and not each[1].startswith("#")]
+    while body and not _fits(body[-1][1], numeric) and not _is_number(body[-1][1].split("\t")[0]):
+        body.pop()  # a total, or a remark below the table
+    cut_off = bool(body) and not ended and not _fits(body[-1][1], numeric, filled=True)
+    body = body[:-1] if cut_off else body
+    names, units = _header(above, numeric)
+    width = max(width, len(names))
+    values, texts = _parse(path, body, width, numeric)
+    names, units = ([*row, *[""] * (width - len(row))] for row in (names, units))
+    worded = {column for _, column, _ in texts}
+    kept = [at for at in range(width) if at in numeric or (names[at] and at not in worded)]
+    return NumberTable(
+        values[:, kept] if len(kept) < width else values,
+        [names[at] for at in kept],
+        [units[at] for at in kept],
+        above,
+        [(row, word) for row, _, word in texts],
+        cut_off,
+    )
+
+
+def _sample(lines: list[Line]) -> list[Line]:
+    """Lines that are surely past the titles."""
+    later = lines[min(len(lines) // 2, _MAX_TITLES) :]
+    return later[:: max(1, len(later) // 40)]
+
+
+def _is_number(cell: str) -> bool:
+    return len(cell) < 64 and _NUMBER.fullmatch(cell.strip()) is not None
+
+
+def _with_tabs(line: str, delimiter: str) -> str:
+    if delimiter == " " and '"' not in line:
+        return "\t".join(line.split())
+    if '"' in line and len(line) < csv.field_size_limit():
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        return "\t".join(cell.replace("\t", " ") for cell in cells)
+    return line if delimiter == "\t" else line.replace("\t", " ").replace(delimiter, "\t")
+
+
+def _delimiter(path: Path, lines: list[Line]) -> str:
+    """What separates the cells; a tab if there is only one column."""
+    sample = [line.strip(" ") for _, line in _sample(lines)]
+    if not sample:
+        raise InputError(f"{path} holds no numbers. Save or copy it again.")
+    for delimiter in "\t;|, ":
+        if 2 * sum(delimiter in line for line in sample) <= len(sample):
+            continue
+        if delimiter == "," and all(map(_blanks_and_decimal_commas, sample)):
+            continue
+        if delimiter == "," and all(re.fullmatch(r'"?-?\d+(,\d+)?"?', each) for each in sample):
+            return _lone_comma(path, lines, sample)
+        return delimiter
+    return "\t"
+
+
+def _blanks_and_decimal_commas(line: str) -> bool:
+    cells = line.split()
+    return len(cells) > 1 and all(re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?", c) for c in cells)
+
+
+def _lone_comma(path: Path, lines: list[Line], sample: list[str]) -> str:
+    """``12,5`` is two columns or one decimal number, and only a header can tell."""
+    headers = [line for _, line in lines[:_MAX_TITLES] if not _is_number(line.strip('"'))]
+    if headers or any('"' in line or "," not in line for line in sample):
+        return "," if headers and "," in headers[-1].strip(",") else "\t"
+    raise InputError(
+        f"{path}: a row such as {sample[0]} may be two columns or one number with a decimal comma. "
+        "Add a header that names each column."
+    )
+
+
+def _fits(line: str, numeric: list[int], *, filled: bool = False) -> bool:
+    """Whether a line has numbers, or at least no words, where the table has numbers."""
+    cells = line.split("\t")
+    if len(cells) <= numeric[-1]:
+        return False
+    numbers = [_is_number(cells[at]) for at in numeric]
+    if filled:
+        return numbers[-1]
+    absent = sum(cells[at].strip().casefold() in _ABSENT for at in numeric)
+    return any(numbers) and sum(numbers) + absent == len(numeric)
+
+
+def _first_data_line(path: Path, lines: list[Line], numeric: list[int]) -> int:
+    for start, (_, line) in enumerate(lines[:_MAX_TITLES] if numeric else ()):
+        cells = [cell.strip() for cell in line.split("\t")]
+        numbers = [cell for cell in cells if _is_number(cell)]
+        counting = len(numbers) > 2 and any(
+            numbers == [str(first + at) for at in range(len(numbers))] for first in (0, 1)
+        )
+        titled = not _is_number(cells[numeric[0]]) if len(cells) > numeric[0] else True
+        if not counting and (
+            _fits(line, numeric) or (not titled and 2 * len(numbers) > len(numeric))
+        ):
+            return start
+    raise InputError(
+        f"{path} holds no table of numbers. Save samples in rows and channels in columns."
+    )
+
+
+def _header(above: list[str], numeric: list[int]) -> tuple[list[str], list[str]]:
+    """The names and units: the last one or two rows above the numbers, if they span them."""
+    rows = [[cell.strip() for cell in line.lstrip("#% ").split("\t")] for line in above[-2:]]
+
+    def spans(row: list[str]) -> bool:
+        return len(row) > numeric[-1] and 2 * sum(bool(row[at]) for at in numeric) >= len(numeric)
+
+    if not rows or not spans(rows[-1]):
+        return [], []
+    unit = re.compile(
+        r"[(\[]?([numµμ]?(v|s)|(micro|milli)?volts?|sec|pa|n|%|a\.?u\.?|-|)[)\]]?", re.I
+    )
+    if len(rows) == 2 and spans(rows[0]) and all(unit.fullmatch(cell) for cell in rows[1]):
+        return rows[0], [cell.strip("()[]") for cell in rows[1]]
+    return rows[-1], []
+
+
+def _marks(path: Path, body: list[Line], numeric: list[int]) -> dict[int, int | None]:
+    """How to translate numbers, so that a point marks decimals and nothing marks thousands."""
+    table: dict[int, int | None] = {ord("−"): ord("-"), ord("'"): None, ord("’"): None}
+    commas = [each for each in body if "," in each[1]]
+    if not commas:
+        return table
+
+    def marks_decimals(mark: str, other: str, lines: list[Line]) -> bool:
+        sure = (
+            rf"(?<![\w.,'’])(0|\d{{4,}})?\{mark}\d|\d\{mark}(\d\d?|\d{{4,}})(?![\d.,])"
+            rf"|\{mark}\d+[eE]|\d[{other}'’\s]\d{{3}}\{mark}\d"
+        )
+        cells = (line.split("\t") for _, line in lines[:_BLOCK])
+        return any(re.search(sure, row[at]) for row in cells for at in numeric if at < len(row))
+
+    by_comma = marks_decimals(",", ".", commas)
+    by_point = marks_decimals(".", ",", [each for each in body if "." in each[1]])
+    if by_comma:
+        return table | {ord(","): ord(".")} | ({} if by_point else {ord("."): None})
+    for number, line in () if by_point else commas:
+        for at, cell in enumerate(line.split("\t")):
+            if "," in cell and at in numeric:
+                raise InputError(
+                    f"{path}, line {number}: in {cell[:40]} the comma may mark decimals or "
+                    "thousands. Save it with decimal points and no thousands separator."
+                )
+    return table | {ord(","): None}
+
+
+def _parse(
+    path: Path, body: list[Line], width: int, numeric: list[int]
+) -> tuple[Floats, list[tuple[int, int, str]]]:
+    """All cells as numbers, and the row, column and text wherever a word column changes."""
+    marks = _marks(path, body, numeric)
+    values = np.full((len(body), width), np.nan)
+    texts: list[tuple[int, int, str]] = []
+    previous = [""] * width
+    for start in range(0, len(body), _BLOCK):
+        block = body[start : start + _BLOCK]
+        try:
+            plain = [line.translate(marks).rstrip("\t") for _, line in block]
+            numbers = np.loadtxt(plain, delimiter="\t", comments=None, ndmin=2)
+            if numeric[-1] < numbers.shape[1] <= width:
+                values[start : start + _BLOCK, : numbers.shape[1]] = numbers
+                previous = [""] * width
+                continue
+        except ValueError:
+            pass
+        for row, (number, line) in enumerate(block, start):
+            cells = [cell.strip() for cell in line.split("\t")]
+            if len(cells) <= numeric[-1] or any(cells[width:]):
+                raise InputError(
+                    f"{path}, line {number}: it has {len(cells)} cells where other rows have "
+                    f"{width}. Mend or remove the row."
+                )
+            for column, cell in enumerate([*cells, *[""] * width][:width]):
+                word = ""
+                try:
+                    values[row, column] = float("".join(cell.translate(marks).split()))
+                except ValueError:
+                    word = "" if cell.casefold() in _ABSENT else cell
+                if word and column in numeric:
+                    raise InputError(
+                        f"{path}, line {number}: '{word[:40]}' is not a number. "
+                        "Correct it, or leave the cell empty."
+                    )
+                if word and word != previous[column]:
+                    texts.append((row, column, word))
+                previous[column] = word
+    return values, texts

@@ -1,0 +1,1 @@
+"""The signal model: units add their templates to coloured noise."""

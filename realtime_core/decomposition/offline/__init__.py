@@ -1,0 +1,1 @@
+"""Calibration: finding the units in recorded trials."""

@@ -1,0 +1,124 @@
+"""The signal that a calibration is fitted to: clean, active stretches of its trials."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from realtime_core.arrays import Bools, Floats, Ints
+from realtime_core.errors import InputError
+
+SHORTEST_S = 2.0
+LONGEST_S = 40.0
+"""Longer trials are thinned to this, so that time and memory stay bounded."""
+MOST_COMPONENTS = 96
+
+_BLOCK_S = 0.125
+_RUN_BLOCKS = 16
+_FADE_S = 0.015
+
+
+@dataclass(frozen=True, eq=False)
+class Material:
+    signal: Floats
+    """(samples, components): the stretches end to end, each faded in and out."""
+    stretches: list[tuple[int, int, int]]
+    """Trial, first sample and end of each."""
+    good: Bools
+    projection: Floats
+    """(channels, components)."""
+    rms_uv: Floats
+
+    def locate(self, trains: Sequence[Ints]) -> Ints:
+        """One train a trial, as indices into ``signal``."""
+        parts, offset = [np.zeros(0, np.int64)], 0
+        for trial, start, stop in self.stretches:
+            train = np.asarray(trains[trial], np.int64)
+            parts.append(train[(train >= start) & (train < stop)] - start + offset)
+            offset += stop - start
+        return np.concatenate(parts)
+
+
+def _block_powers(trial: Floats, length: int) -> Floats:
+    """(blocks, channels): mean square of the first difference, in which EMG outweighs artefacts."""
+    powers = np.zeros((len(trial) // length, trial.shape[1]))
+    with np.errstate(invalid="ignore", over="ignore"):
+        for index in range(len(powers)):
+            steps = np.diff(trial[index * length : (index + 1) * length].astype(np.float64), axis=0)
+            powers[index] = np.einsum("tc,tc->c", steps, steps) / length
+    return powers
+
+
+def _choose_blocks(levels: Floats) -> Bools:
+    """Leave out gaps, silence, rests beside activity, and wild moments; thin what remains."""
+    chosen = np.isfinite(levels) & (levels > 0)
+    if not chosen.any():
+        return chosen
+    quiet, usual, loud = np.percentile(levels[chosen], [2, 75, 95])
+    chosen &= levels < 100 * loud
+    active = chosen & (levels > min(1.3 * quiet, 0.5 * usual))
+    if active.sum() * _BLOCK_S >= SHORTEST_S:
+        chosen &= np.convolve(active, np.ones(3), "same") > 0
+    share = LONGEST_S / (chosen.sum() * _BLOCK_S)
+    if share < 1:
+        runs = (np.cumsum(chosen) - 1) // _RUN_BLOCKS
+        chosen &= np.floor((runs + 1) * share + 0.5) > np.floor(runs * share + 0.5)
+    return chosen
+
+
+def select_material(trials: Sequence[Floats], rate_hz: float, good: Bools) -> Material:
+    length = round(_BLOCK_S * rate_hz)
+    by_trial = [_block_powers(trial, length) for trial in trials]
+    powers = np.concatenate(by_trial)
+    present = np.isfinite(powers)
+    if len(powers) * _BLOCK_S < SHORTEST_S:
+        raise InputError(
+            f"{sum(map(len, trials)) / rate_hz:.2g} s of signal is too short to calibrate on. "
+            f"Give at least {SHORTEST_S:g} s, and better 20 s."
+        )
+    # A channel that is often missing would cost every other one those stretches.
+    good = good & (present.sum(axis=0) >= 0.8 * present.any(axis=1).sum())
+    good &= np.where(present, powers, 0).any(axis=0)
+    chosen = _choose_blocks(powers[:, good].sum(axis=1))
+    stretches = []
+    for index, mine in enumerate(
+        np.split(chosen, np.cumsum([len(each) for each in by_trial[:-1]]))
+    ):
+        edges = np.flatnonzero(np.diff(mine, prepend=False, append=False)).reshape(-1, 2) * length
+        stretches += [(index, int(start), int(stop)) for start, stop in edges]
+    if chosen.sum() * _BLOCK_S < SHORTEST_S:
+        nothing = np.zeros((len(good), 0), np.float32)
+        return Material(nothing[:0], [], good, nothing, np.zeros(len(good)))
+
+    scale = np.sqrt(np.median(powers[chosen][:, good]) or powers[chosen][:, good].mean())
+    signal = join_stretches(trials, stretches, np.flatnonzero(good), rate_hz)
+    signal /= np.float32(scale)
+    rms_uv = np.zeros(len(good))
+    rms_uv[good] = scale * np.sqrt(np.einsum("tc,tc->c", signal, signal) / len(signal))
+    basis = np.eye(good.sum(), dtype=np.float32)
+    if len(basis) > MOST_COMPONENTS:
+        steps = np.diff(signal[::2], axis=0)
+        basis = np.linalg.eigh(steps.T @ steps)[1][:, -MOST_COMPONENTS:]
+        signal = signal @ basis
+    projection = np.zeros((len(good), basis.shape[1]), np.float32)
+    projection[good] = basis / scale
+    return Material(signal, stretches, good, projection, rms_uv)
+
+
+def join_stretches(
+    trials: Sequence[Floats], stretches: list[tuple[int, int, int]], channels: Ints, rate_hz: float
+) -> Floats:
+    """These channels of the stretches, end to end, in µV."""
+    n = round(_FADE_S * rate_hz)
+    fade = np.hanning(2 * n + 1)[:n, None].astype(np.float32)
+    joined = np.empty(
+        (sum(stop - start for _, start, stop in stretches), len(channels)), np.float32
+    )
+    offset = 0
+    for trial, start, stop in stretches:
+        part = joined[offset : offset + stop - start]
+        part[:] = trials[trial][start:stop, channels]
+        part[:n] *= fade
+        part[-n:] *= fade[::-1]
+        offset += len(part)
+    return joined

@@ -1,0 +1,50 @@
+"""Telling apart two units that were taken for one."""
+
+import numpy as np
+
+from realtime_core.arrays import Bools, Floats, Ints
+from realtime_core.decomposition.model.firing import irregularity
+
+_FEWEST = 20
+TUNE = dict(sep=4.5, better=0.06)
+
+
+def split(whitened: Floats, train: Ints, wave: Floats, before: int, rate_hz: float) -> Bools | None:
+    """Which discharges belong to a second unit, if the residuals around them form two clusters.
+
+    ``wave`` is the unit's whitened template, which starts ``before`` samples early.
+    """
+    at = np.clip(train[:, None] + np.arange(-before, len(wave) - before), 0, len(whitened) - 1)
+    snippets = whitened[at].reshape(len(train), -1)
+    snippets -= snippets.mean(axis=0)
+    jitter = np.gradient(wave, axis=0).ravel()
+    snippets -= np.outer(snippets @ jitter, jitter / (jitter @ jitter + 1e-12))
+    snippets /= np.linalg.norm(snippets, axis=1, keepdims=True) + 1e-12
+
+    def likeness(weights: Floats) -> Floats:
+        """Each snippet's product with a weighted sum of the others, itself left out."""
+        weights = weights.astype(np.float32)
+        return snippets @ (snippets.T @ weights) - weights
+
+    components = np.random.default_rng(0).standard_normal((len(train), 3))
+    for _ in range(6):
+        components = np.linalg.qr(likeness(components))[0]
+    sides = components > 0
+    for _ in range(4):
+        contrast = sides / np.maximum(sides.sum(0), 1) - ~sides / np.maximum((~sides).sum(0), 1)
+        scores = likeness(contrast)
+        sides = scores > (scores * abs(contrast)).sum(axis=0) / 2
+    best, choice = 0.0, None
+    whole = irregularity(train, rate_hz)
+    for side, score in zip(sides.T, scores.T, strict=True):
+        if not _FEWEST <= side.sum() <= len(side) - _FEWEST:
+            continue
+        a, b = score[side], score[~side]
+        spread = np.sqrt((a.var() * len(a) + b.var() * len(b)) / len(side))
+        separation = (a.mean() - b.mean()) / (spread + 1e-12)
+        parts = min(irregularity(train[side], rate_hz), irregularity(train[~side], rate_hz))
+        if separation > best and (
+            parts < whole - TUNE["better"] or (whole > 0.45 and separation > TUNE["sep"])
+        ):
+            best, choice = separation, side
+    return choice

@@ -1,0 +1,1 @@
+"""Decoding a live stream with calibrated units."""

@@ -1,0 +1,3 @@
+"""What the console adds to the HTTP and WebSocket interface."""
+
+__all__: list[str] = []

@@ -1,0 +1,146 @@
+"""Biofeedback: a target for one signal, and the time spent in it."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from realtime_core.frames import HOP_S
+
+RATE_WINDOW_S = 0.4
+"""A unit's rate is its discharges under a Hann window of this length (Roark et al., 2002)."""
+
+FRAME_KEYS = {"ct": "ct", "f0": "f0_hz", "spl": "spl_db"}
+RANGES = {"ct": (0, 1), "f0": (60, 1000), "spl": (0, 140), "rate": (0, 60)}
+"""Where a target can lie: activation, Hz, dB, discharges/s."""
+
+
+class Target(BaseModel):
+    """What the participant is asked to do. Levels are in the signal's own unit."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    signal: Literal["ct", "f0", "spl", "rate"] = "ct"
+    unit: int | None = Field(None, description="The motor unit whose rate is shown.")
+    mode: Literal["band", "glide", "ceiling"] = "band"
+    level: float = Field(0.4, description="Centre of the band, start of the glide, or the ceiling.")
+    glide_to: float = Field(0.7, description="Where the glide turns back.")
+    glide_s: float = Field(5.0, ge=1, le=120, description="Time for one way of the glide.")
+    tolerance: float = Field(0.1, gt=0, le=500, description="Half the band's height.")
+    smoothing_s: float = Field(0.2, ge=0, le=5, description="Time constant of the smoothing.")
+    round_s: float = Field(30.0, ge=1, le=3600, description="Length of a scored round.")
+
+    @model_validator(mode="after")
+    def _can_be_reached(self) -> Self:
+        if self.signal == "rate" and self.unit is None:
+            raise ValueError("choose the unit whose rate is shown")
+        low, high = RANGES[self.signal]
+        levels = (self.level, self.glide_to) if self.mode == "glide" else (self.level,)
+        if not all(low <= level <= high for level in levels):
+            raise ValueError(f"a target for {self.signal} must lie between {low} and {high}")
+        return self
+
+    def bounds(self, elapsed_s: float) -> tuple[float | None, float]:
+        """The target's lower and upper edge at a time into the round. A ceiling has no lower."""
+        if self.mode == "ceiling":
+            return None, self.level
+        centre = self.level
+        if self.mode == "glide":
+            centre += (self.glide_to - self.level) * (1 - abs(elapsed_s / self.glide_s % 2 - 1))
+        return centre - self.tolerance, centre + self.tolerance
+
+
+@dataclass
+class _Round:
+    start_s: float
+    elapsed_s: float = 0.0
+    measured: int = 0
+    inside: int = 0
+
+    def score(self) -> dict[str, Any]:
+        """Frames without a value, such as a breath under a pitch target, count neither way."""
+        return {
+            "elapsed_s": round(self.elapsed_s, 3),
+            "measured_s": round(self.measured * HOP_S, 3),
+            "in_target_s": round(self.inside * HOP_S, 3),
+            "share": round(self.inside / self.measured, 4) if self.measured else None,
+        }
+
+
+class Feedback:
+    """Follows the frames against one target, and scores a round when one is running."""
+
+    def __init__(self, target: Target) -> None:
+        self.target = target
+        self._round: _Round | None = None
+        self._smoothed: float | None = None
+        self._discharges_s: deque[float] = deque(maxlen=100)
+        self._rate_from_s: float | None = None
+
+    @property
+    def scoring(self) -> bool:
+        return self._round is not None
+
+    @property
+    def due(self) -> bool:
+        """Whether the round has run its length."""
+        return self._round is not None and self._round.elapsed_s >= self.target.round_s - 1e-6
+
+    def start(self, time_s: float) -> None:
+        self._round = _Round(time_s)
+
+    def stop(self) -> dict[str, Any]:
+        """End the round that is running, and return its result."""
+        assert self._round is not None
+        ended, self._round = self._round, None
+        return {"start_s": ended.start_s, "target": self.target.model_dump(), **ended.score()}
+
+    def step(self, frame: Mapping[str, Any], unit_usable: bool) -> dict[str, Any]:
+        """The smoothed value, the target and the score at this frame."""
+        if self.target.signal == "rate":
+            value = self._smooth(self._rate_hz(frame, unit_usable))
+        else:
+            value = self._smooth(frame.get(FRAME_KEYS[self.target.signal]))
+        scored = self._round
+        if scored:
+            scored.elapsed_s = frame["time_s"] - scored.start_s
+        low, high = self.target.bounds(scored.elapsed_s if scored else 0.0)
+        inside = None if value is None else (low is None or low <= value) and value <= high
+        if scored and inside is not None:
+            scored.measured += 1
+            scored.inside += inside
+        return {
+            "value": None if value is None else round(value, 4),
+            "low": low,
+            "high": high,
+            "inside": inside,
+            "score": scored.score() if scored else None,
+        }
+
+    def _smooth(self, value: float | None) -> float | None:
+        """An absent value clears the memory: nothing from before a gap is shown after it."""
+        if value is None or self._smoothed is None or self.target.smoothing_s == 0:
+            self._smoothed = value
+        else:
+            weight = 1 - math.exp(-HOP_S / self.target.smoothing_s)
+            self._smoothed += weight * (value - self._smoothed)
+        return self._smoothed
+
+    def _rate_hz(self, frame: Mapping[str, Any], usable: bool) -> float | None:
+        now_s = frame["time_s"]
+        if not usable:
+            self._rate_from_s = None
+            return None
+        if self._rate_from_s is None:
+            self._rate_from_s = now_s + RATE_WINDOW_S
+        self._discharges_s.extend(
+            spike["time_s"] for spike in frame["spikes"] if spike["unit"] == self.target.unit
+        )
+        if now_s < self._rate_from_s:
+            return None
+        ages = ((now_s - time_s) / RATE_WINDOW_S for time_s in self._discharges_s)
+        weights = (1 - math.cos(2 * math.pi * age) for age in ages if 0 < age < 1)
+        return sum(weights) / RATE_WINDOW_S

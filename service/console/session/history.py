@@ -1,0 +1,81 @@
+"""What the monitor has seen: recent frames, agreement with the wire, and the f0-SPL map."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from realtime_core.arrays import Floats
+from realtime_core.frames import FRAME_RATE_HZ
+
+KEPT_S = 30
+MIN_PAIRS = 2 * FRAME_RATE_HZ
+KEYS = ("seq", "time_s", "ct", "reference", "cst", "cst_other", "f0_hz", "spl_db", "spikes", "wires_uv")
+
+LOWEST_HZ = 55.0
+SEMITONES = 52
+STEP_DB = 2.0
+LEVELS = 75
+
+
+class History:
+    """The last ``KEPT_S`` seconds of frames, so that a page just opened is not empty."""
+
+    def __init__(self) -> None:
+        self._frames: deque[dict[str, Any]] = deque(maxlen=KEPT_S * FRAME_RATE_HZ)
+        self._pairs = np.full((KEPT_S * FRAME_RATE_HZ, 2), np.nan)
+        self._count = 0
+
+    def add(self, frame: Mapping[str, Any]) -> None:
+        self._frames.append({key: frame.get(key) for key in KEYS})
+        self._pairs[self._count % len(self._pairs)] = frame.get("ct"), frame.get("reference")
+        self._count += 1
+
+    def frames(self) -> list[dict[str, Any]]:
+        return list(self._frames)
+
+    def restart_agreement(self) -> None:
+        self._pairs[:] = np.nan
+
+    def agreement(self) -> dict[str, float | None]:
+        """R and RMSE of the estimate against the wire, over the kept frames that have both."""
+        pairs = self._pairs[np.isfinite(self._pairs).all(axis=1)]
+        result: dict[str, float | None] = {"r": None, "rmse": None, "window_s": KEPT_S}
+        if len(pairs) >= MIN_PAIRS:
+            result["rmse"] = float(np.sqrt(np.mean(np.diff(pairs, axis=1) ** 2)))
+            if (pairs.std(axis=0) > 1e-6).all():
+                result["r"] = float(np.corrcoef(pairs.T)[0, 1])
+        return result
+
+
+class VoiceMap:
+    """Time spent, and mean CT activation, in cells of one semitone by ``STEP_DB``."""
+
+    def __init__(self) -> None:
+        self._frames = np.zeros((SEMITONES, LEVELS), np.int64)
+        self._ct_frames = np.zeros_like(self._frames)
+        self._ct_sum = np.zeros(self._frames.shape)
+
+    def add(self, frame: Mapping[str, Any]) -> None:
+        if not frame.get("f0_hz") or frame.get("spl_db") is None:
+            return
+        cell = (
+            round(12 * math.log2(frame["f0_hz"] / LOWEST_HZ)),
+            round(frame["spl_db"] / STEP_DB),
+        )
+        if 0 <= cell[0] < SEMITONES and 0 <= cell[1] < LEVELS:
+            self._frames[cell] += 1
+            if frame.get("ct") is not None:
+                self._ct_frames[cell] += 1
+                self._ct_sum[cell] += frame["ct"]
+
+    def cells(self) -> Floats:
+        """A row for each visited cell: f0 in Hz, SPL in dB, seconds, and mean CT or NaN."""
+        visited = np.nonzero(self._frames)
+        with np.errstate(invalid="ignore"):
+            mean_ct = self._ct_sum[visited] / self._ct_frames[visited]
+        f0_hz = LOWEST_HZ * 2 ** (visited[0] / 12)
+        spl_db = STEP_DB * visited[1]
+        return np.column_stack([f0_hz, spl_db, self._frames[visited] / FRAME_RATE_HZ, mean_ct])

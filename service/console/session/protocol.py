@@ -1,0 +1,129 @@
+"""Protocol files: the tasks of a session, with their cues and timing."""
+
+import tempfile
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from drivers.outputs import writing
+from drivers.text import fold, read_toml, safe_name, suggest, validate_settings
+from realtime_core.errors import InputError
+
+FORMAT_VERSION = 1
+SHIPPED = Path(__file__).parents[1] / "protocols"
+OWN_FOLDER = "protocols"
+"""Where, in the data folder, users keep theirs."""
+
+Pause = Annotated[float, Field(ge=0, le=3600)]
+Repeats = Annotated[int, Field(ge=1, le=1000)]
+_TYPED = ConfigDict(
+    extra="forbid",
+    frozen=True,
+    allow_inf_nan=False,
+    str_strip_whitespace=True,
+    coerce_numbers_to_str=True,
+)
+
+
+class Task(BaseModel):
+    """One thing the participant is asked to do. Timing left out is the protocol's."""
+
+    model_config = _TYPED
+
+    id: str = Field(min_length=1, max_length=60)
+    cue: str = Field(min_length=1, max_length=200)
+    cue_es: str = Field("", max_length=200)
+    seconds: float = Field(ge=0.1, le=3600)
+    repeats: Repeats | None = None
+    prepare_s: Pause | None = None
+    rest_s: Pause | None = None
+
+    def cue_in(self, language: str) -> str:
+        return self.cue_es if language == "es" and self.cue_es else self.cue
+
+
+class Protocol(BaseModel):
+    model_config = _TYPED
+
+    format_version: int = Field(FORMAT_VERSION, ge=1)
+    name: str = Field(min_length=1, max_length=100)
+    description: str = Field("", max_length=1000)
+    order: Literal["blocks", "rounds"] = "blocks"
+    repeats: Repeats = 1
+    prepare_s: Pause = 3.0
+    rest_s: Pause = 2.0
+    tasks: list[Task] = Field(alias="task", min_length=1, max_length=200)
+
+    @model_validator(mode="after")
+    def _ids_can_be_chosen(self) -> Self:
+        for task in self.tasks:
+            if set(task.id) & set("*?[],"):
+                raise ValueError(
+                    f"the id '{task.id}' holds one of * ? [ ] , which choose tasks. Rename it"
+                )
+        return self
+
+    def repeats_of(self, task: Task) -> int:
+        return self.repeats if task.repeats is None else task.repeats
+
+    def prepare_of(self, task: Task) -> float:
+        return self.prepare_s if task.prepare_s is None else task.prepare_s
+
+    def rest_of(self, task: Task) -> float:
+        return self.rest_s if task.rest_s is None else task.rest_s
+
+    @property
+    def duration_s(self) -> float:
+        return sum(
+            self.repeats_of(task) * (self.prepare_of(task) + task.seconds + self.rest_of(task))
+            for task in self.tasks
+        )
+
+
+def load_protocol(path: Path) -> Protocol:
+    data = read_toml(path)
+    # Looked at first: a newer file's keys would otherwise be reported as misspelt.
+    version = next((data[key] for key in data if fold(key) == "format_version"), FORMAT_VERSION)
+    if isinstance(version, int | float) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} is a protocol of format version {version}, and this crico reads up to "
+            f"version {FORMAT_VERSION}. Update crico."
+        )
+    return validate_settings(Protocol, data, path)
+
+
+def protocol_files(data_folder: Path) -> dict[str, Path]:
+    """Every protocol by its file's stem. A user's file takes the place of a shipped namesake."""
+    return {
+        path.stem: path
+        for folder in (SHIPPED, data_folder / OWN_FOLDER)
+        for path in sorted(folder.glob("*"))
+        if path.suffix.lower() == ".toml" and not path.name.startswith(".")
+        if not path.is_symlink() or folder == SHIPPED
+    }
+
+
+def find_protocol(data_folder: Path, name: str) -> Path:
+    files = protocol_files(data_folder)
+    if name not in files:
+        raise InputError(f"There is no protocol '{name[:100]}'. {suggest(name, files)}")
+    return files[name]
+
+
+def save_protocol(data_folder: Path, name: str, text: str, *, replace: bool) -> str:
+    """Keep a text as the user's protocol, if it is a valid one. Returns the name it got."""
+    path = data_folder / OWN_FOLDER / f"{safe_name(name.removesuffix('.toml'))}.toml"
+    content = text.encode("utf-8", errors="replace")
+    with tempfile.TemporaryDirectory() as scratch:
+        draft = Path(scratch, path.name)
+        draft.write_bytes(content)
+        try:
+            load_protocol(draft)
+        except InputError as error:
+            raise InputError(str(error).replace(str(draft), path.name)) from None
+    if path.exists() and not replace:
+        raise InputError(f"You already have a protocol '{path.stem}'. Choose another name.")
+    with writing(path, force=True) as temporary:
+        temporary.write_bytes(content)
+    return path.stem

@@ -1,0 +1,74 @@
+// What the operator must know now stands above the view; the rest waits behind a button.
+
+import { $, h, render, setText } from "../shared/dom.js";
+import { capital, counted, fixed } from "./format.js";
+import { mainStream, service, watch } from "./service.js";
+
+const JOB_VIEWS = { calibration: "calibrate", normalization: "train", training: "train", report: "report" };
+
+/** The analyses name command-line options, which here are fields. */
+const inConsoleWords = (text) =>
+  text
+    .replace(/--target-f0 ([\d.]+)/g, "a pitch of $1 Hz")
+    .replace(/--target-spl ([\d.]+)/g, "a loudness of $1 dB")
+    .replace("Or use --method peak.", "Or go straight to Train, which then scales by the wire’s peak.");
+
+function connectionAlert() {
+  if (service.refused) return ["bad", "The service no longer accepts this page. Open the link that crico printed."];
+  return ["bad", "No connection to the service; trying again. If crico is still running, so is any recording."];
+}
+
+/** Rows of a state, a text, and perhaps a link's words and view. */
+function* alertsOf(status, view) {
+  const { devices, recording, model, job, console: { protocol } } = status;
+  for (const { name, state, message, details } of devices) {
+    if (state === "ended") yield ["idle", `${capital(name)} has ended.`];
+    else if (state === "connecting") yield ["warn", `${capital(name)} is not connected yet. ${message}`];
+    else if (state !== "streaming") yield ["bad", `${capital(name)}: ${message} crico reconnects by itself once it is back.`];
+    if (details.warning) yield ["warn", `${capital(name)}: ${details.warning}`];
+  }
+  if (recording.error) yield ["bad", `The recording stopped. ${recording.error}`];
+  if (recording.warning) yield ["warn", recording.warning];
+  if (protocol.calibration_error && view === "calibrate") yield ["bad", protocol.calibration_error];
+  if (job?.state === "failed" && job.error !== "Cancelled.") {
+    const own = JOB_VIEWS[job.kind];
+    const name = job.kind.replace("normalization", "normalisation");
+    yield own === view ? ["bad", inConsoleWords(job.error)] : ["bad", `The ${name} failed.`, "See why", own];
+  }
+  if (status.drift) {
+    const moved = status.shift_mm ? ` The larynx or grid has moved about ${fixed(Math.hypot(...[status.shift_mm].flat()), 1)} mm.` : "";
+    yield ["warn", `The motor units are drifting from their calibration.${moved}`, "Calibrate again", "calibrate"];
+  }
+  if (model?.simulated && !status.simulated) {
+    yield ["warn", "Simulated model on real signals: its estimate says nothing about this larynx.", "Choose a model", "train"];
+  }
+  if (model?.outdated) yield ["warn", "The model was trained with other motor units, so its scale may be off.", "Train again", "train"];
+  if (view !== "monitor" || protocol.no_calibration) return;
+  if (status.missing.includes("calibration")) {
+    yield ["idle", "There is no calibration yet, so no discharges, CST or CT estimate.", "Calibrate", "calibrate"];
+  } else if (status.missing.includes("model")) {
+    yield ["idle", "There is no model yet, so no CT estimate.", mainStream(status, "iemg") ? "Train or load one" : "Load one", "train"];
+  }
+}
+
+export function showAlerts(status) {
+  const view = location.hash.slice(1);
+  render($("alerts"), [view, service.online ? [...alertsOf(status, view)] : [connectionAlert()]], ([, alerts]) =>
+    alerts.map(([state, text, words, target]) =>
+      h("li", { "data-state": state }, text, words && target !== view && h("a", { href: `#${target}` }, words)),
+    ),
+  );
+}
+
+watch((status) => {
+  showAlerts(status);
+  const lacking = status.missing.filter((part) => part !== "calibration" && part !== "model");
+  const notices = [
+    ...status.notices,
+    ...(status.sync.method === "timestamps" ? [status.sync.message] : []),
+    ...lacking.map((part) => `There is no ${part} among the streams, so what depends on it is absent.`),
+  ];
+  $("notices-button").hidden = !notices.length;
+  setText($("notices-button"), counted(notices.length, "notice"));
+  render($("notices"), notices, () => notices.map((text) => h("li", {}, text)));
+});

@@ -1,0 +1,67 @@
+// One scrolling chart of the monitor. Time runs up to 0, so the axes stand still.
+
+import { colour, font } from "../../shared/canvas.js";
+import uPlot from "../../vendor/uPlot.esm.js";
+
+const AXIS = {
+  stroke: colour.muted,
+  font: font(12),
+  labelFont: font(12),
+  grid: { stroke: colour.faint, width: 1 },
+  ticks: { show: false },
+  gap: 6,
+};
+
+/** A range of whole `step`s that holds the data and always covers `low` to `high`. */
+export const covering = (low, high, step) => (_plot, min, max) => [
+  Math.min(low, Math.floor((min ?? low) / step) * step),
+  Math.max(high, Math.ceil((max ?? high) / step) * step),
+];
+
+/** A range of whole `step`s around the data, at least two high. */
+export const following = (low, high, step) => (_plot, min, max) => {
+  if (min === null) return [low, high];
+  const bottom = Math.floor(min / step - 0.1) * step;
+  return [bottom, Math.max(Math.ceil(max / step + 0.1) * step, bottom + 2 * step)];
+};
+
+export class Strip {
+  /**
+   * `lines` are uPlot series; `unit()` and `spanS()` are read at every drawing. `overlay` paints
+   * on top, `axis` changes the y axis, and the lowest strip shows the time axis for all.
+   */
+  constructor(box, { lines, unit, range, spanS, overlay, axis = {}, timeAxis = false }) {
+    const options = {
+      width: 100,
+      height: 100,
+      pxAlign: 0,
+      padding: [8, 14, timeAxis ? 0 : 8, 0],
+      cursor: { show: false },
+      legend: { show: false },
+      select: { show: false },
+      scales: { x: { time: false, range: () => [-spanS(), 0] }, y: { range } },
+      axes: [
+        {
+          ...AXIS,
+          size: timeAxis ? 24 : 0,
+          space: 70,
+          values: (_plot, seconds) => seconds.map((at) => (!timeAxis ? "" : at ? `−${-at} s` : "now")),
+        },
+        { ...AXIS, size: 40, space: 20, label: unit, labelSize: 18, ...axis },
+      ],
+      series: [{}, ...lines.map((line) => ({ width: 1.5, points: { show: false }, ...line }))],
+      hooks: { draw: overlay ? [overlay] : [] },
+    };
+    this.plot = new uPlot(options, [[], ...lines.map(() => [])], box);
+    this.visible = false;
+    new ResizeObserver(([{ contentRect: { width, height } }]) => {
+      this.visible = width > 100 && height > 30;
+      if (this.visible) this.plot.setSize({ width: Math.floor(width), height: Math.floor(height) });
+    }).observe(box);
+  }
+
+  /** `columns` are the seconds before now, then the values of each line; null is a gap. */
+  draw(columns) {
+    if (this.visible) this.plot.batch(() => this.plot.setData(columns));
+  }
+}

@@ -1,0 +1,49 @@
+// The five steps: which is on view, and which are done.
+
+import { $, setData } from "../shared/dom.js";
+import { announce, watch } from "./service.js";
+import { showMonitor } from "./views/monitor.js";
+import { showSignals } from "./views/signals.js";
+
+export const VIEWS = ["signals", "calibrate", "train", "monitor", "report"];
+
+const linkTo = (view) => $("flow").querySelector(`a[href="#${view}"]`);
+let current = null;
+
+function show(view) {
+  current = view;
+  for (const each of VIEWS) {
+    $(`view-${each}`).hidden = each !== view;
+    linkTo(each).setAttribute("aria-current", each === view ? "step" : "false");
+  }
+  $(`units-in-${view}`)?.append($("units"));
+  showSignals(view === "signals");
+  showMonitor(view === "monitor");
+}
+
+/** Each step's progress, judged from the service's state alone. */
+function progressOf({ devices, channels, calibration, model, recording, job, console: { protocol } }) {
+  const usable = channels?.states.filter((state) => state === "ok").length > channels?.states.length / 2;
+  const done = (condition) => (condition ? "done" : "open");
+  return {
+    signals: done(devices.every((device) => device.state === "streaming") && (usable || !channels)),
+    calibrate: protocol.no_calibration ? "unneeded" : done(calibration),
+    train: protocol.no_calibration ? "unneeded" : done(model && !model.outdated),
+    monitor: done((model || protocol.no_calibration) && recording.files.length && !recording.active),
+    report: done(job?.kind === "report" && job.state === "done"),
+  };
+}
+
+/** Where a page opens that was not told: as far along as the session is. */
+function openingView({ calibration, model, gestures, origin }) {
+  if ((calibration && model) || gestures || origin === "replay") return "monitor";
+  return calibration ? "train" : "signals";
+}
+
+watch((status) => {
+  if (!VIEWS.includes(location.hash.slice(1))) history.replaceState(null, "", `#${openingView(status)}`);
+  if (location.hash.slice(1) !== current) show(location.hash.slice(1));
+  for (const [view, progress] of Object.entries(progressOf(status))) setData(linkTo(view), "progress", progress);
+}, { first: true });
+
+addEventListener("hashchange", announce);

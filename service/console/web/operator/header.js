@@ -1,0 +1,73 @@
+// What is always in view: origin, devices, sync, losses, latency, disk, recording and the job.
+
+import { $, changed, h, render, setBar, setData, setText } from "../shared/dom.js";
+import { bytes, capital, clock, fixed, percent } from "./format.js";
+import { command, service, tell, watch } from "./service.js";
+
+const DEVICE_STATES = { streaming: "good", connecting: "warn", silent: "bad", reconnecting: "bad", ended: "idle" };
+const SYNC_STATES = { "one clock": "good", pulses: "good", timestamps: "warn" };
+const SLOW_MS = 50;
+const JOBS = {
+  calibration: ["Calibrating", "The calibration is in use."],
+  normalization: ["Normalising", "The normalisation is in use."],
+  training: ["Training", "The model is in use."],
+  report: ["Making the report", "The report is ready."],
+};
+
+function showVital(id, text, state, title = "") {
+  setText($(id), text);
+  setData($(id), "state", state);
+  $(id).title = title;
+}
+
+export function showOrigin(status) {
+  const replay = status?.simulated ? "Replay · simulated" : "Replay";
+  const names = { live: "Live", simulated: "Simulated", replay, offline: "No connection" };
+  const origin = service.online ? status.origin : "offline";
+  setData($("origin"), "origin", origin);
+  setText($("origin"), names[origin]);
+}
+
+function showJob(job) {
+  const running = job?.state === "running";
+  const [doing, done] = JOBS[job?.kind] ?? [job?.kind, "Done."];
+  const wasRunning = !$("job").hidden;
+  $("job").hidden = $("job-cancel").hidden = !running;
+  if (running) {
+    setText($("job-words"), `${doing}, ${percent(job.fraction)} · ${job.step}`);
+    setBar($("job-bar"), job.fraction);
+  } else if (wasRunning && job?.state === "done") tell(done, "good");
+}
+
+watch((status) => {
+  const { devices, sync, lost_samples, latency_ms, recording } = status;
+  showOrigin(status);
+  render($("devices"), devices.map(({ name, state, message }) => [name, state, message]), (rows) =>
+    rows.map(([name, state, message]) =>
+      h("li", { title: message }, h("small", {}, capital(name)), h("span", { "data-state": DEVICE_STATES[state] }, state)),
+    ),
+  );
+  showVital("sync", sync.method, SYNC_STATES[sync.method] ?? "idle", sync.message);
+  const losses = status.streams.filter((stream) => stream.lost_samples).map((stream) => `${stream.name}: ${stream.lost_samples}`);
+  showVital("lost", String(lost_samples), lost_samples ? "warn" : "good", losses.join("\n"));
+  const { median, p99 } = latency_ms;
+  const pace = median === null ? "idle" : median > SLOW_MS ? "warn" : "good";
+  showVital("latency", median === null ? "–" : `${fixed(median)} ms`, pace, `Median of the last 10 s; 99 % within ${fixed(p99)} ms`);
+  const hours = recording.disk_left_s === null ? "" : ` · ${fixed(recording.disk_left_s / 3600, 1)} h`;
+  showVital("disk", bytes(recording.disk_free_bytes) + hours, recording.error ? "bad" : recording.warning ? "warn" : "good");
+
+  setData($("record"), "active", recording.active);
+  setText($("record-words"), recording.active ? "Stop" : "Record");
+  setText($("record-time"), clock(recording.active ? recording.seconds : 0));
+  if (changed($("record"), recording.active)) document.title = `${recording.active ? "● Recording · " : ""}crico console`;
+  showJob(status.job);
+});
+
+$("job-cancel").onclick = () => command("DELETE", "/api/job");
+$("record").onclick = async () => {
+  const { recording, console: { feedback } } = service.status;
+  if (!recording.active) return command("POST", "/api/recording/start");
+  // The round's score belongs in this recording.
+  if (feedback.scoring) command("POST", "/api/feedback/stop");
+  if (await command("POST", "/api/recording/stop")) tell(`Saved as ${service.status.recording.file}`, "good");
+};

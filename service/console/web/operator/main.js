@@ -1,0 +1,19 @@
+// The operator's page. Each module finds its own elements and watches the service's status.
+
+import "./keys.js";
+import "./panels/feedback.js";
+import "./panels/protocol.js";
+import "./panels/units.js";
+import "./views/calibrate.js";
+import "./views/report.js";
+import "./views/train.js";
+import { showAlerts } from "./alerts.js";
+import { startFrames } from "./frames.js";
+import { showOrigin } from "./header.js";
+import { startWatching } from "./service.js";
+
+startFrames();
+startWatching(() => {
+  showOrigin(null);
+  showAlerts(null);
+});

@@ -1,0 +1,101 @@
+// The electrodes as a live map of RMS, with bad and excluded channels, and the noise level.
+
+import { clamp } from "../../shared/canvas.js";
+import { $, changed, h, setData, setText } from "../../shared/dom.js";
+import { fitGrid, placesOf, thinned } from "../charts/grid.js";
+import { ramp, showRamp } from "../charts/ramp.js";
+import { fixed } from "../format.js";
+import { announce, command, mainStream, service, watch } from "../service.js";
+
+const QUIET_UV = 10;
+const NOISY_UV = 20;
+const GAUGE_UV = 40;
+const [LOWEST_UV, HIGHEST_UV] = [5, 200];
+
+const box = $("grid-box");
+let cells = [];
+
+const shareOf = (uv) => Math.log(uv / LOWEST_UV) / Math.log(HIGHEST_UV / LOWEST_UV);
+showRamp($("grid-key"), [5, 10, 20, 50, 200].map((uv) => [shareOf(uv), uv]));
+new ResizeObserver(announce).observe(box);
+
+function toggle(channel) {
+  const { channels } = service.status;
+  const others = channels.excluded.filter((each) => each !== channel);
+  // Kept here as well, so that a second click before the answer builds on the first.
+  channels.excluded = others.length < channels.excluded.length ? others : [...others, channel];
+  command("PUT", "/api/channels/excluded", { channels: channels.excluded });
+}
+
+function placed(element, left, top, size = {}) {
+  for (const [key, px] of Object.entries({ left, top, ...size })) element.style[key] = `${Math.round(px)}px`;
+  return element;
+}
+
+function layOut({ positions_mm, channels }) {
+  const places = placesOf(positions_mm, channels);
+  const [left, below] = positions_mm ? [26, 20] : [0, 0];
+  const area = { left, top: 2, width: box.clientWidth - left - 2, height: box.clientHeight - below - 2 };
+  const grid = fitGrid(places, area, { stretch: positions_mm ? 1.5 : 2, largest: 84 });
+  const [width, height] = [Math.floor(grid.cellWidth) - 4, Math.floor(grid.cellHeight) - 4];
+  box.style.fontSize = `${clamp(Math.min(height * 0.45, width * 0.38), 7, 16)}px`;
+  cells = places.map(([x, y], channel) =>
+    placed(h("button", { onclick: () => toggle(channel) }), grid.x(x) - width / 2, grid.y(y) - height / 2, { width, height }),
+  );
+  const tick = (text, x, y) => placed(h("span", { className: "tick" }, String(text)), x, y);
+  const ticks = [
+    tick("mm", grid.left - 14, grid.bottom + 10),
+    ...thinned(grid.columns, grid.x, 26).map((x) => tick(x, grid.x(x), grid.bottom + 10)),
+    ...thinned(grid.rows, grid.y, 22).map((y) => tick(y, grid.left - 14, grid.y(y))),
+  ];
+  box.replaceChildren(...cells, ...(positions_mm ? ticks : []));
+}
+
+function showCell(cell, name, named, state, uv, excluded) {
+  const bad = state !== "ok" && uv !== null;
+  const text = excluded ? "off" : bad ? state : fixed(uv);
+  if (!changed(cell, [text, excluded])) return;
+  setText(cell, named ? `${name}\n${text}` : text);
+  cell.classList.toggle("bad", bad && !excluded);
+  cell.setAttribute("aria-pressed", excluded);
+  cell.title = `${name}: ${excluded ? "excluded" : bad ? state : `${text} µV`}`;
+  cell.style.background = uv === null ? "" : ramp(shareOf(uv));
+  cell.style.color = shareOf(uv) > 0.6 ? "var(--ground)" : "";
+}
+
+function showNoise(levels) {
+  const uv = levels.length ? levels.sort((a, b) => a - b)[levels.length >> 1] : null;
+  const verdict = uv === null ? ["idle", "no signal"] : uv > NOISY_UV ? ["warn", "above 20"] : ["good", uv < QUIET_UV ? "below 10" : "within 10–20"];
+  setText($("noise"), fixed(uv));
+  setData($("noise-verdict"), "state", verdict[0]);
+  setText($("noise-verdict"), verdict[1]);
+  const needle = $("noise-gauge").querySelector("i");
+  needle.hidden = uv === null;
+  needle.style.left = `calc(${Math.min(uv / GAUGE_UV, 1)} * (100% - 3px))`;
+}
+
+/** Outline the electrodes whose traces are on view. */
+export function markTraced(channels) {
+  cells.forEach((cell, channel) => cell.classList.toggle("traced", channels.includes(channel)));
+}
+
+watch((status) => {
+  if ($("view-signals").hidden) return;
+  const stream = status.channels && mainStream(status, "emg");
+  if (changed(box, [stream?.positions_mm, stream?.channels, box.clientWidth, box.clientHeight])) {
+    cells = [];
+    if (stream) layOut(stream);
+    else box.replaceChildren(h("p", { className: "empty" }, "No surface EMG."));
+  }
+  const { states = [], excluded = [], rms_uv = [] } = status.channels ?? {};
+  const levels = rms_uv.map((uv) => (service.online ? uv : null));
+  const named = !stream?.positions_mm && cells.length <= 16;
+  cells.forEach((cell, at) => showCell(cell, stream.labels[at], named, states[at], levels[at], excluded.includes(at)));
+  const seen = (at) => levels[at] !== null && !excluded.includes(at);
+  const good = levels.filter((_, at) => seen(at) && states[at] === "ok");
+  const bad = states.filter((state, at) => seen(at) && state !== "ok").length;
+  const parts = [`${good.length} of ${states.length} good`, bad && `${bad} bad and left out`, excluded.length && `${excluded.length} excluded`];
+  const measured = levels.some((uv) => uv !== null);
+  setText($("grid-summary"), measured ? `${parts.filter(Boolean).join(", ")}. All are recorded.` : stream ? "No signal." : "");
+  showNoise(good);
+});

@@ -1,0 +1,75 @@
+// The participant's code, language and notes, markers, and the tabs of the side desk.
+
+import { $, changed, h, render } from "../../shared/dom.js";
+import { clock } from "../format.js";
+import { live } from "../frames.js";
+import { command, watch } from "../service.js";
+
+const SAVE_AFTER_MS = 500;
+
+/** Keep a field and the service's copy of it alike, without disturbing someone who is typing. */
+function bind(key) {
+  const field = $(key);
+  let timer = null;
+  let unanswered = 0;
+  const save = async () => {
+    if (timer === null) return;
+    clearTimeout(timer);
+    timer = null;
+    unanswered++;
+    await command("PATCH", "/api/participant", { [key]: field.value });
+    unanswered--;
+  };
+  field.oninput = () => {
+    clearTimeout(timer);
+    timer = setTimeout(save, SAVE_AFTER_MS);
+  };
+  field.onchange = save;
+  watch(({ console: { participant } }) => {
+    if (timer !== null || unanswered || !changed(field, participant[key])) return;
+    if (field.value.trim() !== participant[key].trim()) field.value = participant[key];
+  });
+}
+["subject", "notes", "language"].forEach(bind);
+
+const tabs = [...document.querySelectorAll("[role=tab]")];
+const tabOf = (name) => tabs.find((tab) => tab.getAttribute("aria-controls") === `panel-${name}`);
+
+function choose(chosen) {
+  for (const tab of tabs) {
+    tab.setAttribute("aria-selected", tab === chosen);
+    $(tab.getAttribute("aria-controls")).hidden = tab !== chosen;
+  }
+  sessionStorage.setItem("tab", tabs.indexOf(chosen));
+}
+export const showPanel = (name) => choose(tabOf(name));
+for (const tab of tabs) tab.onclick = () => choose(tab);
+choose(tabs[sessionStorage.getItem("tab")] ?? tabs[0]);
+
+$("marker").onsubmit = async (event) => {
+  event.preventDefault();
+  const text = $("marker-text").value.trim() || "mark";
+  if (await command("POST", "/api/markers", { text })) $("marker-text").value = "";
+};
+
+function readable(text) {
+  try {
+    const { event, task, trial } = JSON.parse(text);
+    if (event && task) return `Trial ${trial}, ${task}: ${event}`;
+  } catch {
+    // Free text.
+  }
+  return text;
+}
+
+watch((status) => {
+  const { protocol, feedback } = status.console;
+  tabOf("protocol").classList.toggle("running", Boolean(protocol.run) && protocol.run.phase !== "finished");
+  tabOf("feedback").classList.toggle("running", feedback.scoring);
+  const token = status.viewer_token ? `?token=${encodeURIComponent(status.viewer_token)}` : "";
+  if (changed($("participant-link"), token)) $("participant-link").href = `/participant${token}`;
+  const markers = live.events.filter((event) => event.type === "marker").slice(-50).reverse();
+  render($("markers"), markers, () =>
+    markers.map(({ time_s, text }) => h("li", {}, h("span", { className: "hint" }, clock(time_s)), readable(text))),
+  );
+});

@@ -1,0 +1,155 @@
+// The motor units: their places on the grid, a template, and a table with their switches.
+
+import { colour, drawing, label } from "../../shared/canvas.js";
+import { $, changed, h, render, setData, setText } from "../../shared/dom.js";
+import { fitGrid, placesOf, thinned } from "../charts/grid.js";
+import { fixed } from "../format.js";
+import { live } from "../frames.js";
+import { announce, command, mainStream, request, service, watch } from "../service.js";
+
+const RATE_S = 1;
+const MEASURES = [["SIL", "sil", 2], ["PNR dB", "pnr_db", 0], ["CoV", "cov", 2], ["DI", "di", 1]];
+
+let units = [];
+let chosenId = null;
+let template = null;
+let marks = [];
+
+const inkOf = (unit) => (unit.is_ct ? colour.ct : colour.other);
+const chosenUnit = () => units.find((unit) => unit.id === chosenId);
+const change = (unit, body) => command("PATCH", `/api/units/${unit.id}`, body);
+
+function choose(id) {
+  chosenId = id;
+  announce();
+}
+
+/** CT units are discs and others diamonds, larger the deeper; a dropped one is hollow. */
+function paintPlaces(context, width, height) {
+  const positions = mainStream(service.status ?? { streams: [] }, "emg")?.positions_mm;
+  marks = [];
+  if (!positions) return label(context, "Positions unknown", width / 2, height / 2);
+  const grid = fitGrid(positions, { left: 24, top: 18, width: width - 28, height: height - 34 }, { stretch: 2.5 });
+  context.fillStyle = "#3a4a56";
+  for (const [x, y] of positions) context.fillRect(Math.round(grid.x(x)) - 1, Math.round(grid.y(y)) - 1, 2, 2);
+  for (const x of thinned(grid.columns, grid.x, 30)) label(context, x, grid.x(x), grid.bottom + 9, { px: 11 });
+  for (const y of thinned(grid.rows, grid.y, 26)) label(context, y, grid.left - 12, grid.y(y), { px: 11 });
+  label(context, "mm", grid.left - 12, grid.bottom + 9, { px: 11 });
+  label(context, "Larger is deeper", width / 2, 7, { px: 11 });
+  const located = units.filter((unit) => Number.isFinite(unit.x_mm));
+  const deepest = Math.max(...located.map((unit) => unit.depth_mm ?? 0), 1);
+  const size = Math.min(Math.max(grid.cellHeight * 0.5, 5), 12);
+  for (const unit of located.sort((a, b) => (a.id === chosenId) - (b.id === chosenId))) {
+    const [x, y] = [grid.x(unit.x_mm), grid.y(unit.y_mm)];
+    const radius = size * (0.35 + (0.65 * Math.max(unit.depth_mm ?? 0, 0)) / deepest);
+    context.beginPath();
+    if (unit.is_ct) context.arc(x, y, radius, 0, 2 * Math.PI);
+    else for (const [across, down] of [[1, 0], [0, 1], [-1, 0], [0, -1]]) context.lineTo(x + 1.25 * radius * across, y + 1.25 * radius * down);
+    context.closePath();
+    context.fillStyle = inkOf(unit);
+    if (!unit.dropped) context.fill();
+    context.lineWidth = unit.id === chosenId ? 2 : 1;
+    context.strokeStyle = unit.id === chosenId ? colour.text : unit.dropped ? inkOf(unit) : colour.panel;
+    context.stroke();
+    marks.push({ id: unit.id, x, y });
+  }
+}
+
+function paintTemplate(context, width, height) {
+  if (!template || !chosenUnit()) return;
+  const { template_uv: samples, rate_hz, positions_mm } = template;
+  const places = placesOf(positions_mm, samples[0].length);
+  const grid = fitGrid(places, { left: 2, top: 18, width: width - 4, height: height - 34 }, { stretch: 4 });
+  const peak = samples.flat().reduce((most, value) => Math.max(most, Math.abs(value)), 1e-6);
+  context.beginPath();
+  places.forEach(([x, y], channel) =>
+    samples.forEach((sample, index) =>
+      context[index ? "lineTo" : "moveTo"](
+        grid.x(x) + (index / samples.length - 0.5) * grid.cellWidth * 0.9,
+        grid.y(y) - (sample[channel] / peak) * grid.cellHeight * 0.8,
+      ),
+    ),
+  );
+  context.strokeStyle = inkOf(chosenUnit());
+  context.lineJoin = "round";
+  context.stroke();
+  label(context, `Unit ${chosenId}`, width / 2, 7, { px: 11, fill: colour.text });
+  label(context, `${fixed((1000 * samples.length) / rate_hz)} ms each, peak ${fixed(peak)} µV`, width / 2, grid.bottom + 9, { px: 11 });
+}
+
+const redrawPlaces = drawing($("unit-places"), paintPlaces);
+const redrawTemplate = drawing($("unit-template"), paintTemplate);
+
+$("unit-places").onclick = ({ offsetX, offsetY }) => {
+  const distance = ({ x, y }) => Math.hypot(x - offsetX, y - offsetY);
+  const [nearest] = marks.filter((mark) => distance(mark) < 24).sort((a, b) => distance(a) - distance(b));
+  if (nearest) choose(nearest.id);
+};
+
+async function fetchTemplate(id) {
+  template = null;
+  redrawTemplate();
+  const answer = id === null ? null : await request("GET", `/api/units/${id}/template`).catch(() => null);
+  if (id === chosenId) template = answer;
+  redrawTemplate();
+}
+
+function unitRow(unit) {
+  const muscle = { className: `muscle ${unit.is_ct ? "ct" : ""}`, title: "Move to the other muscle", onclick: () => change(unit, { is_ct: !unit.is_ct }) };
+  const use = { type: "checkbox", checked: !unit.dropped, "aria-label": `Use unit ${unit.id}`, onchange: () => change(unit, { dropped: !unit.dropped }) };
+  return h("tr", { className: unit.dropped ? "out" : "", onclick: () => choose(unit.id), "data-unit": unit.id },
+    h("td", {}, String(unit.id)),
+    h("td", {}, h("button", muscle, unit.is_ct ? "● CT" : "◆ other")),
+    h("td", {}, fixed(unit.depth_mm, 1)),
+    h("td", { className: "rate" }),
+    MEASURES.map(([, key], index) => h("td", { className: `${key} ${index ? "detail" : ""}` })),
+    h("td", {}, h("input", use)),
+  );
+}
+
+const unitTable = () =>
+  h("table", {},
+    h("thead", {}, h("tr", {},
+      ["Unit", "Muscle"].map((name) => h("th", {}, name)),
+      h("th", { title: "A relative index from the potential’s width, in mm; not anatomy" }, "Depth"),
+      h("th", { title: "Discharges in the last second" }, "Rate /s"),
+      MEASURES.map(([name], index) => h("th", { className: index ? "detail" : "" }, name)),
+      h("th", {}, "Use"),
+    )),
+    h("tbody", {}, units.map(unitRow)),
+  );
+
+/** Discharges a second of each unit, or null where they are not being decoded. */
+function ratesHz() {
+  const now = live.latest;
+  if (!now || (now.cst === null && now.cst_other === null)) return null;
+  const rates = {};
+  for (const frame of live.frames.filter((each) => each.time_s > now.time_s - RATE_S + 0.01)) {
+    for (const { unit } of frame.spikes) rates[unit] = (rates[unit] ?? 0) + 1 / RATE_S;
+  }
+  return rates;
+}
+
+function showRow(row, unit, rates) {
+  if (changed(row, unit.id === chosenId)) row.setAttribute("aria-selected", unit.id === chosenId);
+  const lost = !unit.usable && !unit.dropped;
+  setData(row.cells[0], "state", lost ? "bad" : unit.dropped ? "idle" : "good");
+  setText(row.querySelector(".rate"), lost ? "lost" : fixed(rates && (rates[unit.id] ?? 0)));
+  for (const [, key, digits] of MEASURES) setText(row.querySelector(`.${key}`), fixed(unit.live?.[key] ?? unit[key], digits));
+}
+
+watch((status) => {
+  units = [...status.units].sort((a, b) => a.id - b.id);
+  if (!chosenUnit()) chosenId = (units.find((unit) => unit.is_ct) ?? units[0])?.id ?? null;
+  if ($("units").closest(".view").hidden) return;
+  const settings = [status.calibration?.scale_id, units.map(({ id, is_ct, dropped }) => [id, is_ct, dropped])];
+  $("units-body").hidden = !units.length;
+  $("units-empty").hidden = units.length > 0;
+  setText($("units-empty"), status.console.protocol.no_calibration || "The units appear here after calibration.");
+  setText($("units-count"), units.length ? `${units.filter((unit) => unit.usable).length} of ${units.length} in use` : "");
+  render($("unit-table"), settings, unitTable);
+  if (changed($("unit-places"), [settings, chosenId])) redrawPlaces();
+  if (changed($("unit-template"), [settings[0], chosenId])) fetchTemplate(chosenId);
+  const rates = ratesHz();
+  $("unit-table").querySelectorAll("tbody tr").forEach((row, index) => showRow(row, units[index], rates));
+});

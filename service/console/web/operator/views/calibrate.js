@@ -1,0 +1,40 @@
+// Calibrate: cue the participant and find the motor units, or use earlier work.
+
+import { $, h, render, setText } from "../../shared/dom.js";
+import { counted, percent } from "../format.js";
+import { factList, noteList } from "../panels/facts.js";
+import { fileLoader, trialPicker } from "../panels/files.js";
+import { showPanel } from "../panels/participant.js";
+import { command, watch } from "../service.js";
+
+const HINT = "The participant’s screen cues a low, a usual and a high vowel, then a glide: half a minute in all.";
+
+const startOnTrials = trialPicker($("calibrate-trials"));
+fileLoader($("load-calibration"), "calibration", "calibration");
+
+$("calibrate").onclick = async () => {
+  if (await command("POST", "/api/protocol/calibrate")) showPanel("protocol");
+};
+$("calibrate-files").onclick = () => startOnTrials("/api/calibration");
+
+function facts(calibration) {
+  if (!calibration) return h("p", { className: "hint" }, "None yet.");
+  const { file, units, ct_units, evidence, confidence, simulated, notices } = calibration;
+  const pairs = [
+    ["File", file],
+    ["Found", `${counted(units, "unit")}, ${ct_units} in the CT`],
+    ["Muscle by", evidence && `${evidence}, ${percent(confidence)} sure`],
+    ["Data", simulated && "simulated"],
+  ];
+  return [factList(pairs), noteList(notices)];
+}
+
+watch(({ calibration, job, console: { protocol } }) => {
+  const busy = job?.state === "running" || protocol.calibrating;
+  $("calibrate").disabled = $("calibrate-files").disabled = busy || Boolean(protocol.no_calibration);
+  $("calibrate").classList.toggle("primary", !calibration);
+  $("calibrate-next").classList.toggle("primary", Boolean(calibration));
+  setText($("calibrate"), calibration ? "Calibrate again" : "Record and calibrate");
+  setText($("calibrate-hint"), protocol.no_calibration || HINT);
+  render($("calibration"), calibration, facts);
+});

@@ -1,0 +1,157 @@
+// The monitor: scrolling charts with their readings, and the voice map.
+
+import { colour, font, onNextPaint } from "../../shared/canvas.js";
+import { $, h, render, setText } from "../../shared/dom.js";
+import { showRamp } from "../charts/ramp.js";
+import { Strip, covering, following } from "../charts/strip.js";
+import { createVoiceMap } from "../charts/voicemap.js";
+import { counted, fixed, percent } from "../format.js";
+import { live, onFrame } from "../frames.js";
+import { command, isSplCalibrated, mainStream, service, watch } from "../service.js";
+import { onSignal, want } from "../signals.js";
+
+const DIGITS = { ct: 2, reference: 2, f0_hz: 0, spl_db: 0, cst: 2, cst_other: 2 };
+const FRAMES_PER_READING = 5;
+const TAG_HOLD_S = 1;
+
+let shown = false;
+let spanS = 10;
+let nowS = 0;
+let visible = [];
+let rows = [];
+let splUnit = "dB";
+
+const wireOf = (frame) => frame.wires_uv?.[0] ?? null;
+const gestures = () => live.events.filter((event) => event.type === "gesture");
+
+function paintRaster(plot) {
+  const { ctx, bbox } = plot;
+  const pitch = bbox.height / rows.length;
+  const height = Math.max(1, Math.min(Math.floor(pitch * 0.75), 14));
+  const width = Math.round(devicePixelRatio);
+  const perSecond = bbox.width / spanS;
+  ctx.save();
+  for (const [ink, belongs] of [[colour.ct, (unit) => unit.is_ct], [colour.other, (unit) => !unit.is_ct]]) {
+    const tops = new Map();
+    rows.forEach((unit, row) => belongs(unit) && tops.set(unit.id, Math.round(bbox.top + (row + 0.5) * pitch - height / 2)));
+    ctx.fillStyle = ink;
+    for (const frame of visible) {
+      for (const { unit, time_s } of frame.spikes) {
+        const x = Math.round((time_s - nowS + spanS) * perSecond);
+        if (x >= 0 && tops.has(unit)) ctx.fillRect(bbox.left + x, tops.get(unit), width, height);
+      }
+    }
+  }
+  ctx.restore();
+}
+
+function paintGestures(plot) {
+  const { ctx, bbox } = plot;
+  const x = (timeS) => Math.max(plot.valToPos(timeS - nowS, "x", true), bbox.left);
+  ctx.save();
+  Object.assign(ctx, { font: font(12 * devicePixelRatio), textAlign: "center", textBaseline: "top" });
+  for (const { start_s, stop_s, label } of gestures()) {
+    if (stop_s < nowS - spanS) continue;
+    ctx.fillStyle = label === "unknown" ? colour.muted : colour.good;
+    ctx.fillRect(x(start_s), bbox.top + bbox.height / 2, x(stop_s) - x(start_s), bbox.height / 2);
+    ctx.fillText(label, (x(start_s) + x(stop_s)) / 2, bbox.top);
+  }
+  ctx.restore();
+}
+
+/** As many unit numbers as fit, each beside its row. */
+const RASTER_AXIS = {
+  grid: { show: false },
+  splits(plot) {
+    const every = Math.ceil((rows.length * 14 * devicePixelRatio) / plot.bbox.height);
+    return rows.map((_, row) => rows.length - row - 0.5).filter((_, row) => row % every === 0);
+  },
+  values: (_plot, places) => places.map((place) => rows[rows.length - place - 0.5]?.id),
+};
+
+const line = (pick, style) => ({ pick: typeof pick === "string" ? (frame) => frame[pick] : pick, style });
+const BLANK = [line(() => null, {})];
+
+const strips = Object.entries({
+  ct: { unit: () => "activation (0–1)", range: covering(0, 1, 0.25), lines: [line("reference", { stroke: colour.wire, width: 1.25 }), line("ct", { stroke: colour.ct, width: 2.5 })] },
+  wire: { unit: () => "µV", range: covering(0, 50, 50), lines: [line(wireOf, { stroke: colour.wire })] },
+  f0: { unit: () => "Hz", range: following(100, 300, 50), lines: [line("f0_hz", { stroke: colour.voice, width: 2 })] },
+  spl: { unit: () => splUnit, range: following(40, 100, 10), lines: [line("spl_db", { stroke: colour.voice })] },
+  cst: { unit: () => "relative", range: covering(0, 1, 0.5), lines: [line("cst_other", { stroke: colour.other, width: 1, dash: [4, 2] }), line("cst", { stroke: colour.ct, width: 1 })] },
+  gestures: { unit: () => "", range: () => [0, 1], lines: BLANK, overlay: paintGestures, axis: { splits: () => [] } },
+  raster: { unit: () => "motor unit", range: () => [0, rows.length || 1], lines: BLANK, overlay: paintRaster, axis: RASTER_AXIS, timeAxis: true },
+}).map(([name, options]) => {
+  const box = $(`strip-${name}`).querySelector(".drawing");
+  const strip = new Strip(box, { ...options, lines: options.lines.map(({ style }) => style), spanS: () => spanS });
+  return { strip, picks: options.lines.map(({ pick }) => pick) };
+});
+
+const redraw = onNextPaint(() => {
+  if (!shown || !live.frames.length) return;
+  nowS = live.frames.at(-1).time_s;
+  visible = live.frames.filter((frame) => frame.time_s >= nowS - spanS);
+  // Frames that never came are a gap, not a straight line.
+  const slots = visible.flatMap((frame, index) => (index && frame.seq !== visible[index - 1].seq + 1 ? [null, frame] : [frame]));
+  const times = slots.map((frame, index) => (frame ? frame.time_s : slots[index + 1].time_s - 0.01) - nowS);
+  for (const { strip, picks } of strips) {
+    if (strip.visible) strip.draw([times, ...picks.map((pick) => slots.map((frame) => frame && pick(frame)))]);
+  }
+});
+
+/** Inputs that were outside the model's training range within the last moment. */
+function outOfRange(frame) {
+  const recent = live.frames.filter((each) => each.time_s > frame.time_s - TAG_HOLD_S);
+  return [...new Set(recent.flatMap((each) => each.out_of_range ?? []))].sort();
+}
+
+function showReadings(frame) {
+  for (const [key, digits] of Object.entries(DIGITS)) {
+    setText($(`now-${key}`), fixed(frame?.[key], digits));
+    if (key !== "cst_other") setText($(`why-${key}`), frame ? (frame.absent[key] ?? "") : "no data");
+  }
+  if (frame && !frame.absent.cst && frame.absent.cst_other) setText($("why-cst"), `other: ${frame.absent.cst_other}`);
+  setText($("now-wire"), fixed(frame && wireOf(frame)));
+  const outside = frame ? outOfRange(frame) : [];
+  render($("tags"), outside, () => outside.length > 0 && h("li", { "data-state": "warn" }, `Outside the training range: ${outside.join(", ")}`));
+  const last = gestures().at(-1);
+  setText($("gesture"), last ? `${last.label} · ${percent(last.confidence)}` : "–");
+}
+
+onFrame((frame) => {
+  if (!shown) return;
+  if (frame) redraw();
+  if (!frame || frame.seq % FRAMES_PER_READING === 0) showReadings(frame);
+});
+
+watch((status) => {
+  const used = status.units.filter((unit) => !unit.dropped);
+  rows = [...used.filter((unit) => unit.is_ct), ...used.filter((unit) => !unit.is_ct)];
+  const calibrated = isSplCalibrated(status);
+  splUnit = calibrated ? "dB" : "dB, uncal.";
+  setText($("spl-name"), calibrated ? "SPL" : "SPL, uncalibrated");
+  const wired = Boolean(mainStream(status, "iemg"));
+  $("reference").hidden = !wired;
+  if (live.latest) $("strip-wire").hidden = !wired || !live.latest.absent.reference?.includes("not normalised");
+  $("strip-gestures").hidden = !status.gestures && !gestures().length;
+  const { r, rmse, window_s } = status.console.agreement;
+  setText($("agreement"), rmse === null || !live.latest ? "" : `R ${fixed(r, 2)} · RMSE ${fixed(rmse, 2)}`);
+  $("agreement").title = `The estimate against the wire, over the last ${window_s} s`;
+  const ctCount = rows.filter((unit) => unit.is_ct).length;
+  setText($("firing"), rows.length ? `${counted(ctCount, "CT unit")} above, ${rows.length - ctCount} other below` : "no motor units");
+});
+
+const showMap = createVoiceMap($("voice-map"));
+showRamp($("map-key"), [[0, "0"], [1, "1"]]);
+onSignal("voice_map", (_header, values) => showMap(values, splUnit));
+$("map-clear").onclick = () => command("DELETE", "/api/monitor/map");
+$("span").onchange = ({ target }) => {
+  spanS = Number(target.value);
+  redraw();
+};
+
+export function showMonitor(on) {
+  shown = on;
+  want({ voice_map: on });
+  if (on && service.status) showReadings(live.latest);
+  redraw();
+}

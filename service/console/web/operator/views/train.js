@@ -1,0 +1,70 @@
+// Normalise and train, or load a model.
+
+import { $, h, render, setText } from "../../shared/dom.js";
+import { fixed } from "../format.js";
+import { factList, noteList, table } from "../panels/facts.js";
+import { fileLoader, trialPicker } from "../panels/files.js";
+import { mainStream, watch } from "../service.js";
+
+const SCORES = {
+  held_out: "Held out",
+  voice_only: "f0 and SPL alone",
+  cst_only: "CST alone",
+  subject_left_out: "Subject left out",
+  random_split: "Random split (leaks)",
+};
+
+const startOnTrials = trialPicker($("train-trials"));
+fileLoader($("load-normalization"), "normalization", "normalisation");
+fileLoader($("load-model"), "model", "model");
+
+function start(path) {
+  const { f0_hz, spl_db } = $("normalize").elements;
+  if ($("normalize").reportValidity()) startOnTrials(path, { f0_hz: f0_hz.valueAsNumber, spl_db: spl_db.valueAsNumber });
+}
+$("normalize").onsubmit = (event) => {
+  event.preventDefault();
+  start("/api/jobs/normalize");
+};
+$("train").onclick = () => start("/api/jobs/train");
+
+function normalizationFacts([normalization, notices]) {
+  if (!normalization) return h("p", { className: "hint" }, "None in use.");
+  const { file, from_model, sessions } = normalization;
+  const scales = Object.entries(sessions.length === 1 ? sessions[0].muscles : {}).map(([muscle, { divisor_uv, target }]) => {
+    const where = target === null ? "at its peak" : `at ${target} ${muscle === "CT" ? "Hz" : "dB"}`;
+    return [muscle, `${fixed(divisor_uv)} µV ${where}`];
+  });
+  const several = sessions.length > 1 ? ["It holds several sessions, so it does not scale this wire. Normalise this one."] : [];
+  return [factList([["From", from_model ? "the model" : file], ...scales]), noteList([...several, ...notices])];
+}
+
+function modelFacts(model) {
+  if (!model) return h("p", { className: "hint" }, "None in use.");
+  const scores = Object.entries(SCORES).filter(([key]) => model.scores?.[key]);
+  const kind = [model.pooled ? `pooled, ${model.subjects} subjects` : "one subject", model.simulated && "simulated"];
+  return [
+    factList([["File", model.file], ["Data", kind.filter(Boolean).join(", ")], ["Scale", model.target]]),
+    table(["", "R", "RMSE"], scores.map(([key, name]) => [name, fixed(model.scores[key].r, 2), fixed(model.scores[key].rmse, 3)])),
+    noteList(model.notices),
+  ];
+}
+
+function hint(status) {
+  if (!mainStream(status, "iemg")) return "This rig has no wire to train against. Load a pooled model, or choose earlier recordings that have one.";
+  if (!status.calibration) return "Run the protocol from the Protocol tab, then tick its recording. Training also needs a calibration.";
+  return "Run the protocol from the Protocol tab, then tick its recording. Rejected trials are left out.";
+}
+
+watch((status) => {
+  const { normalization, model, job } = status;
+  const busy = job?.state === "running";
+  $("normalize-button").disabled = busy;
+  $("train").disabled = busy || !status.calibration;
+  $("train").classList.toggle("primary", !model);
+  $("train-next").classList.toggle("primary", Boolean(model));
+  setText($("train-hint"), hint(status));
+  const notices = job?.result && job.result.file === normalization?.file ? job.result.notices : [];
+  render($("normalization"), [normalization, notices], normalizationFacts);
+  render($("model"), model, modelFacts);
+});

@@ -1,0 +1,70 @@
+// Canvases that follow their box, and the colours of the style sheet.
+
+const style = getComputedStyle(document.documentElement);
+const NAMES = "ground panel raised line faint text muted ct wire other voice good warn bad";
+
+export const colour = Object.fromEntries(
+  NAMES.split(" ").map((name) => [name, style.getPropertyValue(`--${name}`).trim()]),
+);
+
+const FAMILY = style.getPropertyValue("--font");
+export const font = (px, weight = 400) => `${weight} ${px}px ${FAMILY}`;
+
+export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+
+/** Returns a function that asks for one call of `draw` before the next paint. */
+export function onNextPaint(draw) {
+  let asked = false;
+  return () => {
+    if (asked) return;
+    asked = true;
+    requestAnimationFrame(() => {
+      asked = false;
+      draw();
+    });
+  };
+}
+
+/** Fill `box` with a canvas painted by `paint(context, width, height)`. Returns its redraw. */
+export function drawing(box, paint, ground = colour.panel) {
+  const canvas = box.appendChild(document.createElement("canvas"));
+  const context = canvas.getContext("2d", { alpha: false });
+  let size = { width: 0, height: 0 };
+  const draw = () => {
+    if (!size.width || !size.height) return;
+    const width = Math.round(size.width * devicePixelRatio);
+    const height = Math.round(size.height * devicePixelRatio);
+    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    context.save();
+    context.fillStyle = ground;
+    context.fillRect(0, 0, width, height);
+    context.scale(devicePixelRatio, devicePixelRatio);
+    context.textBaseline = "middle";
+    paint(context, size.width, size.height);
+    context.restore();
+  };
+  new ResizeObserver(([entry]) => {
+    size = entry.contentRect;
+    draw();
+  }).observe(box);
+  return onNextPaint(draw);
+}
+
+export function label(context, text, x, y, { align = "center", fill = colour.muted, px = 12 } = {}) {
+  context.font = font(px);
+  context.textAlign = align;
+  context.fillStyle = fill;
+  context.fillText(text, x, y);
+}
+
+/** About `count` round numbers between `low` and `high`. */
+export function ticks(low, high, count) {
+  const rough = (high - low) / count;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
+  const values = [];
+  for (let index = Math.ceil(low / step); index * step <= high + step * 1e-9; index++) {
+    values.push(Number((index * step).toPrecision(12)));
+  }
+  return values;
+}

@@ -1,0 +1,1 @@
+"""OT Bioelettronica's amplifiers over TCP."""

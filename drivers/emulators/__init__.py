@@ -1,0 +1,8 @@
+"""Stand-ins for devices, which speak their protocols over real sockets."""
+
+from drivers.emulators.amplifier import AmplifierEmulator
+from drivers.emulators.base import Emulator
+from drivers.emulators.feeds import Feed, RecordingFeed, array_feed
+from drivers.emulators.lsl import LslEmulator
+
+__all__ = ["AmplifierEmulator", "Emulator", "Feed", "LslEmulator", "RecordingFeed", "array_feed"]

@@ -1,0 +1,103 @@
+"""``crico emulate``"""
+
+import math
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from drivers.emulators import AmplifierEmulator, Emulator, Feed, LslEmulator, RecordingFeed
+from drivers.emulators.simulated import simulated_feed
+from drivers.files import ReadOptions, open_recording
+from drivers.outputs import check_output, writing
+from drivers.source import now_s
+from drivers.text import suggest
+from realtime_core.errors import InputError
+from service.cli.common import Force, print_notices
+from service.cli.common.reading import with_read_options
+from service.rig.amplifiers import ADDRESSES
+
+DEVICES = (*ADDRESSES, "lsl")
+
+
+@with_read_options
+def command(
+    device: Annotated[str, typer.Argument(help=f"One of {', '.join(DEVICES)}.")],
+    file: Annotated[
+        Path | None, typer.Argument(help="A recording to send in a loop, not the simulator.")
+    ] = None,
+    host: Annotated[
+        str, typer.Option(help="Where to listen, or the PC that a Sessantaquattro or Muovi calls.")
+    ] = "127.0.0.1",
+    port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="The device's own by default; 0 for any.")
+    ] = None,
+    seconds: Annotated[float | None, typer.Option(min=0, help="Stop after this long.")] = None,
+    task: Annotated[
+        str, typer.Option(help="The simulator's task; gestures and screening are bipolar.")
+    ] = "mixed",
+    subject: Annotated[int, typer.Option(help="The simulated subject.")] = 0,
+    seed: Annotated[int, typer.Option(help="Varies the simulated trials.")] = 0,
+    device_rate: Annotated[
+        int | None, typer.Option(metavar="HZ", help="The rate in the printed rig.")
+    ] = None,
+    channels: Annotated[
+        int | None, typer.Option(help="A Quattrocento's channel count in the printed rig.")
+    ] = None,
+    name: Annotated[str, typer.Option(help="Prefix of the LSL streams.")] = "crico-emulator",
+    rig: Annotated[Path | None, typer.Option(help="Write the rig to this file too.")] = None,
+    force: Force = False,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Offer the simulator or a file behind a device's protocol, or as LSL outlets.
+
+    Prints the rig file that reads it, and runs until Ctrl+C.
+    """
+    device = device.lower()
+    if device not in DEVICES:
+        raise InputError(f"There is no emulator of {device!r}. {suggest(device, DEVICES)}")
+    if rig is not None:
+        check_output(rig, force=force)
+    feed: Feed
+    if file is None:
+        rate = {"rate_hz": device_rate} if device == "lsl" and device_rate else {}
+        feed, simulated = simulated_feed(task, subject=subject, seed=seed, **rate), True
+    else:
+        recording = open_recording(file, reading)
+        print_notices(recording.notices)
+        feed, simulated = RecordingFeed(recording), recording.simulated
+    emulator: Emulator
+    if device == "lsl":
+        emulator = LslEmulator(feed, name, simulated=simulated)
+    else:
+        port = ADDRESSES[device][1] if port is None else port
+        emulator = AmplifierEmulator(
+            feed, device, host, port, rate_hz=device_rate, channels=channels
+        )
+    with _ending_quietly(), emulator:
+        if rig is not None:
+            with writing(rig, force=force) as temporary:
+                temporary.write_text(emulator.rig_text(), encoding="utf-8")
+        print(emulator.rig_text(), end="", flush=True)
+        origin = file or "the simulator"
+        print(f"Emulating {device} from {origin}. Ctrl+C stops.", file=sys.stderr, flush=True)
+        end_s = now_s() + (math.inf if seconds is None else seconds)
+        while now_s() < end_s and emulator.error is None:
+            time.sleep(0.1)
+
+
+@contextmanager
+def _ending_quietly() -> Iterator[None]:
+    """Take a container's request to stop as Ctrl+C, and either as the normal end."""
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with suppress(KeyboardInterrupt):
+            yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

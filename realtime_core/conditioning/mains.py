@@ -7,6 +7,7 @@ passes unchanged.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -22,12 +23,16 @@ AMPLITUDE_WANDER = 0.005
 FREQUENCY_WANDER_HZ = 0.002
 GRID_EVIDENCE, CHANNEL_EVIDENCE = 5.0, 16.0
 """Power over its uncertainty from which a harmonic counts: on average, or on a channel alone."""
+CONTEST_BLOCKS, TERM_BLOCKS = 10, 100
+"""To save work, the weaker of 50 and 60 Hz is followed for only one second in ten."""
 
 
 class _Family:
     """The harmonics of one nominal frequency."""
 
-    def __init__(self, nominal_hz: float, top_hz: float, rate_hz: float, shape: tuple[int, int]):
+    def __init__(
+        self, nominal_hz: float, top_hz: float, rate_hz: float, shape: tuple[int, int]
+    ) -> None:
         n_block, n_channels = shape
         self.nominal_hz = self.frequency_hz = nominal_hz
         self.removed_power = 0.0
@@ -122,10 +127,11 @@ class MainsCanceller:
     def __init__(self, rate_hz: float, n_channels: int, top_hz: float) -> None:
         shape = (round(BLOCK_S * rate_hz), n_channels)
         self.frequency_hz: float | None = None
-        self._families = [_Family(hz, top_hz, rate_hz, shape) for hz in (50.0, 60.0)]
+        self._family = partial(_Family, top_hz=top_hz, rate_hz=rate_hz, shape=shape)
+        self._families = [self._family(50.0), self._family(60.0)]
         self._block = np.zeros(shape, np.float32)
         self._hum: Floats = np.zeros(shape, np.float32)
-        self._filled = 0
+        self._filled = self._age = 0
 
     def cancel(self, samples: Floats) -> None:
         """Subtract the hum from float32 (samples, channels), in place."""
@@ -154,5 +160,11 @@ class MainsCanceller:
         for family in self._families:
             family.update(block, spectrum, power, present)
         stronger = max(self._families, key=lambda family: family.removed_power)
+        self._age += 1
+        if self._age > CONTEST_BLOCKS and stronger.removed_power:
+            self._families = [stronger]
+        if len(self._families) == 1 and (self._age > TERM_BLOCKS or not stronger.removed_power):
+            self._families.append(self._family(110.0 - stronger.nominal_hz))
+            self._age = 0
         self.frequency_hz = stronger.frequency_hz if stronger.removed_power else None
         self._hum = stronger.predict()

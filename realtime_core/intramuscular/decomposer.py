@@ -1,0 +1,157 @@
+"""Template matching of a whole recording, one stretch after another (after McGill et al. 2005)."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from realtime_core.arrays import Floats, Progress, no_progress, part_of
+from realtime_core.conditioning.filters import Cascade, butterworth
+from realtime_core.errors import InputError
+from realtime_core.intramuscular import discovery
+from realtime_core.intramuscular.firing import crowding, is_one_unit, regularity, without_strays
+from realtime_core.intramuscular.fit import HALF_SPAN_S, Fit, Unit
+from realtime_core.intramuscular.whitening import filtered, moving_mean, slopes, whitening_taps
+
+MIN_RATE_HZ, MAX_RATE_HZ = 1000, 30_000
+"""Faster signals are decimated first."""
+STRETCH_S = 10.0
+DRIFT_BLOCK_S = 2.0
+OVERLAP_S = 0.02
+MAX_ROUNDS = 7
+MAX_REMEMBERED = 24
+
+
+@dataclass(frozen=True, eq=False)
+class WireUnit:
+    """One motor unit of a wire."""
+
+    times_s: Floats
+    """Discharges from the first sample on, finer than a sample, at the potential's sharpest peak."""
+    template_uv: Floats
+    """(samples, channels): the median potential over ±4 ms, at the input's rate."""
+    regularity: float
+    """The share of intervals within 35 % of those around them."""
+
+
+def _count_units(fit: Fit) -> int:
+    """How many discharges belong to trains that pass as single units."""
+    return sum(len(unit.ticks) for unit in fit.units if is_one_unit(fit.times_s(unit.ticks)))
+
+
+def _learn(fit: Fit, filters: list[Floats], progress: Progress) -> None:
+    """Alternate between finding templates and placing them, while that explains more."""
+    known = bool(fit.units)
+    if known:
+        fit.resolve(4)
+        fit.refit()
+    best, stalled = _count_units(fit), 0
+    for round_ in range(MAX_ROUNDS):
+        progress(round_ / MAX_ROUNDS, "Decomposing the wire")
+        if round_ in (3, 5):
+            discovery.drop_fragments(fit)
+        changes = discovery.propose(fit, 10) + discovery.split(fit)
+        if not fit.units or (known and not changes):
+            return
+        for width in (3, 8):
+            fit.resolve(width)
+            fit.refit()
+        discovery.prune(fit)
+        if not known and round_ in (0, 2) and _count_units(fit):
+            filters.append(fit.rewhiten())
+        count = _count_units(fit)
+        stalled = stalled + 1 if count < 1.02 * best + 1 else 0
+        best = max(best, count)
+        if stalled >= 2:
+            break
+    discovery.drop_fragments(fit)
+
+
+def _track(fit: Fit) -> None:
+    """The final, wide search, with templates that follow their units from block to block."""
+    fit.resolve(30)
+    fit.refit()
+    n = len(fit.signal)
+    edges = np.linspace(0, n, 1 + max(1, round(n / fit.rate_hz / DRIFT_BLOCK_S))).astype(int)
+    for start, stop in pairwise(edges.tolist()):
+        for width in (30, 100):
+            fit.follow_drift(slice(start, stop))
+            fit.resolve(width, part=slice(start, stop))
+
+
+def _template_uv(samples_uv: Floats, rate_hz: float, times_s: Floats) -> Floats:
+    half = math.ceil(HALF_SPAN_S * rate_hz)
+    centres = np.round(times_s[:: 1 + len(times_s) // 200] * rate_hz).astype(int)
+    snippets = samples_uv.take(centres[:, None] + np.arange(-half, half + 1), axis=0, mode="clip")
+    snippets = np.nan_to_num(snippets, posinf=0, neginf=0)
+    return np.median(snippets - np.median(snippets, axis=1, keepdims=True), axis=0)
+
+
+def decompose_wire(
+    samples_uv: Floats, rate_hz: float, *, progress: Progress = no_progress
+) -> list[WireUnit]:
+    """The units of raw (samples, channels) from one site, largest first. NaN is allowed."""
+    if rate_hz < MIN_RATE_HZ:
+        raise InputError(
+            f"a wire sampled at {rate_hz:g} Hz cannot be decomposed. Record it at 10 kHz or more."
+        )
+    down = math.ceil(rate_hz / MAX_RATE_HZ)
+    rate, samples = rate_hz / down, samples_uv
+    if down > 1:
+        low_pass = butterworth(6, 0.4 * rate, rate_hz)
+        samples = Cascade(samples.shape[1], low_pass, down=down).push(samples)
+    steps = slopes(samples)
+    filters = [whitening_taps(steps, rate, 0.4)]
+    n_stretches = max(1, round(len(steps) / rate / STRETCH_S))
+    edges = np.linspace(0, len(steps), n_stretches + 1).astype(int).tolist()
+    units: list[Unit] = []
+    retired: list[Unit] = []
+    for index, (start, stop) in enumerate(pairwise(edges)):
+        first = max(0, start - round(OVERLAP_S * rate))
+        white = steps[first : stop + round(OVERLAP_S * rate)]
+        if not white.any():
+            continue
+        for taps in filters:
+            white = filtered(white, taps)
+        fit, n_filters = Fit(white, rate, units), len(filters)
+        before = {unit: unit.template for unit in units}
+        _learn(fit, filters, part_of(progress, index / n_stretches, (index + 1) / n_stretches))
+        _track(fit)
+        for unit in units:
+            times_s = without_strays(first / rate + fit.times_s(unit.ticks))
+            resumed = unit in before and regularity(times_s) > 0.5 and crowding(times_s) < 0.15
+            if resumed or is_one_unit(times_s):
+                unit.history.append(times_s[(times_s >= start / rate) & (times_s < stop / rate)])
+            elif unit in before:  # silent here: what it caught must not reshape it
+                unit.template = before[unit]
+            unit.ticks = unit.ticks[:0]
+        units = [unit for unit in units if unit.history]
+        units.sort(key=lambda unit: -unit.history[-1].max(initial=0))
+        units, retired = units[:MAX_REMEMBERED], retired + units[MAX_REMEMBERED:]
+        if not units:
+            del filters[n_filters:]
+    trains = [np.concatenate(unit.history) for unit in units + retired]
+    found = [
+        WireUnit(times_s, _template_uv(samples_uv, rate_hz, times_s), regularity(times_s))
+        for times_s in trains
+        if len(times_s)
+    ]
+    return sorted(found, key=lambda unit: -np.ptp(unit.template_uv, axis=0).max())
+
+
+def group_channels(samples_uv: Floats, rate_hz: float) -> list[list[int]]:
+    """Channels that see the same discharges, and so are best decomposed as one vector."""
+    step = max(1, round(rate_hz / 1000))
+    bursts = np.empty((samples_uv.shape[1], len(samples_uv[::step])))
+    for channel, size in enumerate(np.abs(slopes(samples_uv)).T):
+        # Less the slow part, which separate sites of one muscle share as well.
+        bursts[channel] = (moving_mean(size, 2 * step) - moving_mean(size, 20 * step))[::step]
+    bursts /= np.linalg.norm(bursts, axis=1, keepdims=True) + 1e-30
+    alike = bursts @ bursts.T > 0.15
+    groups: list[list[int]] = []
+    for channel in range(len(bursts)):
+        linked = [group for group in groups if alike[channel, group].any()]
+        joined = sorted([channel, *(member for group in linked for member in group)])
+        groups = [group for group in groups if group not in linked] + [joined]
+    return sorted(groups)

@@ -1,0 +1,213 @@
+"""Finding templates, and deciding which of them are units of their own."""
+
+import math
+
+import numpy as np
+
+from realtime_core.agreement import rate_of_agreement
+from realtime_core.arrays import Floats, Ints
+from realtime_core.intramuscular.firing import SHORTEST_S, crowding, is_one_unit, regularity
+from realtime_core.intramuscular.fit import Fit, Unit
+from realtime_core.intramuscular.whitening import moving_mean
+
+MAX_TEMPLATES = 32
+MIN_DISCHARGES = 8
+MAX_EVENTS = 2000
+PEAK_SDS = 4.0
+CORE_S = 0.0012
+"""Events are compared over this much either side, where overlaps are rarest."""
+MIN_ENERGY = 25.0
+"""Of a template, in background variances."""
+
+
+def _peaks(fit: Fit, fine: Floats) -> Ints:
+    """Ticks at which the signal's magnitude is clear of the noise and the largest nearby."""
+    power = (fine**2).sum(axis=1)
+    threshold = fit.variance * (PEAK_SDS**2 + 2 * (fine.shape[1] - 1))
+    inner = power[1:-1]
+    ticks = 1 + np.flatnonzero((inner > threshold) & (inner >= power[:-2]) & (inner > power[2:]))
+    margin = fit.margin * fit.n_phases
+    ticks = ticks[(ticks >= margin) & (ticks < len(fine) - margin)]
+    return ticks[power[ticks] >= fit.cut(power, ticks, round(0.0007 * fit.tick_hz)).max(axis=1)]
+
+
+def _events(fit: Fit) -> Floats:
+    """Snippets round the peaks, rid of the known discharges that lie to either side."""
+    fine = fit.fine_residual()
+    ticks = _peaks(fit, fit.fine_signal)
+    if fit.units:
+        unexplained = _peaks(fit, fine)
+        apart = np.searchsorted(ticks, unexplained - fit.reach // 8)
+        apart = apart == np.searchsorted(ticks, unexplained + fit.reach // 8)
+        ticks = np.concatenate([ticks, unexplained[apart]])
+    if len(ticks) > MAX_EVENTS:
+        misfit = (fit.cut(fine, ticks, fit.reach // 4, fit.n_phases) ** 2).sum(axis=(1, 2))
+        spread = np.linspace(0, len(ticks) - 1, MAX_EVENTS).astype(int)
+        ticks = ticks[np.argsort(-misfit)[:MAX_EVENTS] if fit.units else spread]
+    snippets = fit.cut(fine, ticks)
+    near = round(0.0006 * fit.tick_hz)
+    for unit in fit.units:
+        following = np.append(unit.ticks, 1 << 60)[np.searchsorted(unit.ticks, ticks - near)]
+        rows = np.flatnonzero(following <= ticks + near)
+        padded = np.pad(unit.template, ((near, near), (0, 0)))
+        snippets[rows] += fit.cut(padded, fit.reach + near + ticks[rows] - following[rows])
+    return snippets
+
+
+def _distances(fit: Fit, first: Floats, second: Floats) -> tuple[Floats, Ints]:
+    """Squared distances between templates at their best lags, and those lags."""
+    products = fit.products(first, second)
+    energies = [(each**2).sum(axis=(1, 2)) / fit.n_phases for each in (first, second)]
+    squares = energies[0][:, None] + energies[1] - 2 * products.max(axis=2)
+    return squares, products.argmax(axis=2) - 2 * fit.reach
+
+
+def propose(fit: Fit, limit: int) -> int:
+    """Add templates for shapes that recur and are not yet known. Returns how many."""
+    snippets = _events(fit)
+    if len(snippets) <= MIN_DISCHARGES:
+        return 0
+    core = round(CORE_S * fit.tick_hz)
+    points = snippets[:, fit.reach - core : fit.reach + core + 1 : fit.n_phases]
+    points = points.reshape(len(snippets), -1)
+    energies = (points**2).sum(axis=1)
+    squares = energies[:, None] + energies - 2 * points @ points.T
+    radii = np.partition(squares, MIN_DISCHARGES - 1, axis=1)[:, MIN_DISCHARGES - 1]
+    noise = fit.variance * points.shape[1]
+    # The tightest clusters for their size first; chance superpositions do not repeat closely.
+    seeds = np.flatnonzero(radii < np.minimum(3 * noise + 0.08 * energies, energies))
+    free = np.ones(len(points), bool)
+    added = 0
+    for seed in seeds[np.argsort(radii[seeds] / (noise + 0.02 * energies[seeds]))]:
+        if added == limit or len(fit.units) >= MAX_TEMPLATES:
+            break
+        if not free[seed]:
+            continue
+        members = np.argsort(squares[seed])[:MIN_DISCHARGES]
+        for _ in range(3):
+            away = ((points - points[members].mean(axis=0)) ** 2).sum(axis=1)
+            scale = np.partition(away, MIN_DISCHARGES)[MIN_DISCHARGES]
+            members = np.flatnonzero(away <= 1.6 * scale)
+        fresh = free[members].mean() > 0.5
+        free[(away < 2.5 * scale) | (squares[seed] <= radii[seed])] = False
+        if not fresh:
+            continue
+        unit = Unit(fit.average(snippets[members]))
+        energy = unit.energy / fit.n_phases
+        if energy < MIN_ENERGY * fit.variance:
+            continue
+        if fit.units:
+            known = np.array([each.template for each in fit.units])
+            nearest = _distances(fit, unit.template[None], known)[0].min()
+            if nearest < 10 * fit.variance + 0.03 * energy + 2 * scale / len(members):
+                continue
+        fit.units.append(unit)
+        added += 1
+    return added
+
+
+def split(fit: Fit) -> int:
+    """Halve each template whose train is too crowded for one unit. Returns how many."""
+    fine = fit.fine_residual()
+    crowded = [
+        unit
+        for unit in fit.units
+        if len(unit.ticks) >= 4 * MIN_DISCHARGES and crowding(fit.times_s(unit.ticks)) > 0.12
+    ]
+    crowded = sorted(crowded, key=lambda unit: -unit.energy)[: MAX_TEMPLATES - len(fit.units)]
+    for unit in crowded:
+        errors = fit.cut(fine, unit.ticks)
+        envelope = moving_mean((unit.template**2).sum(axis=1), fit.reach // 3)
+        points = errors[:, np.flatnonzero(envelope > 0.03 * envelope.max())[:: fit.n_phases]]
+        points = points.reshape(len(errors), -1)
+        sizes = np.linalg.norm(points, axis=1)
+        points = points / np.maximum(sizes / np.median(sizes), 1)[:, None]
+        points -= points.mean(axis=0)
+        side = points @ np.linalg.eigh(points.T @ points)[1][:, -1] > 0
+        if min(side.sum(), (~side).sum()) >= MIN_DISCHARGES:
+            snippets = errors + unit.template
+            fit.units.append(Unit(fit.average(snippets[side]), unit.ticks[side]))
+            unit.template, unit.ticks = fit.average(snippets[~side]), unit.ticks[~side]
+    fit.rebuild()
+    return len(crowded)
+
+
+def _coincidences(first: Ints, second: Ints, reach: float) -> int:
+    return int(
+        (np.searchsorted(second, first + reach) - np.searchsorted(second, first - reach)).sum()
+    )
+
+
+def _one_unit_odds(fit: Fit, first: Ints, second: Ints) -> float:
+    """Log odds that two trains avoid each other, as the discharges of a single unit do."""
+    intervals = np.diff(np.sort(np.concatenate([first, second])))
+    if not (len(first) and len(second)):
+        return 0.0
+    shortest = SHORTEST_S * fit.tick_hz
+    reach = float(np.clip(0.45 * np.median(intervals), shortest, 3 * shortest))
+    expected = _coincidences(first, second, 8 * reach) / 8
+    return 0.75 * expected + math.log(0.25) * _coincidences(first, second, reach)
+
+
+def prune(fit: Fit) -> int:
+    """Drop rare and faint templates, and join those that are one unit. Returns how many went."""
+    before = len(fit.units)
+    units = [
+        unit
+        for unit in fit.units
+        if unit.history
+        or (len(unit.ticks) >= MIN_DISCHARGES and unit.energy / fit.n_phases > 0.6 * MIN_ENERGY)
+    ]
+    units.sort(key=lambda unit: (not unit.history, -len(unit.ticks)))
+    if units:
+        templates = np.array([unit.template for unit in units])
+        squares, lags = _distances(fit, templates, templates)
+        energies = np.array([unit.energy for unit in units]) / fit.n_phases
+        unlike = squares / (np.maximum.outer(energies, energies) + 20 * fit.variance)
+        weights = energies * [len(unit.ticks) for unit in units]
+        gone: set[int] = set()
+        for i, j in sorted(zip(*np.triu_indices(len(units), 1), strict=True), key=unlike.item):
+            if i in gone or j in gone or units[j].history:
+                continue
+            kept, other = units[i], units[j]
+            moved = other.ticks - lags[i, j]
+            if (
+                unlike[i, j] < 0.5
+                and _one_unit_odds(fit, kept.ticks, moved) > 40 * unlike[i, j] - 3
+            ):
+                kept.ticks = _joined(fit, kept.ticks, moved)
+                gone.add(j)
+            else:
+                minor, major = (i, j) if weights[i] < weights[j] and not kept.history else (j, i)
+                if _is_locked(fit, units[major], units[minor]):
+                    gone.add(minor)
+        units = [unit for index, unit in enumerate(units) if index not in gone]
+    fit.units[:] = units
+    fit.rebuild()
+    return before - len(units)
+
+
+def _joined(fit: Fit, first: Ints, second: Ints) -> Ints:
+    margin = fit.margin * fit.n_phases
+    inside = (second >= margin) & (second < len(fit.fine_signal) - margin)
+    ticks = np.sort(np.concatenate([first, second[inside]]))
+    return ticks[np.diff(ticks, prepend=-fit.reach) >= fit.reach]
+
+
+def _is_locked(fit: Fit, kept: Unit, other: Unit) -> bool:
+    """Whether ``other`` mostly fires at one lag from ``kept``, and so is a part of its potential."""
+    tolerance = round(0.00015 * fit.tick_hz)
+    agreement = rate_of_agreement(kept.ticks, other.ticks, tolerance=tolerance, max_lag=fit.reach)
+    return agreement.common > max(4, 0.35 * len(other.ticks))
+
+
+def drop_fragments(fit: Fit) -> None:
+    """Remove sparse, irregular templates: they only take discharges from real units."""
+    counts = [len(unit.ticks) for unit in fit.units if is_one_unit(fit.times_s(unit.ticks))]
+    sparse = 0.3 * np.median(counts) if counts else 0
+    fit.units[:] = [
+        unit
+        for unit in fit.units
+        if unit.history or len(unit.ticks) > sparse or regularity(fit.times_s(unit.ticks)) > 0.5
+    ]
+    fit.rebuild()

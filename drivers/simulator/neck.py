@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 
 from drivers.simulator.body.anatomy import MUSCLES, make_anatomy, random_for
-from drivers.simulator.body.behaviour import CONTROL_RATE_HZ, STATE, expand_tasks, perform
+from drivers.simulator.body.behaviour import (
+    CONTROL_RATE_HZ,
+    STATE,
+    expand_tasks,
+    perform,
+    task_names,
+)
 from drivers.simulator.body.neurons import Neurons
 from drivers.simulator.body.voice import Voice
 from drivers.simulator.electrodes.amplifier import BLOCK_S
@@ -40,7 +46,8 @@ class Neck:
 
     def __init__(self, task: str | Sequence[str] = "mixed", **options: Any) -> None:
         self.settings = settings = Settings(**options)
-        self.steps = expand_tasks(task, settings.hold_s)
+        self.task = "+".join(task_names(task))
+        self.steps = expand_tasks(task_names(task), settings.hold_s)
         self.anatomy = make_anatomy(settings.subject)
         names = " ".join(name for name, _ in self.steps)
         numbers = (settings.subject, settings.seed)

@@ -86,8 +86,7 @@ def simulate(
             samples[info.name][first : first + len(block)] = block
         progress(neck.time_s / seconds, "Simulating")
 
-    name = task if isinstance(task, str) else "+".join(task)
-    subject, seed = neck.settings.subject, neck.settings.seed
+    name, subject, seed = neck.task, neck.settings.subject, neck.settings.seed
     recording = Recording(
         Path(f"simulated_{name}_subject{subject}_seed{seed}"),
         tuple(Signal.from_array(info, samples[info.name]) for info in neck.streams),

@@ -2,27 +2,44 @@
 
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
-from drivers.simulator.body.behaviour import expand_tasks
+from drivers.simulator.body.behaviour import task_names
+from drivers.simulator.body.tasks import TASKS
 from drivers.simulator.neck import Neck
 from drivers.simulator.settings import Settings
 from drivers.source import Block, DeviceError, Event, Source, now_s
 from drivers.streams import Marker, StreamInfo
+
+if TYPE_CHECKING:
+    from drivers.simulator.bipolar import BipolarNeck
 
 _PACKET_S = 1 / 160
 _MOST_PACKETS = 80
 _AHEAD_S = 0.05
 
 
+def bipolar_task(task: str | Sequence[str]) -> str | None:
+    """The task of the few-channel simulator that this names, if any."""
+    names = [each.strip().lower() for each in ([task] if isinstance(task, str) else task)]
+    if len(names) != 1 or names[0] in TASKS:
+        return None
+    from drivers.simulator.bipolar import BIPOLAR_TASKS  # brings in scipy.signal, which is slow
+
+    return names[0] if names[0] in BIPOLAR_TASKS else None
+
+
 class SimulatorSource(Source):
     """Delivers a packet every 6.25 ms. ``options`` are the fields of ``Settings``.
 
-    With ``markers``, the start and stop of each trial come with the samples.
+    With ``markers``, the start and stop of each trial come with the samples. The tasks
+    ``gestures`` and ``screening`` give a few bipolar channels instead of grid, wire and voice.
     """
 
     name = "simulator"
     origin = "simulated"
+    can_stall = False
 
     def __init__(
         self,
@@ -33,15 +50,23 @@ class SimulatorSource(Source):
         sleep: Callable[[float], None] = time.sleep,
         **options: Any,
     ) -> None:
-        expand_tasks(task, Settings(**options).hold_s)  # refuse bad settings before any thread runs
-        self._task, self._options, self._markers = task, options, markers
+        self._subject = Settings(**options).subject  # refuses bad ones before any thread runs
+        self._make_neck: Callable[[], Neck | BipolarNeck]
+        if bipolar := bipolar_task(task):
+            from drivers.simulator import bipolar as few
+
+            shared = {key: options[key] for key in ("subject", "seed", "rate_hz") if key in options}
+            self._task, self._make_neck = bipolar, partial(few.BipolarNeck, bipolar, **shared)
+        else:
+            self._task, self._make_neck = "+".join(task_names(task)), partial(Neck, task, **options)
+        self._markers = markers
         self._clock, self._sleep = clock, sleep
-        self._neck: Neck | None = None
+        self._neck: Neck | BipolarNeck | None = None
         self._start_s = 0.0
         self._packets = 0
 
     def open(self) -> tuple[StreamInfo, ...]:
-        self._neck = Neck(self._task, **self._options)
+        self._neck = self._make_neck()
         self._neck.prepare(_AHEAD_S)  # compiles the kernels before the clock starts
         self._start_s, self._packets = self._clock(), 0
         return self._neck.streams
@@ -72,5 +97,4 @@ class SimulatorSource(Source):
         self._neck = None
 
     def details(self) -> dict[str, Any]:
-        task = self._task if isinstance(self._task, str) else "+".join(self._task)
-        return {"task": task, "subject": self._options.get("subject", 0)}
+        return {"task": self._task, "subject": self._subject}

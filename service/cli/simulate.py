@@ -1,27 +1,36 @@
 """``crico simulate``."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from drivers.outputs import check_output
-from drivers.simulator import TASKS, simulate
+from drivers.simulator import TASKS, Simulation, bipolar_task, simulate
+from drivers.simulator.settings import Settings
 from realtime_core.errors import InputError
 from service.cli.common import Force, Output, progress_bar
+
+if TYPE_CHECKING:
+    from drivers.simulator.bipolar import BipolarSimulation
 
 
 def command(
     output: Output,
     task: Annotated[
         list[str] | None,
-        typer.Option(help=f"Repeatable; calibration if not given. One of {', '.join(TASKS)}."),
+        typer.Option(
+            help=f"Repeatable; calibration if not given. One of {', '.join(TASKS)}. "
+            "Or, alone, for a few bipolar channels: gestures, screening."
+        ),
     ] = None,
     subject: Annotated[int, typer.Option(help="Fixes the anatomy and the voice.")] = 0,
     seed: Annotated[int, typer.Option(help="Another number gives another trial.")] = 0,
     seconds: Annotated[
         float | None, typer.Option(help="Repeat the task to this length; one pass if not given.")
     ] = None,
-    rate: Annotated[float, typer.Option(help="Of the grid and the wires, in Hz.")] = 10240,
+    rate: Annotated[
+        float | None, typer.Option(help="Of the EMG, in Hz; 10240 for the grid if not given.")
+    ] = None,
     wire: Annotated[
         list[str] | None, typer.Option(help="CT, TA, LCA or none. Repeatable; CT if not given.")
     ] = None,
@@ -30,6 +39,7 @@ def command(
     swallow_peak: Annotated[
         float, typer.Option(help="Factor on laryngeal activity in swallows, coughs and strains.")
     ] = 1.0,
+    insertion: Annotated[int, typer.Option(help="Another number moves the wires.")] = 0,
     movement: Annotated[float, typer.Option(help="± mm that the larynx moves in a glide.")] = 4.0,
     mains: Annotated[float, typer.Option(help="50 or 60 Hz, or 0 for none.")] = 50,
     no_grid: Annotated[bool, typer.Option("--no-grid", help="Only wires and voice.")] = False,
@@ -39,23 +49,34 @@ def command(
     if output.suffix.lower() != ".npz":
         raise InputError(f"{output}: a simulation is an .npz file. Give a name that ends in .npz.")
     check_output(output, force=force)
-    with progress_bar() as progress:
-        simulation = simulate(
-            task or "calibration",
-            seconds=seconds,
-            progress=progress,
-            subject=subject,
-            seed=seed,
-            rate_hz=rate,
-            wires=tuple(muscle for muscle in wire or ["CT"] if muscle.lower() != "none"),
-            quadrifilar=quadrifilar,
-            wire_gain=wire_gain,
-            swallow_peak=swallow_peak,
-            movement_mm=movement,
-            mains_hz=mains,
-            grid=not no_grid,
-        )
-        simulation.save(output, force=force)
+    tasks = task or ["calibration"]
+    shared: dict[str, Any] = {"subject": subject, "seed": seed, "seconds": seconds}
+    if rate is not None:
+        shared["rate_hz"] = rate
+    of_the_grid: dict[str, Any] = {
+        "wires": tuple(muscle for muscle in wire or ["CT"] if muscle.lower() != "none"),
+        "quadrifilar": quadrifilar,
+        "wire_gain": wire_gain,
+        "swallow_peak": swallow_peak,
+        "insertion": insertion,
+        "movement_mm": movement,
+        "mains_hz": mains,
+        "grid": not no_grid,
+    }
+    simulation: Simulation | BipolarSimulation
+    if bipolar := bipolar_task(tasks):
+        from drivers.simulator.bipolar import simulate_bipolar
+
+        if any(value != getattr(Settings, name) for name, value in of_the_grid.items()):
+            raise InputError(
+                f"The task {bipolar} has no grid, wire or choice of mains. "
+                "Give it only --subject, --seed, --seconds and --rate."
+            )
+        simulation = simulate_bipolar(bipolar, **shared)
+    else:
+        with progress_bar() as progress:
+            simulation = simulate(tasks, progress=progress, **shared, **of_the_grid)
+    simulation.save(output, force=force)
     recording = simulation.recording
     print(
         f"Wrote {output}: {recording.duration_s:.1f} s of simulated {recording.meta['task']}, "

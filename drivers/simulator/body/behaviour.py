@@ -30,18 +30,24 @@ class Performance:
     """``STATE`` records at ``CONTROL_RATE_HZ``."""
 
 
-def expand_tasks(task: str | Sequence[str], hold_s: float) -> list[tuple[str, float]]:
-    """The single tasks in one pass of ``task``, each with how long it is held."""
-    steps = []
+def task_names(task: str | Sequence[str]) -> list[str]:
+    """One task or several, each spelt as in ``TASKS``."""
+    names = []
     for given in [task] if isinstance(task, str) else task or [""]:
-        name = given.strip().lower().replace("-", "_")
-        if name not in TASKS:
-            raise InputError(
-                f"The simulator has no task {given!r}. Give one of {', '.join(TASKS)}."
-            )
-        held_s = hold_s * (_CALIBRATION_HOLD if name == "calibration" else 1)
-        steps += [(each, held_s) for each in SEQUENCES.get(name, (name,))]
-    return steps
+        names.append(given.strip().lower().replace("-", "_"))
+        if names[-1] not in TASKS:
+            known = ", ".join(TASKS)
+            raise InputError(f"The simulator has no task {given!r}. Give one of {known}.")
+    return names
+
+
+def expand_tasks(names: Sequence[str], hold_s: float) -> list[tuple[str, float]]:
+    """The single tasks in one pass, each with how long it is held."""
+    return [
+        (each, hold_s * (_CALIBRATION_HOLD if name == "calibration" else 1))
+        for name in names
+        for each in SEQUENCES.get(name, (name,))
+    ]
 
 
 def perform(
@@ -69,7 +75,7 @@ def _states(plan: Plan, rng: np.random.Generator, larynx: Larynx, settings: Sett
         noise = rng.standard_normal(n + 2 * reach)
         return np.convolve(noise, kernel / np.linalg.norm(kernel), "valid")
 
-    # Slow wander is each muscle's own; the faster one is the drive common to its motor units.
+    # Each muscle wanders slowly on its own, and trembles a little with the others.
     shared = wander(0.1)
     for name, slow in (("ct", 0.04), ("ta", 0.16), ("lca", 0.12), ("strap", 0.22)):
         common = 0.3 * shared + 0.9 * wander(0.09) + 0.4 * wander(0.015)
@@ -105,6 +111,9 @@ def _states(plan: Plan, rng: np.random.Generator, larynx: Larynx, settings: Sett
     height = 3 * np.sqrt(states["ct"]) - 1.85 + 0.06 * wander(0.6)
     height = _lagged(states["posture"] * height + SWALLOW_LIFT * states["lift"], 0.05)
     states["shift_mm"] = settings.movement_mm * height
+    # The folds' passive tension and the windpipe's pull vary, and the ear makes CT make up for it.
+    slack = np.clip(0.085 * rng.standard_normal() + 0.06 * wander(0.7), -0.2, 0.2)
+    states["ct"] += states["posture"] * slack * np.minimum(2 * states["ct"], 0.75)
     return states
 
 

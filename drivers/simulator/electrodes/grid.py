@@ -11,7 +11,7 @@ from drivers.simulator.body.conductor import Conductor
 from drivers.simulator.electrodes.amplifier import BLOCK_S, Amplifier
 from drivers.simulator.settings import Settings
 from drivers.streams import GRID, StreamInfo
-from realtime_core.arrays import Floats, Ints
+from realtime_core.arrays import Array, Floats, Ints
 
 GRID_MODEL = "GR04MM1305"
 FULL_SCALE_UV = 16_666.0
@@ -24,7 +24,7 @@ _HEIGHTS = np.concatenate([np.arange(-1.5, 1.5, 0.125), np.arange(1.5, 4.3, 0.25
 _HEART_WAVES = ((0.2, 0.025, 0.1), (0.375, 0.008, -0.15), (0.4, 0.01, 1), (0.43, 0.01, -0.3))
 """Centre in seconds, width in seconds and height of P, Q, R and S."""
 _T_WAVE = (0.64, 0.04, 0.25)
-_MAINS_HARMONICS = {1: 1.0, 2: 0.08, 3: 0.3, 5: 0.12}
+_MAINS_HARMONICS = np.array([0, 1, 0.08, 0.3, 0, 0.12])
 
 
 class Grid:
@@ -89,15 +89,20 @@ class Grid:
         """Two leads of the heart and two phases of the mains, (samples, 4)."""
         breath = np.sin(2 * np.pi * 0.23 * time_s)
         in_beat_s = (time_s + 0.04 * breath + 0.1 * np.sin(0.5 * time_s)) % self._beat_s
-        centre, width, height = np.array([*_HEART_WAVES, _T_WAVE]).T
-        waves = np.exp(-0.5 * np.minimum(((in_beat_s[:, None] - centre) / width) ** 2, 60))
-        heart = (
-            waves @ np.stack([height, np.roll(height, 1)], axis=1) * (1 + 0.08 * breath[:, None])
-        )
+        heart = np.interp(in_beat_s, *_heartbeat()) * (1 + 0.08 * breath)
         # The mains frequency wanders by some 0.03 Hz.
         turn = np.exp(1j * (2 * np.pi * self._settings.mains_hz * time_s + np.sin(0.19 * time_s)))
-        hum = np.sum([size * turn**order for order, size in _MAINS_HARMONICS.items()], axis=0)
-        return np.column_stack([heart, hum.real, hum.imag]).astype(np.float32)
+        hum = np.polyval(_MAINS_HARMONICS[::-1], turn)
+        return np.stack([heart, hum], axis=1).astype(np.complex64).view(np.float32)
+
+
+@lru_cache(maxsize=1)
+def _heartbeat() -> tuple[Floats, Array]:
+    """Times within a beat, and two leads as the real and the imaginary part."""
+    time_s = np.arange(0, 1, 1 / _INPUT_RATE_HZ)
+    centre, width, height = np.array([*_HEART_WAVES, _T_WAVE]).T
+    waves = np.exp(-0.5 * ((time_s[:, None] - centre) / width) ** 2)
+    return time_s, waves @ (height + 1j * np.roll(height, 1))
 
 
 def to_grid_mm(subject: int, across: bool, neck_mm: Floats) -> Floats:

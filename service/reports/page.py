@@ -1,0 +1,218 @@
+"""A builder of self-contained HTML pages: sections, figures, and tables that come as CSV too."""
+
+import base64
+import io
+import math
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from drivers.outputs import check_output, writing
+from drivers.text import write_csv
+from service import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW = COLOURS = (
+    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00",
+)  # fmt: skip
+"""Okabe and Ito's palette, which stays distinct with any colour vision."""
+INK, GREY = "#1f2933", "#7b8794"
+WIDTH_IN = 9.0
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "font.sans-serif": ["Arial", "Helvetica", "Liberation Sans", "DejaVu Sans"],
+    "text.parse_math": False,  # a $ in a user's text is a dollar
+    "text.color": INK,
+    "axes.prop_cycle": f"cycler('color', {[colour[1:] for colour in COLOURS]})",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.labelcolor": INK,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.titleweight": "bold",
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "lines.linewidth": 1.2,
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "crico",
+}
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_ABSENT = "–"
+
+
+class Page:
+    """Add parts from top to bottom, then ``save``. Every text given is shown as plain text."""
+
+    def __init__(self, title: str, subtitle: str = "", *, simulated: bool = False) -> None:
+        self.simulated = simulated
+        self._title, self._subtitle = title, subtitle
+        self._parts: list[str] = []
+        self._sections: list[str] = []
+        self._tables: dict[str, bytes] = {}
+        self._figures = 0
+
+    def section(self, title: str) -> None:
+        self._sections.append(title)
+        self._parts.append(f'<h2 id="s{len(self._sections)}">{escape(title)}</h2>')
+
+    def heading(self, title: str) -> None:
+        self._parts.append(f"<h3>{escape(title)}</h3>")
+
+    def text(self, text: str) -> None:
+        self._parts.append(f"<p>{escape(text)}</p>")
+
+    def notes(self, texts: Iterable[str]) -> None:
+        """A box of cautions, or of what is missing and how to get it. Nothing if there are none."""
+        items = "".join(f"<li>{escape(text)}</li>" for text in dict.fromkeys(texts))
+        if items:
+            self._parts.append(f'<ul class="notes">{items}</ul>')
+
+    def facts(self, facts: Mapping[str, object]) -> None:
+        """A row of headline values, each under its name."""
+        items = "".join(
+            f"<div><dt>{escape(name)}</dt><dd>{escape(shown(value))}</dd></div>"
+            for name, value in facts.items()
+        )
+        self._parts.append(f'<dl class="facts">{items}</dl>')
+
+    @contextmanager
+    def figure(self, caption: str, height_in: float = 3.0) -> Iterator["Figure"]:
+        """Yield a styled matplotlib figure to draw on. Give dense artists ``rasterized=True``."""
+        import matplotlib
+        from matplotlib.figure import Figure
+
+        drawing = io.StringIO()
+        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text
+            figure = Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
+            yield figure
+            if self.simulated:  # the label has to travel with a figure that is taken out
+                figure.supxlabel("Simulated data", x=0.995, ha="right", size=7, color=GREY)
+            figure.savefig(drawing, format="svg", dpi=200, metadata={"Date": None})
+        self._figures += 1
+        source = _data_url("image/svg+xml", _NOT_XML.sub("", drawing.getvalue()).encode())
+        self._parts.append(
+            f'<figure><img src="{source}" alt="{escape(caption)}">'
+            f"<figcaption><b>Figure {self._figures}.</b> {escape(caption)}</figcaption></figure>"
+        )
+
+    def table(
+        self,
+        name: str,
+        caption: str,
+        header: Sequence[str],
+        rows: Iterable[Sequence[object]],
+        *,
+        most_shown: int = 200,
+    ) -> None:
+        """``name`` (letters, digits and ``_``) ends the name of the CSV, which holds every row."""
+        if name in self._tables or not re.fullmatch(r"\w+", name, re.ASCII):
+            raise ValueError(f"{name!r} cannot name a table")
+        cells = [[c.item() if isinstance(c, np.generic) else c for c in row] for row in rows]
+        content = io.StringIO(newline="")
+        if self.simulated:
+            write_csv(content, [*header, "simulated"], ([*row, True] for row in cells))
+        else:
+            write_csv(content, header, cells)
+        self._tables[name] = content.getvalue().encode("utf-8-sig", "replace")
+        listed = cells[:most_shown]
+        kinds = [
+            ' class="text"' if any(isinstance(row[column], str | bool) for row in listed) else ""
+            for column in range(len(header))
+        ]
+
+        def line(tag: str, row: Sequence[object]) -> str:
+            pairs = zip(kinds, row, strict=True)
+            return "<tr>" + "".join(f"<{tag}{k}>{escape(shown(c))}</{tag}>" for k, c in pairs)
+
+        body = "".join(line("td", row) for row in listed)
+        grid = f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
+        more = f" All {len(cells):,} rows are in the CSV." if len(listed) < len(cells) else ""
+        self._parts.append(
+            f'<div class="table"><p><span><b>Table {len(self._tables)}.</b> {escape(caption)}{more}'
+            f'</span><a download="{name}.csv" href="{_data_url("text/csv", self._tables[name])}">'
+            f"CSV</a></p>" + (f'<div class="rows">{grid}</div>' if listed else "") + "</div>"
+        )
+
+    def html(self) -> str:
+        links = "".join(
+            f'<a href="#s{number}">{escape(title)}</a>'
+            for number, title in enumerate(self._sections, 1)
+        )
+        banner = "Simulated data. Nothing marked so was measured on a person."
+        return "\n".join(
+            [
+                '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+                f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+                '<meta name="viewport" content="width=device-width, initial-scale=1">',
+                f"<title>{escape(self._title)}</title>",
+                f"<style>{files(__package__).joinpath('page.css').read_text('utf-8')}</style>",
+                f"</head><body><header><h1>{escape(self._title)}</h1>",
+                f"<p>{escape(self._subtitle)}</p>" if self._subtitle else "",
+                f'<p class="simulated">{banner}</p>' if self.simulated else "",
+                f"<nav>{links}</nav>" if len(self._sections) > 2 else "",
+                "</header><main>",
+                *self._parts,
+                f"</main><footer>crico {__version__}. Research software, not a diagnostic device.",
+                "</footer></body></html>",
+            ]
+        )
+
+    def save(self, path: Path, *, force: bool = False) -> list[Path]:
+        """Write the page and, beside it, ``<stem>_<name>.csv`` for each table; return them all."""
+        contents = {_table_path(path, name): table for name, table in self._tables.items()}
+        contents[path] = self.html().encode("utf-8", "replace")
+        for target in reversed(contents):
+            check_output(target, force=force)
+        outdated = _tables_of(path) - set(contents) if path.exists() else set()
+        with ExitStack() as stack:  # nothing takes its place until everything is written
+            for target, content in contents.items():
+                stack.enter_context(writing(target, force=force)).write_bytes(content)
+            for table in outdated:
+                table.unlink(missing_ok=True)
+        return list(reversed(contents))
+
+
+def shown(value: object) -> str:
+    """A value for reading: three significant digits, and a dash for one that is absent."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float | np.floating):
+        if not math.isfinite(value):
+            return _ABSENT
+        if 0 < abs(value) < 1e-4:
+            return f"{value:.1e}"
+        decimals = 3 if abs(value) < 1 else max(0, 2 - int(math.log10(abs(value))))
+        return f"{value:z.{decimals + (0 < abs(value) < 0.001)}f}"
+    return _ABSENT if value is None else str(value)
+
+
+def _data_url(media_type: str, content: bytes) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+
+
+def _table_path(page: Path, name: str) -> Path:
+    return page.with_name(f"{page.stem}_{name}.csv")
+
+
+def _tables_of(page: Path) -> set[Path]:
+    """The CSV files of the page that is being replaced, which would pass for the new page's."""
+    text = page.read_text("utf-8", "replace")
+    names = re.findall(r'<a download="(\w+)\.csv" href="data:text/csv', text)
+    return {_table_path(page, name) for name in names}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from drivers.streams import Alignment, Kind, Marker, StreamInfo, main_stream
+from drivers.streams import Alignment, Kind, Marker, StreamInfo, alignment_at, main_stream
 from realtime_core.arrays import Array, Floats
 from realtime_core.frames import samples_before
 
@@ -31,10 +31,7 @@ class Signal:
         return cls(info, len(counts), lambda start, stop: counts[start:stop])
 
     def alignment_at(self, time_s: float) -> Alignment:
-        if not self.alignments:
-            return Alignment(0.0, 0.0, self.info.rate_hz)
-        begun = (each for each in reversed(self.alignments) if each.from_s <= time_s)
-        return next(begun, self.alignments[0])
+        return alignment_at(self.alignments, time_s, self.info.rate_hz)
 
     def sample_at(self, time_s: float) -> int:
         """The first sample at or after a time on the recording's clock, kept within the signal."""

@@ -51,6 +51,8 @@ class Source(ABC):
 
     name: str
     origin: Origin = "live"
+    can_stall: bool = True
+    """False for a file or the simulator: if that is late, the computer is busy, and frames wait."""
     ended: bool = False
     """Set by a source that has delivered its last sample."""
 

@@ -1,6 +1,7 @@
 """What a stream of samples is, whether it comes from a device or a file."""
 
-from collections.abc import Iterable, Mapping
+from bisect import bisect_right
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -69,3 +70,10 @@ class Alignment:
     from_s: float
     origin_s: float
     rate_hz: float
+
+
+def alignment_at(alignments: Sequence[Alignment], time_s: float, rate_hz: float) -> Alignment:
+    """The one in force at a time; the first also holds before it. With none, the plain count."""
+    if not alignments:
+        return Alignment(0.0, 0.0, rate_hz)
+    return alignments[max(0, bisect_right(alignments, time_s, key=lambda each: each.from_s) - 1)]

@@ -28,28 +28,41 @@ def trial_marker(event: TrialEvent, task: str, trial: int) -> str:
     return json.dumps({"event": event, "task": task, "trial": trial}, ensure_ascii=False)
 
 
-def marked_trials(recording: Recording) -> list[Trial]:
-    """The trials that were started and stopped, and not rejected, in order of time."""
+def trial_event(text: str) -> tuple[str, str, int] | None:
+    """The event, task and trial number in a marker's text; None for any other marker."""
+    try:
+        fields = json.loads(text)
+        return str(fields["event"]), str(fields["task"]), int(fields["trial"])
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
+        return None
+
+
+def _kept_and_rejected(recording: Recording) -> tuple[list[Trial], list[Trial]]:
     started: dict[int, float] = {}
-    trials: list[Trial] = []
     latest: dict[int, Trial] = {}
+    ended: list[Trial] = []
+    rejected: list[Trial] = []
     for marker in recording.markers:
-        try:
-            fields = json.loads(marker.text)
-            event, task, number = fields["event"], str(fields["task"]), int(fields["trial"])
-        except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
-            continue
+        event, task, number = trial_event(marker.text) or ("", "", 0)
         if event == "start":
             started[number] = marker.time_s
             latest.pop(number, None)
-        elif event == "stop" and number in started:
+        elif event in ("stop", "reject") and number in started:
             latest[number] = Trial(recording, started.pop(number), marker.time_s, task)
-            trials.append(latest[number])
-        elif event == "reject":
-            started.pop(number, None)
-            if number in latest:
-                trials.remove(latest.pop(number))
-    return trials
+            ended.append(latest[number])
+        if event == "reject" and number in latest:
+            rejected.append(latest.pop(number))
+    return [trial for trial in ended if trial not in rejected], rejected
+
+
+def marked_trials(recording: Recording) -> list[Trial]:
+    """The trials that were started and stopped, and not rejected, in order of time."""
+    return _kept_and_rejected(recording)[0]
+
+
+def rejected_trials(recording: Recording) -> list[Trial]:
+    """The trials that the operator rejected."""
+    return _kept_and_rejected(recording)[1]
 
 
 def whole(recording: Recording, start_s: float | None = None, stop_s: float | None = None) -> Trial:

@@ -2,4 +2,4 @@
 
 
 class InputError(ValueError):
-    """Something the user can mend. The message names the file or value, the cause and the remedy."""
+    """Something the user can mend. The message names the file, the cause and the remedy."""

@@ -38,3 +38,4 @@ class Measures:
     """Discharges of each unit that were decided in the newest hop."""
     unit_usable: Bools
     """False for a unit that has gone bad or that the user dropped."""
+    spl_calibrated: bool = True

@@ -28,6 +28,12 @@ ModelFile = Annotated[Path | None, typer.Option("--model", help="A file from `cr
 NormalizationFile = Annotated[
     Path | None, typer.Option("--normalization", help="A file from `crico normalize`.")
 ]
+NoAdapt = Annotated[
+    bool, typer.Option("--no-adapt", help="Keep the decoder as calibrated, whatever moves.")
+]
+F0Method = Annotated[
+    str | None, typer.Option("--f0-method", help="autocorrelation (the default) or lhs.")
+]
 
 
 def print_notices(notices: Iterable[str]) -> None:

@@ -1,0 +1,201 @@
+"""A calibration, and its file."""
+
+import hashlib
+import io
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drivers.files import read_arrays
+from drivers.outputs import write_arrays
+from realtime_core.arrays import Array, Bools, Floats, Ints
+from realtime_core.conditioning import ConditioningSettings
+from realtime_core.decomposition import Decomposition
+from realtime_core.errors import InputError
+from service import __version__
+
+FORMAT_VERSION = 1
+_DECOMPOSITION = "decomposition_"
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """A participant's motor units under one placement of the grid."""
+
+    decomposition: Decomposition
+    conditioning: ConditioningSettings
+    positions_mm: Floats | None
+    unit_is_ct: Bools
+    unit_dropped: Bools
+    """Units that the user took out of the CST."""
+    unit_overruled: Bools
+    """Units whose muscle the user chose."""
+    spikes: tuple[Ints, ...]
+    """Each unit's discharges in the first file, counted from its start."""
+    muscles: Mapping[str, Any]
+    """The evidence for ``unit_is_ct``, and each unit's location."""
+    preset: str
+    simulated: bool
+    notices: tuple[str, ...] = ()
+
+    @property
+    def unit_ids(self) -> list[int]:
+        return [int(unit_id) for unit_id in self.decomposition.unit_ids]
+
+    @cached_property
+    def units_id(self) -> str:
+        """Names this set of units, whatever the user has said of them since."""
+        templates = np.ascontiguousarray(self.decomposition.templates_uv, np.float32)
+        return hashlib.sha256(templates.tobytes()).hexdigest()[:16]
+
+    @cached_property
+    def scale_id(self) -> str:
+        """Names the scale of the CST. A subject's model fits only the scale it was trained on."""
+        return hashlib.sha256(self.units_id.encode() + self.unit_is_ct.tobytes()).hexdigest()[:16]
+
+    def units(self) -> list[dict[str, Any]]:
+        """For each unit, JSON-ready: its muscle, location, and quality at calibration."""
+        places = self.muscles.get("units") or [{}] * len(self.unit_ids)
+        return [
+            {
+                **places[index],
+                **self.decomposition.quality_of(index),
+                "id": unit_id,
+                "is_ct": bool(self.unit_is_ct[index]),
+                "dropped": bool(self.unit_dropped[index]),
+                "overruled": bool(self.unit_overruled[index]),
+            }
+            for index, unit_id in enumerate(self.unit_ids)
+        ]
+
+    def misfit(self, n_channels: int, conditioned_rate_hz: float) -> str:
+        """Why it cannot decode such a grid, with the remedy; empty if it can."""
+        own = self.decomposition
+        remedy = "Use this set-up's own calibration, or make one with `crico calibrate`."
+        if n_channels != own.n_channels:
+            return (
+                f"the calibration is for {own.n_channels} channels, "
+                f"but the surface EMG has {n_channels}. {remedy}"
+            )
+        if abs(conditioned_rate_hz / own.rate_hz - 1) > 1e-3:
+            return (
+                f"the calibration works at {own.rate_hz:g} Hz, but this surface EMG's sampling "
+                f"rate leads to {conditioned_rate_hz:g} Hz. {remedy}"
+            )
+        return ""
+
+    def index_of(self, unit_id: int) -> int:
+        if unit_id not in self.unit_ids:
+            known = ", ".join(map(str, self.unit_ids)) or "none"
+            raise InputError(f"There is no unit {unit_id}. The calibration's units: {known}.")
+        return self.unit_ids.index(unit_id)
+
+    def edited(
+        self, unit_id: int, *, dropped: bool | None = None, is_ct: bool | None = None
+    ) -> "Calibration":
+        """A copy with one unit dropped, taken back, or put in the other muscle."""
+        chosen = np.arange(len(self.unit_ids)) == self.index_of(unit_id)
+        result = self
+        if dropped is not None:
+            result = replace(result, unit_dropped=np.where(chosen, dropped, self.unit_dropped))
+        if is_ct is not None:
+            result = replace(
+                result,
+                unit_is_ct=np.where(chosen, is_ct, self.unit_is_ct),
+                unit_overruled=self.unit_overruled | chosen,
+            )
+        return result
+
+    def to_arrays(self) -> dict[str, Any]:
+        about = {
+            "conditioning": asdict(self.conditioning),
+            "muscles": self.muscles,
+            "preset": self.preset,
+            "simulated": self.simulated,
+            "notices": self.notices,
+            "crico_version": __version__,
+        }
+        return {
+            "format_version": FORMAT_VERSION,
+            "fs": self.decomposition.rate_hz,
+            "unit_ids": np.array(self.unit_ids, np.int64),
+            "unit_is_ct": self.unit_is_ct,
+            "unit_dropped": self.unit_dropped,
+            "unit_overruled": self.unit_overruled,
+            "about": json.dumps(about),
+            **({} if self.positions_mm is None else {"positions_mm": self.positions_mm}),
+            **{f"spikes_{index}": train for index, train in enumerate(self.spikes)},
+            **{_DECOMPOSITION + key: each for key, each in self.decomposition.to_arrays().items()},
+        }
+
+    def to_bytes(self) -> bytes:
+        """The content of its file."""
+        file = io.BytesIO()
+        np.savez(file, allow_pickle=False, **self.to_arrays())
+        return file.getvalue()
+
+
+def _from_arrays(arrays: Mapping[str, Array]) -> Calibration:
+    decomposition = Decomposition.from_arrays(
+        {k.removeprefix(_DECOMPOSITION): arrays[k] for k in arrays if k.startswith(_DECOMPOSITION)}
+    )
+
+    def per_unit(key: str) -> Bools:
+        if arrays[key].shape != (decomposition.n_units,):
+            raise ValueError(f"{key} must hold one value for each of {decomposition.n_units} units")
+        return arrays[key].astype(bool)
+
+    about = json.loads(str(arrays["about"]))
+    settings = {k: tuple(v) if isinstance(v, list) else v for k, v in about["conditioning"].items()}
+    return Calibration(
+        decomposition=decomposition,
+        conditioning=ConditioningSettings(**settings),
+        positions_mm=arrays.get("positions_mm"),
+        unit_is_ct=per_unit("unit_is_ct"),
+        unit_dropped=per_unit("unit_dropped"),
+        unit_overruled=per_unit("unit_overruled"),
+        spikes=tuple(arrays[f"spikes_{index}"] for index in range(decomposition.n_units)),
+        muscles=about["muscles"],
+        preset=about["preset"],
+        simulated=about["simulated"],
+        notices=tuple(about["notices"]),
+    )
+
+
+def _checked(arrays: Mapping[str, Array], name: object) -> Calibration:
+    remedy = "Make one with `crico calibrate`."
+    if "format_version" not in arrays or "unit_is_ct" not in arrays:
+        raise InputError(f"{name} is not a calibration. {remedy}")
+    try:
+        version = int(arrays["format_version"])
+        if version <= FORMAT_VERSION:
+            return _from_arrays(arrays)
+    except KeyError as error:
+        raise InputError(f"{name}: the calibration lacks {error}. {remedy}") from error
+    except (ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"{name}: the calibration is damaged ({error}). {remedy}") from error
+    raise InputError(
+        f"{name} is a calibration of format version {version}, and this crico reads up to "
+        f"version {FORMAT_VERSION}. Update crico."
+    )
+
+
+def load_calibration(path: Path | str) -> Calibration:
+    """Read a file written by ``crico calibrate``."""
+    return _checked(read_arrays(Path(path)), path)
+
+
+def calibration_from_bytes(content: bytes, name: object) -> Calibration:
+    """Read what ``Calibration.to_bytes`` gave; ``name`` says in messages where it came from."""
+    with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+        return _checked(dict(arrays), name)
+
+
+def save_calibration(calibration: Calibration, path: Path | str, *, force: bool = False) -> None:
+    """Write the file whole, and over an existing one only with ``force``."""
+    write_arrays(Path(path), calibration.to_arrays(), force=force)

@@ -1,0 +1,116 @@
+"""``crico calibrate``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.table import Table
+
+from drivers.files import ReadOptions, open_recording
+from drivers.outputs import check_output
+from drivers.trials import select_trials
+from realtime_core.errors import InputError
+from service.calibration import (
+    Calibration,
+    calibrate,
+    calibration_from_discharges,
+    load_calibration,
+    save_calibration,
+)
+from service.cli import common
+from service.cli.common.reading import with_read_options
+
+
+def _numbers(text: str | None, flag: str) -> list[int]:
+    try:
+        return [int(word) for word in (text or "").replace(",", " ").split()]
+    except ValueError:
+        raise InputError(f"{flag} takes whole numbers such as 3,7, not '{text}'.") from None
+
+
+def _print_units(calibration: Calibration) -> None:
+    columns = {
+        "rate_hz": ("Rate, /s", ".1f"),
+        "sil": ("SIL", ".2f"),
+        "pnr_db": ("PNR, dB", ".1f"),
+        "cov": ("CoV", ".2f"),
+        "di": ("DI", ".1f"),
+        "depth_mm": ("Depth, mm", ".1f"),
+    }
+    table = Table("Unit", "Muscle", box=None)
+    for title, _ in columns.values():
+        table.add_column(title, justify="right")
+    for unit in calibration.units():
+        cells = (
+            "-" if unit.get(key) is None else format(unit[key], style)
+            for key, (_, style) in columns.items()
+        )
+        table.add_row(str(unit["id"]), "CT" if unit["is_ct"] else "other", *cells)
+    Console().print(table)
+    print(f"Muscles: {calibration.muscles['evidence']}", end="")
+    confidence = calibration.muscles.get("confidence")
+    print(f" (confidence {confidence:.0%})." if confidence else ".")
+
+
+@with_read_options
+def command(
+    files: Annotated[list[Path], typer.Argument(help="Recordings of one placement of the grid.")],
+    output: common.Output,
+    start: common.Start = None,
+    stop: common.Stop = None,
+    task: common.Tasks = None,
+    preset: Annotated[str, typer.Option(help="default, or published.")] = "default",
+    previous: Annotated[
+        Path | None, typer.Option(help="An earlier calibration, whose units keep their ids.")
+    ] = None,
+    discharges: Annotated[
+        Path | None, typer.Option(help="Take the units from a file edited in openhdemg.")
+    ] = None,
+    exclude: Annotated[
+        str | None, typer.Option(metavar="N,N", help="Channels to leave out, counted from 1.")
+    ] = None,
+    ct_units: Annotated[
+        str | None, typer.Option(metavar="ID,ID", help="Count these units as cricothyroid.")
+    ] = None,
+    other_units: Annotated[
+        str | None, typer.Option(metavar="ID,ID", help="Count these units as another muscle.")
+    ] = None,
+    force: common.Force = False,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Find the motor units, and which of them are cricothyroid.
+
+    The same input always gives the same units, so a second run can overrule their muscles.
+    """
+    check_output(output, force=force)
+    excluded = [channel - 1 for channel in _numbers(exclude, "--exclude")]
+    chosen = dict.fromkeys(_numbers(ct_units, "--ct-units"), True)
+    chosen |= dict.fromkeys(_numbers(other_units, "--other-units"), False)
+    recordings = [open_recording(file, reading) for file in files]
+    trials = select_trials(recordings, tasks=task or (), start_s=start, stop_s=stop)
+    earlier = load_calibration(previous) if previous else None
+    with common.progress_bar() as progress:
+        if discharges is None:
+            calibration = calibrate(
+                trials, preset=preset, previous=earlier, excluded=excluded, progress=progress
+            )
+        elif len(trials) == 1 and earlier is None:
+            from drivers.export import read_discharges
+
+            calibration = calibration_from_discharges(
+                trials[0], *read_discharges(discharges), excluded=excluded, progress=progress
+            )
+        else:
+            raise InputError("--discharges belong to one recording: give one, and no --previous.")
+    for unit_id, is_ct in chosen.items():
+        calibration = calibration.edited(unit_id, is_ct=is_ct)
+    save_calibration(calibration, output, force=force)
+    common.print_notices(calibration.notices)
+    if calibration.unit_ids:
+        _print_units(calibration)
+    print(
+        f"{output}: {len(calibration.unit_ids)} units, {calibration.unit_is_ct.sum()} of them "
+        f"cricothyroid{' (simulated)' if calibration.simulated else ''}."
+    )

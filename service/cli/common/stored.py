@@ -1,0 +1,23 @@
+"""Opening the calibration, model and normalisation that a command was given."""
+
+from pathlib import Path
+from typing import Any
+
+from models.normalization import load_normalization
+from service.calibration import load_calibration
+
+
+def load_given(
+    calibration: Path | None, model: Path | None, normalization: Path | None
+) -> dict[str, Any]:
+    """The three under those names, None for each that was not given."""
+    given: dict[str, Any] = {
+        "calibration": load_calibration(calibration) if calibration else None,
+        "model": None,
+        "normalization": load_normalization(normalization) if normalization else None,
+    }
+    if model:
+        from models.activation import load_model  # onnxruntime is slow to import
+
+        given["model"] = load_model(model)
+    return given

@@ -1,0 +1,69 @@
+"""``crico process``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from drivers.files import ReadOptions, open_recording
+from drivers.outputs import check_output, write_arrays
+from drivers.trials import whole
+from realtime_core.errors import InputError
+from service.cli import common
+from service.cli.common.reading import with_read_options
+from service.cli.common.stored import load_given
+from service.pipeline import run_trial
+
+
+@with_read_options
+def command(
+    file: Annotated[Path, typer.Argument(help="A recording.")],
+    output: common.Output,
+    calibration: common.CalibrationFile = None,
+    model: common.ModelFile = None,
+    normalization: common.NormalizationFile = None,
+    start: common.Start = None,
+    stop: common.Stop = None,
+    no_adapt: common.NoAdapt = False,
+    f0_method: common.F0Method = None,
+    force: common.Force = False,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Run the live pipeline over a file, as fast as it goes.
+
+    It computes whatever the file's streams allow. For a recording made by crico, the calibration
+    and model that were in use are the defaults.
+    """
+    check_output(output, force=force)
+    trial = whole(open_recording(file, reading), start, stop)
+    if calibration and trial.recording.main("emg") is None:
+        raise InputError(
+            f"{file} holds no surface EMG for the calibration. Leave out --calibration, "
+            "or name the channels with --emg."
+        )
+    given = load_given(calibration, model, normalization)
+    with common.progress_bar() as progress:
+        result = run_trial(
+            trial,
+            **given,
+            adapt=False if no_adapt else None,
+            f0_method=f0_method,
+            progress=progress,
+        )
+    write_arrays(output, result.to_arrays(), force=force)
+    notices = list(result.notices)
+    if trial.recording.main("emg") is not None:
+        if result.setup.calibration is None:
+            notices.append("With no --calibration there are no discharges, CST or CT estimate.")
+        elif result.setup.model is None:
+            notices.append("With no --model there is no CT estimate.")
+    common.print_notices(notices)
+    names = {"ct": "CT", "cst": "CST", "f0_hz": "f0", "spl_db": "SPL", "envelopes_uv": "envelopes"}
+    present = [name for key, name in names.items() if np.isfinite(getattr(result, key)).any()]
+    print(
+        f"{output}: {len(result.time_s)} frames with {', '.join(present) or 'no values'}; "
+        f"{sum(map(len, result.spikes))} discharges of {len(result.spikes)} units"
+        + (" (simulated)." if result.simulated else ".")
+    )

@@ -1,0 +1,8 @@
+"""The one causal pipeline behind the live service, replay, ``process`` and training."""
+
+from service.pipeline.frame import Frame
+from service.pipeline.offline import Processed, run_trial
+from service.pipeline.pipeline import Pipeline
+from service.pipeline.setup import Setup
+
+__all__ = ["Frame", "Pipeline", "Processed", "Setup", "run_trial"]

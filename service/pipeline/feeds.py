@@ -1,0 +1,58 @@
+"""Where the pipeline reads its samples.
+
+It takes exactly one hop at a time, so its output cannot depend on how the samples arrived.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from drivers.recording import Signal
+from drivers.streams import Alignment, StreamInfo
+from realtime_core.arrays import Floats
+from realtime_core.frames import HOP_S, frame_time_s, samples_before
+
+
+class Feed(Protocol):
+    """A stream whose samples can be read by their count."""
+
+    info: StreamInfo
+
+    def holds(self, stop: int) -> bool:
+        """Whether every sample before ``stop`` has arrived, or is known never to."""
+
+    def read(self, start: int, stop: int) -> Floats:
+        """Samples in the stream's unit, NaN where there are none. Not to be altered."""
+
+    def alignment_at(self, time_s: float) -> Alignment: ...
+
+
+def window_end(feed: Feed, seq: int) -> int:
+    """The count of the first sample after frame ``seq``'s window."""
+    time_s = frame_time_s(seq)
+    alignment = feed.alignment_at(time_s)
+    return samples_before(time_s + HOP_S - alignment.origin_s, alignment.rate_hz)
+
+
+class StoredFeed:
+    """A recording's signal, read ahead a second at a time."""
+
+    def __init__(self, signal: Signal) -> None:
+        self.info, self.alignment_at = signal.info, signal.alignment_at
+        self._signal = signal
+        self._first = 0
+        self._block: Floats = np.empty((0, self.info.n_channels), np.float32)
+
+    def holds(self, stop: int) -> bool:
+        return True
+
+    def read(self, start: int, stop: int) -> Floats:
+        if start < self._first or stop > self._first + len(self._block):
+            end = max(stop, start + round(self.info.rate_hz))
+            stored = self._signal.read(max(start, 0), max(end, 0))
+            if len(stored) < end - start:
+                block = np.full((end - start, self.info.n_channels), np.nan, np.float32)
+                block[max(-start, 0) :][: len(stored)] = stored
+                stored = block
+            self._first, self._block = start, stored
+        return self._block[start - self._first : stop - self._first]

@@ -1,0 +1,58 @@
+"""One frame of results, and its message."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from realtime_core.frames import Measures, frame_time_s
+
+
+def json_number(value: float | None, digits: int = 6) -> float | None:
+    """A number for strict JSON: rounded, and None where there is none."""
+    return round(float(value), digits) if value is not None and math.isfinite(value) else None
+
+
+@dataclass(slots=True)
+class Frame:
+    """Absent values are NaN, and ``absent`` gives the reason for each."""
+
+    seq: int
+    ct: float = math.nan
+    cst: float = math.nan
+    cst_other: float = math.nan
+    f0_hz: float = math.nan
+    spl_db: float = math.nan
+    reference: float = math.nan
+    """The CT wire's normalised envelope."""
+    wires_uv: list[float] = field(default_factory=list)
+    discharges: list[tuple[int, int, float]] = field(default_factory=list)
+    """Decided since the previous frame: unit id, conditioned sample index, and time in seconds."""
+    absent: dict[str, str] = field(default_factory=dict)
+    flags: list[str] = field(default_factory=list)
+    out_of_range: tuple[str, ...] = ()
+    measures: Measures | None = None
+    gestures: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def time_s(self) -> float:
+        return frame_time_s(self.seq)
+
+    def message(self) -> dict[str, Any]:
+        """The frame as clients get it, but for ``latency_ms``."""
+        return {
+            "type": "frame",
+            "seq": self.seq,
+            "time_s": self.time_s,
+            **{key: json_number(getattr(self, key)) for key in VALUES},
+            "wires_uv": [json_number(value, 3) for value in self.wires_uv],
+            "spikes": [
+                {"unit": unit, "time_s": round(time_s, 6)} for unit, _, time_s in self.discharges
+            ],
+            "absent": self.absent,
+            "flags": self.flags,
+            "out_of_range": list(self.out_of_range),
+        }
+
+
+VALUES = ("ct", "cst", "cst_other", "f0_hz", "spl_db", "reference")
+"""The frame's single numbers."""

@@ -1,0 +1,200 @@
+"""The pipeline over a stored trial, as fast as it goes."""
+
+import math
+from array import array
+from collections import Counter, defaultdict, deque
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from drivers.streams import UNCALIBRATED
+from drivers.trials import Trial
+from models.normalization import Normalization
+from realtime_core.arrays import Floats, Ints, Progress, no_progress
+from realtime_core.errors import InputError
+from realtime_core.frames import FRAME_RATE_HZ, Measures, samples_before
+from service import __version__
+from service.calibration.stored import Calibration
+from service.pipeline.feeds import StoredFeed
+from service.pipeline.frame import VALUES, Frame
+from service.pipeline.pipeline import ANALYSED, Pipeline, misfit
+from service.pipeline.setup import Setup, setups_for
+
+if TYPE_CHECKING:
+    from models.activation import ActivationModel
+
+FORMAT_VERSION = 1
+
+FLAG_NOTICES = {
+    "model_outdated": "The model was trained with another calibration, or with other units in the "
+    "cricothyroid, so its estimate may be off in scale. Train it again.",
+    "model_simulated": "The model was trained on simulated signals, and these are not marked as "
+    "simulated. Its estimate says nothing about a real larynx.",
+    "spl_uncalibrated": "The microphone is not calibrated, so SPL is relative: a full-scale "
+    "value counts as 1 Pa.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Processed:
+    """A trial's frames as arrays, NaN where a value is absent, and its discharges."""
+
+    time_s: Floats
+    ct: Floats
+    cst: Floats
+    cst_other: Floats
+    f0_hz: Floats
+    spl_db: Floats
+    reference: Floats
+    envelopes_uv: Floats
+    """(frames, wires)."""
+    out_of_range: np.ndarray
+    """Frames in which an input of the model lay outside its training range."""
+    wire_muscles: tuple[str, ...]
+    spl_calibrated: bool
+    fs: float
+    spikes: list[Ints]
+    """Each unit's discharges, as indices at ``fs`` from the file's start."""
+    setup: Setup
+    """What was in use at the end."""
+    simulated: bool
+    notices: list[str]
+    measures: list[Measures]
+
+    def to_arrays(self) -> dict[str, Any]:
+        """The content of ``crico process``'s output."""
+        calibration = self.setup.calibration if self.spikes else None
+        per_frame = ("time_s", *VALUES, "envelopes_uv", "out_of_range")
+        return {
+            "format_version": FORMAT_VERSION,
+            "crico_version": __version__,
+            "fs": self.fs,
+            **{f"spikes_{index}": train for index, train in enumerate(self.spikes)},
+            "unit_ids": np.array(calibration.unit_ids if calibration else [], np.int64),
+            "unit_is_ct": calibration.unit_is_ct if calibration else np.zeros(0, bool),
+            **{key: getattr(self, key) for key in per_frame},
+            "wire_muscles": np.array(self.wire_muscles, str),
+            "spl_calibrated": self.spl_calibrated,
+            "simulated": self.simulated,
+            "adapt": self.setup.adapt,
+            "notices": np.array(self.notices, str),
+        }
+
+
+class _Collector:
+    """Frames gathered into packed arrays: a few dozen bytes each, however long the file."""
+
+    def __init__(self, n_frames: int, n_wires: int) -> None:
+        self.values = np.empty((len(VALUES), n_frames))
+        self.envelopes_uv = np.empty((n_frames, n_wires))
+        self.out_of_range = np.zeros(n_frames, bool)
+        self.trains: dict[int, array[int]] = defaultdict(lambda: array("q"))
+        self.flags: Counter[str] = Counter()
+        self.reasons: Counter[str] = Counter()
+
+    def add(self, row: int, frame: Frame) -> None:
+        self.values[:, row] = [getattr(frame, key) for key in VALUES]
+        self.envelopes_uv[row] = frame.wires_uv
+        self.out_of_range[row] = bool(frame.out_of_range)
+        self.add_discharges(frame.discharges)
+        for flag in frame.flags:
+            self.flags[flag] += 1
+        self.reasons[frame.absent.get("ct", "")] += 1
+
+    def add_discharges(self, discharges: list[tuple[int, int, float]]) -> None:
+        for unit_id, index, _ in discharges:
+            self.trains[unit_id].append(index)
+
+    def notices(self, setup: Setup) -> list[str]:
+        notices = [text for flag, text in FLAG_NOTICES.items() if flag in self.flags]
+        if lost := self.flags["samples_missing"]:
+            notices.append(f"Surface samples are missing in {lost} frames, which have no CST.")
+        if share := self.out_of_range.mean():
+            notices.append(f"In {share:.1%} of frames an input lay outside the model's training.")
+        if setup.model is not None and "" not in self.reasons:
+            notices.append(f"There is no CT estimate: {self.reasons.most_common(1)[0][0]}.")
+        return notices
+
+
+def _frame_range(trial: Trial) -> range:
+    """The frames whose windows lie within the trial."""
+    first = samples_before(trial.start_s, FRAME_RATE_HZ)
+    frames = range(first, math.floor(trial.stop_s * FRAME_RATE_HZ + 1e-6) - 1)
+    if not frames:
+        raise InputError(
+            f"{trial.recording.path}: {trial.stop_s - trial.start_s:.3g} s is less than one 50 ms "
+            "frame. Give a longer recording or range."
+        )
+    return frames
+
+
+def run_trial(
+    trial: Trial,
+    *,
+    calibration: Calibration | None = None,
+    model: "ActivationModel | None" = None,
+    normalization: Normalization | None = None,
+    adapt: bool | None = None,
+    f0_method: str | None = None,
+    keep_measures: bool = False,
+    progress: Progress = no_progress,
+) -> Processed:
+    """Whatever the trial's streams allow. What is not given is taken from a live recording."""
+    recording = trial.recording
+    signals = {kind: signal for kind in ANALYSED if (signal := recording.main(kind)) is not None}
+    if not signals:
+        raise InputError(
+            f"{recording.path} holds no EMG or sound that crico recognises. "
+            "Name its channels with --emg, --wire or --mic."
+        )
+    if calibration and "emg" in signals and (why := misfit(calibration, signals["emg"].info)):
+        raise InputError(f"{recording.path}: {why}")
+    frames = _frame_range(trial)
+    given = {"calibration": calibration, "model": model, "normalization": normalization}
+    setups = deque(setups_for(recording, **given, adapt=adapt, f0_method=f0_method))
+    pipeline = Pipeline(frames.start, simulated=recording.simulated)
+    pipeline.follow(setups)
+    try:
+        for signal in signals.values():
+            pipeline.connect(StoredFeed(signal))
+    except InputError as error:
+        raise InputError(f"{recording.path}: {error}") from error
+
+    wires = signals["iemg"].info if "iemg" in signals else None
+    collected = _Collector(len(frames), wires.n_channels if wires else 0)
+    measures = []
+    for row in range(len(frames)):
+        if row % FRAME_RATE_HZ == 0:
+            progress(row / len(frames), "Processing")
+        pipeline.follow(setups)
+        frame = pipeline.step()
+        collected.add(row, frame)
+        if keep_measures and frame.measures is not None:
+            measures.append(frame.measures)
+
+    units = pipeline.surface.units if pipeline.surface else None
+    fs = units.rate_hz if units else next(iter(signals.values())).info.rate_hz
+    spikes: list[Ints] = []
+    if pipeline.surface and units:
+        collected.add_discharges(pipeline.surface.finish(frames.stop))
+        start, stop = (
+            signals["emg"].sample_at(time_s) * fs / signals["emg"].info.rate_hz
+            for time_s in (trial.start_s, trial.stop_s)
+        )
+        trains = (np.unique(np.array(collected.trains[each], np.int64)) for each in units.ids)
+        spikes = [train[(train >= start) & (train < stop)] for train in trains]
+    return Processed(
+        time_s=(np.array(frames) + 1) / FRAME_RATE_HZ,
+        **dict(zip(VALUES, collected.values, strict=True)),
+        envelopes_uv=collected.envelopes_uv,
+        out_of_range=collected.out_of_range,
+        wire_muscles=(wires.muscles or ("",) * wires.n_channels) if wires else (),
+        spl_calibrated="audio" in signals and signals["audio"].info.unit != UNCALIBRATED,
+        fs=fs,
+        spikes=spikes,
+        setup=pipeline.setup,
+        simulated=recording.simulated,
+        notices=[*recording.notices, *collected.notices(pipeline.setup)],
+        measures=measures,
+    )

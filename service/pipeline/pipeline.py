@@ -1,0 +1,175 @@
+"""The pipeline: branches joined into frames, and the activation model."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from drivers.streams import Kind, StreamInfo
+from realtime_core.conditioning import Conditioner
+from realtime_core.frames import Measures, frame_time_s
+from service.calibration.stored import Calibration
+from service.conditioning import why_not_a_grid
+from service.pipeline.branches import VoiceBranch, WireBranch
+from service.pipeline.feeds import Feed
+from service.pipeline.frame import Frame
+from service.pipeline.setup import Setup
+from service.pipeline.surface import SurfaceBranch
+from service.pipeline.units import UnitStage
+
+if TYPE_CHECKING:
+    from models.activation import Estimator
+
+ANALYSED: tuple[Kind, ...] = ("emg", "iemg", "audio")
+
+
+def misfit(calibration: Calibration, info: StreamInfo) -> str:
+    """Why a calibration cannot decode a stream; empty if it can."""
+    rate_hz = info.rate_hz
+    if not why_not_a_grid(info):
+        rate_hz = Conditioner(rate_hz, 1, calibration.conditioning).out_rate_hz
+    return calibration.misfit(info.n_channels, rate_hz)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A set-up with its stages built, so that swapping it in takes no time."""
+
+    setup: Setup
+    units: UnitStage | None = None
+    estimator: "Estimator | None" = None
+
+
+class Pipeline:
+    """Makes frame after frame from whichever of surface EMG, wires and sound it is given."""
+
+    def __init__(self, first_seq: int = 0, *, simulated: bool = False) -> None:
+        self.seq = first_seq
+        """The next frame."""
+        self.simulated = simulated
+        self.surface: SurfaceBranch | None = None
+        self.wires: WireBranch | None = None
+        self.voice: VoiceBranch | None = None
+        self.misfit = ""
+        """Why the calibration is not used on this surface stream, if it is not."""
+        self._in_use = Prepared(Setup())
+
+    @property
+    def setup(self) -> Setup:
+        return self._in_use.setup
+
+    @property
+    def feeds(self) -> list[Feed]:
+        """The streams that are analysed, the surface EMG first."""
+        return [each.feed for each in (self.surface, self.wires, self.voice) if each is not None]
+
+    def wants(self, info: StreamInfo) -> bool:
+        """Whether a stream is of a kind that is analysed, and the first of it."""
+        return info.kind in ANALYSED and all(feed.info.kind != info.kind for feed in self.feeds)
+
+    def connect(self, feed: Feed) -> None:
+        """Analyse a stream of surface EMG, wires or sound from the next frame on."""
+        if feed.info.kind == "emg":
+            self.surface = SurfaceBranch(feed, self.seq)
+            self.use(self._in_use)
+        elif feed.info.kind == "iemg":
+            self.wires = WireBranch(feed, self.seq)
+        else:
+            self.voice = VoiceBranch(feed, self.setup.f0_method)
+
+    def prepare(self, setup: Setup) -> Prepared:
+        """Build what a set-up needs, keeping what it shares with the present one.
+
+        This is the slow half of a change and alters nothing, so frames may flow meanwhile.
+        """
+        calibration, old = setup.calibration, self._in_use
+        if calibration is None:
+            return Prepared(setup)
+        units, estimator = old.units, None
+        if (
+            units is None
+            or units.calibration.units_id != calibration.units_id
+            or units.adapt != setup.adapt
+        ):
+            units = UnitStage(calibration, adapt=setup.adapt)
+        elif setup.model is old.setup.model and units.calibration.scale_id == calibration.scale_id:
+            estimator = old.estimator
+        if estimator is None and setup.model is not None:
+            estimator = setup.model.estimator(
+                unit_is_ct=calibration.unit_is_ct,
+                templates_uv=calibration.decomposition.templates_uv,
+                positions_mm=calibration.positions_mm,
+            )
+        return Prepared(setup, units, estimator)
+
+    def use(self, prepared: Prepared) -> None:
+        """Swap a set-up in, between two frames."""
+        self._in_use = prepared
+        units, calibration = prepared.units, prepared.setup.calibration
+        if units and calibration and units.calibration is not calibration:
+            units.regroup(calibration)
+        if self.surface is not None:
+            if units is None or units is not self.surface.units:
+                self.misfit = misfit(calibration, self.surface.feed.info) if calibration else ""
+            self.surface.use(None if self.misfit else units, prepared.setup.excluded)
+
+    def follow(self, setups: deque[tuple[float, Setup]]) -> bool:
+        """Take the set-ups that are due from a timeline, and use the last; False if none is."""
+        due = None
+        while setups and setups[0][0] <= frame_time_s(self.seq):
+            due = setups.popleft()[1]
+        if due is not None:
+            self.use(self.prepare(due))
+        return due is not None
+
+    def step(self) -> Frame:
+        """The next frame. A stream whose samples have not arrived is absent from it."""
+        frame = Frame(self.seq)
+        self.seq += 1
+        if self.voice is None:
+            frame.absent["f0_hz"] = frame.absent["spl_db"] = "no microphone"
+        else:
+            self.voice.fill(frame)
+        if self.wires is None:
+            frame.absent["reference"] = "no wire"
+        else:
+            self.wires.fill(frame, self.setup.reference_scale)
+        if self.surface is None:
+            frame.absent["cst"] = frame.absent["cst_other"] = "no surface EMG"
+        else:
+            no_units = "the calibration does not fit" if self.misfit else "no calibration"
+            seen = self.surface.fill(frame, no_units)
+            if (units := self.surface.units) is not None:
+                rms_uv = self.surface.rms_uv if seen else np.full_like(self.surface.rms_uv, np.nan)
+                frame.measures = Measures(
+                    frame.cst,
+                    frame.cst_other,
+                    frame.f0_hz,
+                    frame.spl_db,
+                    rms_uv,
+                    units.counts * seen,
+                    units.usable,
+                    "spl_uncalibrated" not in frame.flags,
+                )
+        self._estimate(frame)
+        return frame
+
+    def _estimate(self, frame: Frame) -> None:
+        setup, estimator = self.setup, self._in_use.estimator
+        if setup.model is None:
+            frame.absent["ct"] = "no model"
+            return
+        if setup.model.card.get("simulated") and not self.simulated:
+            frame.flags.append("model_simulated")
+        if setup.model_is_outdated:
+            frame.flags.append("model_outdated")
+        reason = ""
+        if estimator is not None and frame.measures is not None:
+            estimate = estimator.step(frame.measures)
+            reason = estimate.reason
+            if not math.isnan(frame.cst):
+                frame.ct, frame.out_of_range = estimate.ct, estimate.out_of_range
+        if math.isnan(frame.ct):
+            frame.absent["ct"] = frame.absent.get("cst", reason)

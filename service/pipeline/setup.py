@@ -1,0 +1,113 @@
+"""What the pipeline works with, and how a recording keeps it."""
+
+import base64
+import json
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from drivers.files import read_notes
+from drivers.recording import Recording
+from models.normalization import Normalization
+from realtime_core.acoustics import F0_METHODS
+from realtime_core.errors import InputError
+from service.calibration.stored import Calibration, calibration_from_bytes
+
+if TYPE_CHECKING:
+    from models.activation import ActivationModel
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Everything besides the samples that decides a frame."""
+
+    calibration: Calibration | None = None
+    model: "ActivationModel | None" = None
+    normalization: Normalization | None = None
+    excluded: tuple[int, ...] = ()
+    """Surface channels that the user left out, counted from 0."""
+    adapt: bool = True
+    f0_method: str = F0_METHODS[0]
+
+    def __post_init__(self) -> None:
+        if self.f0_method not in F0_METHODS:
+            raise InputError(
+                f"There is no f0 method '{self.f0_method}'. Use {' or '.join(F0_METHODS)}."
+            )
+
+    @classmethod
+    def of(cls, **given: Any) -> "Setup":
+        """From fields of which None stands for the default."""
+        return cls(**{key: value for key, value in given.items() if value is not None})
+
+    @property
+    def reference_scale(self) -> Normalization | None:
+        """The normalisation that was chosen, or else the one the model was trained with."""
+        return self.normalization or (self.model.normalization if self.model else None)
+
+    @property
+    def model_is_outdated(self) -> bool:
+        """Whether one subject's model was trained on other units than are in use."""
+        if self.model is None or self.calibration is None or self.model.card.get("pooled"):
+            return False
+        return self.model.card.get("scale_id") not in (None, self.calibration.scale_id)
+
+
+def _text(content: bytes) -> str:
+    return base64.b64encode(content).decode("ascii")
+
+
+def setup_note(setup: Setup, previous: Setup | None = None) -> str:
+    """JSON for a recording: all of the set-up, or what differs from the previous one."""
+    note: dict[str, Any] = {
+        "excluded": setup.excluded,
+        "adapt": setup.adapt,
+        "f0_method": setup.f0_method,
+    }
+    if previous is None or setup.calibration is not previous.calibration:
+        note["calibration"] = _text(setup.calibration.to_bytes()) if setup.calibration else None
+    if previous is None or setup.model is not previous.model:
+        note["model"] = _text(setup.model.content) if setup.model else None
+    if previous is None or setup.normalization is not previous.normalization:
+        note["normalization"] = setup.normalization.to_dict() if setup.normalization else None
+    return json.dumps(note)
+
+
+def _applied(setup: Setup, note: dict[str, Any], name: object) -> Setup:
+    from models.activation import ActivationModel  # onnxruntime is slow to import
+
+    readers = {
+        "calibration": lambda text: calibration_from_bytes(base64.b64decode(text), name),
+        "model": lambda text: ActivationModel(base64.b64decode(text)),
+        "normalization": Normalization.from_dict,
+        "excluded": tuple,
+        "adapt": bool,
+        "f0_method": str,
+    }
+    changes: dict[str, Any] = {
+        key: None if note[key] is None else read(note[key])  # type: ignore[operator]
+        for key, read in readers.items()
+        if key in note
+    }
+    return replace(setup, **changes)
+
+
+def setups_for(recording: Recording, **given: Any) -> list[tuple[float, Setup]]:
+    """Each set-up that was in use while recording, with its time; ``given`` fields win.
+
+    The first one holds from the start. A file that stores none gives one, of ``given`` alone.
+    """
+    given = {key: value for key, value in given.items() if value is not None}
+    stored = Setup()
+    timeline = []
+    try:
+        for marker in read_notes(recording, "setup"):
+            note = {k: each for k, each in json.loads(marker.text).items() if k not in given}
+            stored = _applied(stored, note, recording.path)
+            timeline.append((marker.time_s, replace(stored, **given)))
+    except (ValueError, TypeError, KeyError, OSError) as error:
+        raise InputError(
+            f"{recording.path}: the calibration or model stored in it cannot be read ({error}). "
+            "Give --calibration and --model."
+        ) from error
+    first = timeline[0][1] if timeline else Setup(**given)
+    return [(float("-inf"), first), *timeline[1:]]

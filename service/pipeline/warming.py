@@ -1,0 +1,33 @@
+"""A dry run, so that the first real hop does not wait for a compiler or a file."""
+
+from pathlib import Path
+
+import numpy as np
+
+from drivers.recording import Recording, Signal
+from drivers.streams import Kind, StreamInfo
+from drivers.trials import whole
+from service.pipeline.offline import run_trial
+from service.pipeline.setup import Setup
+
+_SECONDS = 1.1
+
+
+def warm_up(setup: Setup) -> None:
+    """Run a second of noise through every stage that this set-up uses."""
+    found = setup.calibration.decomposition if setup.calibration else None
+    shapes: dict[Kind, tuple[float, int]] = {
+        "emg": (found.rate_hz, found.n_channels) if found else (2048.0, 8),
+        "iemg": (2048.0, 1),
+        "audio": (8000.0, 1),
+    }
+    noise = np.random.default_rng(0)
+    signals = tuple(
+        Signal.from_array(
+            StreamInfo(kind, kind, rate_hz, ("",) * n_channels, "uV"),
+            noise.normal(0, 20, (round(_SECONDS * rate_hz), n_channels)),
+        )
+        for kind, (rate_hz, n_channels) in shapes.items()
+    )
+    trial = whole(Recording(Path("noise"), signals))
+    run_trial(trial, calibration=setup.calibration, model=setup.model, adapt=setup.adapt)

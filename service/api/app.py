@@ -1,0 +1,49 @@
+"""The web application around an engine."""
+
+from typing import Any
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+
+from realtime_core.errors import InputError
+from service import __version__, console
+from service.api import routes
+from service.api.frames import FrameHub
+from service.api.guard import Access, Guard
+from service.live import Engine
+
+
+def _refuse(request: Request, error: Exception) -> JSONResponse:
+    return JSONResponse({"detail": str(error).encode(errors="replace").decode()}, 400)
+
+
+def _refuse_shape(request: Request, error: Any) -> JSONResponse:
+    """One readable sentence, and none of the input echoed back."""
+    first = error.errors()[0]
+    where = ".".join(str(part) for part in first["loc"][1:]) or "The request"
+    return JSONResponse({"detail": f"{where}: {first['msg']}."}, 422)
+
+
+def create_app(engine: Engine, access: Access | None = None) -> FastAPI:
+    """The routes, sockets and pages, behind the guard. The caller starts and stops the engine."""
+    access = access or Access()
+    app = FastAPI(
+        title="crico",
+        version=__version__,
+        description="Live cricothyroid activation. Research software, not a diagnostic device.",
+        docs_url=None,  # both viewers load their scripts from the internet
+        redoc_url=None,
+    )
+    app.state.engine, app.state.access = engine, access
+    hub = FrameHub()
+    engine.subscribe(hub.offer)
+    engine.on_status("clients", hub.__len__)
+    engine.on_status("viewer_token", lambda: access.viewer_token)
+    app.add_exception_handler(InputError, _refuse)
+    app.add_exception_handler(RequestValidationError, _refuse_shape)
+    app.add_middleware(Guard, access=access)
+    app.include_router(routes.router)
+    app.add_api_websocket_route("/ws/frames", hub.serve)
+    console.install(app, engine)
+    return app

@@ -1,0 +1,56 @@
+"""``crico demo``."""
+
+import math
+import webbrowser
+from typing import Annotated
+
+import typer
+
+from drivers.simulator import SimulatorSource, simulate
+from drivers.trials import whole
+from realtime_core.arrays import Progress, part_of
+from service.analysis.training import TrainingSession, fit_activation
+from service.api import Access
+from service.api.server import listen, run_service
+from service.calibration import calibrate
+from service.cli import common
+from service.cli.common.serving import DATA_FOLDER, DEFAULT_PORT, Port, announce
+from service.live import DataFolder, Engine
+from service.pipeline import Setup
+
+_SUBJECT = 1
+
+
+def _prepare_subject(progress: Progress) -> Setup:
+    """Calibrate and train, on other trials than the page will show."""
+    progress(0.0, "Simulating")
+    first, second = (
+        whole(simulate(task, subject=_SUBJECT, seed=seed).recording)
+        for seed, task in enumerate(("calibration", "mixed"))
+    )
+    calibration = calibrate([first], progress=part_of(progress, 0.15, 0.7))
+    session = TrainingSession([second], calibration)
+    model = fit_activation([session], quick=True, progress=part_of(progress, 0.7, 1.0))
+    return Setup(calibration, model)
+
+
+def command(
+    port: Port = DEFAULT_PORT,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the link.")] = False,
+) -> None:
+    """Simulate a subject, calibrate, train, and show their cricothyroid live."""
+    access = Access()
+    listen(access.host, port).close()
+    print("Calibrating and training on a simulated subject. This takes half a minute.", flush=True)
+    with common.progress_bar() as progress:
+        setup = _prepare_subject(progress)
+    source = SimulatorSource(subject=_SUBJECT, seed=2)
+    engine = Engine([source], DataFolder(DATA_FOLDER), [(-math.inf, setup)])
+
+    def show(address: str) -> None:
+        announce(address)
+        if not no_browser:
+            webbrowser.open(address)
+
+    with listen(access.host, port) as listener:
+        run_service(engine, listener, access, on_ready=show)

@@ -1,0 +1,113 @@
+"""``crico serve``."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from drivers.files import ReadOptions, open_recording
+from drivers.replay import ReplaySource
+from drivers.source import Source
+from realtime_core.errors import InputError
+from service.api import Access
+from service.api.server import listen, run_service
+from service.cli import common
+from service.cli.common.reading import with_read_options
+from service.cli.common.serving import DATA_FOLDER, DEFAULT_PORT, Port, announce
+from service.cli.common.stored import load_given
+from service.live import DataFolder, Engine
+from service.live.outlets import publishing
+from service.pipeline import Setup
+from service.pipeline.setup import setups_for
+from service.rig import default_rig, load_rig, make_sources
+
+
+@with_read_options
+def command(
+    rig_file: Annotated[
+        Path | None, typer.Argument(metavar="[RIG.toml]", help="Without one, the simulator runs.")
+    ] = None,
+    replay: Annotated[Path | None, typer.Option(help="Play this recording as if live.")] = None,
+    calibration: common.CalibrationFile = None,
+    model: common.ModelFile = None,
+    normalization: common.NormalizationFile = None,
+    gestures: Annotated[
+        Path | None, typer.Option(help="A model from `crico gestures train`.")
+    ] = None,
+    record: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Record from the first sample, into DIR.")
+    ] = None,
+    data: Annotated[
+        Path, typer.Option(metavar="DIR", help="The data folder, unless --record names one.")
+    ] = Path(DATA_FOLDER),
+    duration: Annotated[
+        float | None, typer.Option(metavar="S", help="Exit after this many seconds of signal.")
+    ] = None,
+    host: Annotated[
+        str, typer.Option(help="Any address but loopback needs --token.")
+    ] = "127.0.0.1",
+    port: Port = DEFAULT_PORT,
+    token: Annotated[
+        str | None, typer.Option(envvar="CRICO_TOKEN", help="Ask every client for this secret.")
+    ] = None,
+    allow_host: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A further name to answer to.")
+    ] = None,
+    no_lsl: Annotated[bool, typer.Option("--no-lsl", help="Publish nothing on LSL.")] = False,
+    no_adapt: common.NoAdapt = False,
+    f0_method: common.F0Method = None,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Run the live service on a rig or a replayed file, with the console in the browser."""
+    access = Access(host, token or None, tuple(allow_host or ()))
+    if duration is not None and not 0 < duration < math.inf:
+        raise InputError(f"--duration must be more than 0 seconds, not {duration:g}.")
+    rig = load_rig(rig_file) if rig_file else default_rig()
+    given = load_given(calibration, model, normalization) | {
+        "excluded": tuple(channel - 1 for channel in rig.excluded_channels) or None,
+        "adapt": False if no_adapt else None,
+        "f0_method": f0_method,
+    }
+    sources: list[Source]
+    if replay is None:
+        if reading != ReadOptions():
+            raise InputError("The options for reading files go with --replay. Use the rig file.")
+        sources, setups = make_sources(rig), [(-math.inf, Setup.of(**given))]
+    else:
+        recording = open_recording(replay, reading)
+        common.print_notices(recording.notices)
+        sources, setups = [ReplaySource(recording)], setups_for(recording, **given)
+    gesture_model = None
+    if gestures is not None:
+        from models.gestures import load_gesture_model
+
+        gesture_model = load_gesture_model(gestures)
+    engine = Engine(
+        sources,
+        DataFolder(record or data),
+        setups,
+        gestures=gesture_model,
+        rig_text="" if replay else rig.text,
+        sync_offset_s=rig.sync_offset_s,
+    )
+    named = {"calibration": calibration, "model": model, "normalization": normalization}
+    engine.files |= {key: engine.folder.name_of(path) for key, path in named.items() if path}
+    if not (rig_file or replay):
+        common.print_notices(["With no rig file, the signals come from the simulator."])
+    common.print_notices(
+        f"There is no {name} yet, so {lacking} will be null. Make one in the console."
+        for name, lacking in (("calibration", "CST and CT"), ("model", "CT"))
+        if getattr(engine, name) is None and not gestures
+    )
+    lsl = rig.lsl.model_copy(update={"frames": False, "raw": False} if no_lsl else {})
+    with listen(host, port) as listener, publishing(engine, lsl):
+        run_service(
+            engine, listener, access, record=bool(record), duration_s=duration, on_ready=announce
+        )
+    recorded = engine.recording_status()
+    for name in recorded["files"]:
+        print(f"Recorded {engine.folder.root / name}")
+    if recorded["error"]:
+        raise typer.Exit(1)

@@ -1,0 +1,150 @@
+"""The engine's state as JSON."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from drivers.streams import UNCALIBRATED
+from service import __version__
+from service.live.acquisition import LiveStream
+from service.pipeline import Pipeline
+from service.pipeline.frame import json_number
+from service.pipeline.offline import FLAG_NOTICES
+
+if TYPE_CHECKING:
+    from service.live.engine import Engine
+
+
+def _stream(stream: LiveStream) -> dict[str, Any]:
+    info = stream.info
+    return {
+        "name": info.name,
+        "kind": info.kind,
+        "rate_hz": info.rate_hz,
+        "channels": info.n_channels,
+        "labels": info.labels,
+        "unit": info.unit,
+        "muscles": info.muscles,
+        "full_scale": info.full_scale,
+        "positions_mm": None if info.positions_mm is None else info.positions_mm.tolist(),
+        "samples": stream.count - stream.first,
+        "lost_samples": stream.lost,
+        "overrun_samples": stream.overrun,
+    }
+
+
+def channels(engine: "Engine") -> dict[str, Any] | None:
+    """The surface channels' states and levels; levels are null while no samples come."""
+    surface = engine.pipeline.surface
+    if surface is None:
+        return None
+    quality = surface.watch.quality()
+    fresh = engine.acquisition.lead.state == "streaming"
+    return {
+        "states": quality.states,
+        "rms_uv": [json_number(level, 2) if fresh else None for level in quality.rms_uv],
+        "excluded": engine.pipeline.setup.excluded,
+    }
+
+
+def _units(engine: "Engine") -> dict[str, Any]:
+    with engine.between_hops:
+        surface, calibration = engine.pipeline.surface, engine.calibration
+        stage = surface.units if surface else None
+        health = stage.decoder.health() if stage else {}
+        usable = engine.usable_units
+    rows = calibration.units() if calibration else []
+    lives = health.get("units") or [None] * len(rows)
+    return {
+        "units": [
+            {**row, "usable": row["id"] in usable, "live": live}
+            for row, live in zip(rows, lives, strict=True)
+        ],
+        "drift": bool(health.get("drift")),
+        "shift_mm": health.get("shift_mm"),
+    }
+
+
+def _missing(pipeline: Pipeline) -> list[str]:
+    setup = pipeline.setup
+    present = {
+        "surface EMG": pipeline.surface is not None,
+        "microphone": pipeline.voice is not None,
+        "wire": pipeline.wires is not None,
+        "calibration": setup.calibration is not None and not pipeline.misfit,
+        "model": setup.model is not None,
+    }
+    return [name for name, is_there in present.items() if not is_there]
+
+
+def _notices(engine: "Engine") -> list[str]:
+    pipeline, setup = engine.pipeline, engine.pipeline.setup
+    notices = list(engine.notices.values())
+    if pipeline.misfit:
+        notices.append(pipeline.misfit[0].upper() + pipeline.misfit[1:])
+    if setup.model_is_outdated:
+        notices.append(FLAG_NOTICES["model_outdated"])
+    if setup.model is not None and setup.model.card.get("simulated") and not engine.simulated:
+        notices.append(FLAG_NOTICES["model_simulated"])
+    if pipeline.voice is not None and pipeline.voice.feed.info.unit == UNCALIBRATED:
+        notices.append(FLAG_NOTICES["spl_uncalibrated"])
+    if overrun := sum(stream.overrun for stream in engine.acquisition.streams.values()):
+        notices.append(
+            f"The analysis fell behind and passed over {overrun} samples; a recording still has "
+            "them. Close other programs."
+        )
+    return notices
+
+
+def _in_use(engine: "Engine") -> dict[str, Any]:
+    setup, files = engine.pipeline.setup, engine.files
+    calibration, model, normalization = setup.calibration, setup.model, setup.reference_scale
+    return {
+        "calibration": calibration
+        and {
+            "file": files.get("calibration"),
+            "units": len(calibration.unit_ids),
+            "ct_units": int(calibration.unit_is_ct.sum()),
+            "evidence": calibration.muscles.get("evidence"),
+            "confidence": calibration.muscles.get("confidence"),
+            "scale_id": calibration.scale_id,
+            "simulated": calibration.simulated,
+            "notices": calibration.notices,
+            "adapt": setup.adapt,
+        },
+        "model": model
+        and {**model.card, "file": files.get("model"), "outdated": setup.model_is_outdated},
+        "normalization": normalization
+        and {
+            **normalization.to_dict(),
+            "file": files.get("normalization"),
+            "from_model": setup.normalization is None,
+        },
+    }
+
+
+def describe(engine: "Engine") -> dict[str, Any]:
+    acquisition = engine.acquisition
+    latencies_ms = engine.latencies_ms.copy()
+    fresh = latencies_ms and any(device.state == "streaming" for device in acquisition.devices)
+    median_ms, p99_ms = np.percentile(latencies_ms, (50, 99)) if fresh else (None, None)
+    return {
+        "version": __version__,
+        "origin": engine.origin,
+        "simulated": engine.simulated,
+        "time_s": round(engine.time_s, 3),
+        "frames": engine.pipeline.seq,
+        "devices": [device.status() for device in acquisition.devices],
+        "streams": [_stream(stream) for stream in acquisition.streams.values()],
+        "lost_samples": sum(stream.lost for stream in acquisition.streams.values()),
+        "channels": channels(engine),
+        "sync": acquisition.sync_status(),
+        "latency_ms": {"median": json_number(median_ms, 1), "p99": json_number(p99_ms, 1)},
+        "missing": _missing(engine.pipeline),
+        "notices": _notices(engine),
+        "recording": engine.recording_status(),
+        "gestures": engine.gesture_model is not None,
+        "job": engine.jobs.status(),
+        **_in_use(engine),
+        **_units(engine),
+    }

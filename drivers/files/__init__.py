@@ -1,6 +1,7 @@
 """Reading recordings, whichever program saved them."""
 
 from drivers.files.arrays import read_arrays
+from drivers.files.formats.npz import read_results
 from drivers.files.formats.wfdb import read_emglab_annotations
 from drivers.files.opening import SUFFIXES, open_recording
 from drivers.files.options import ReadOptions
@@ -13,4 +14,5 @@ __all__ = [
     "read_arrays",
     "read_emglab_annotations",
     "read_notes",
+    "read_results",
 ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drivers.files.tracks import Track
-from realtime_core.arrays import Array, Floats, Ints
+from realtime_core.arrays import Array, Bools, Floats, Ints
 
 _MAX_LOST_S = 7 * 86400
 
@@ -50,7 +50,7 @@ def fit_clock(stamps_s: Floats, nominal_hz: float) -> SampleClock:
     indices = np.arange(count)
     if period_s <= 0:
         return SampleClock(first_s, nominal_hz, indices, 0.0)
-    indices[1:] += np.cumsum(_losses(stamps_s, period_s, lag))
+    indices[1:] += np.cumsum(_measured(stamps_s, _losses(stamps_s, period_s, lag) > 0))
     slope, offset = np.polyfit(indices, stamps_s, 1)
     if slope <= 0:
         raise ValueError("its time stamps run backwards")
@@ -58,8 +58,22 @@ def fit_clock(stamps_s: Floats, nominal_hz: float) -> SampleClock:
     return SampleClock(first_s + float(offset), 1 / float(slope), indices, float(error_s))
 
 
+def _measured(stamps_s: Floats, broken: Bools) -> Ints:
+    """The samples lost at each break, from one rate fitted to all the runs between breaks."""
+    lost = np.zeros(len(broken), np.int64)
+    if broken.any() and not broken.all():
+        runs, rows = np.r_[0, np.cumsum(broken)], np.arange(len(stamps_s))
+        middles, means_s = (
+            np.bincount(runs, each) / np.bincount(runs) for each in (rows, stamps_s)
+        )
+        within = rows - middles[runs]
+        period_s = within @ (stamps_s - means_s[runs]) / (within @ within)
+        lost[broken] = np.maximum(np.round(np.diff(means_s) / period_s - np.diff(middles)), 0)
+    return lost
+
+
 def _losses(stamps_s: Floats, period_s: float, lag: int) -> Ints:
-    """How many samples were lost after each but the last."""
+    """Roughly how many samples were lost after each but the last."""
     steps = np.diff(stamps_s) / period_s
     long = steps > 1.5
     if steps.min() > 0.25 and long.mean() < 0.002 + 1 / len(steps) and _unpaid(steps, long):
@@ -70,19 +84,21 @@ def _losses(stamps_s: Floats, period_s: float, lag: int) -> Ints:
     # Lateness that passes is jitter. A loss lifts the least lateness for good.
     late = stamps_s / period_s - np.arange(len(stamps_s))
     blocks = late[: len(late) // lag * lag].reshape(-1, lag)
-    least = max(1.5, 2 * float(np.median(np.ptp(blocks, axis=1))))
+    wander = np.quantile(np.abs(np.diff(blocks.min(axis=1))), 0.75) if len(blocks) > 8 else 0
+    least = max(1.5, 2 * np.median(np.ptp(blocks, axis=1)), 8 * wander)
     lost = np.zeros(len(steps), np.int64)
     width = 2 * lag + 1
     for _ in range(8):  # a pass finds one loss of those that lie within a window of each other
         before = minimum_filter1d(late, width, mode="nearest", origin=lag)[:-1]
         after = minimum_filter1d(late, width, mode="nearest", origin=-lag)[1:]
         edges = np.flatnonzero(np.diff(after - before > least, prepend=False, append=False))
-        if not len(edges):
-            break
         found = np.zeros_like(lost)
         for start, stop in edges.reshape(-1, 2):
             at = start + np.argmax(np.diff(late[start : stop + 1]))
-            found[at] = round(after[at] - before[at])
+            if 2 * (late[at + 1] - late[at]) > least:  # not a sender that slowly falls behind
+                found[at] = round(after[at] - before[at])
+        if not found.any():
+            break
         lost += found
         late[1:] -= np.cumsum(found)
     return lost

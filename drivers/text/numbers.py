@@ -67,7 +67,9 @@ def read_numbers(path: Path, max_columns: int) -> NumberTable:
     width = max(width, len(names))
     values, texts = _parse(path, body, width, numeric)
     names, units = ([*row, *[""] * (width - len(row))] for row in (names, units))
-    worded = {column for _, column, _ in texts}
+    worded = Counter(column for _, column, _ in texts)
+    # A column that changes in nearly every row, as dates and times do, marks nothing.
+    texts = [each for each in texts if worded[each[1]] <= max(100, len(values) // 4)]
     kept = [at for at in range(width) if at in numeric or (names[at] and at not in worded)]
     return NumberTable(
         values[:, kept] if len(kept) < width else values,
@@ -82,7 +84,8 @@ def read_numbers(path: Path, max_columns: int) -> NumberTable:
 def _sample(lines: list[Line]) -> list[Line]:
     """Lines that are surely past the titles."""
     later = lines[min(len(lines) // 2, _MAX_TITLES) :]
-    return later[:: max(1, len(later) // 40)]
+    spread = later[:: max(1, len(later) // 40)]
+    return [each for each in spread if re.search(r"\d", each[1])] or spread
 
 
 def _is_number(cell: str) -> bool:

@@ -6,6 +6,7 @@ import io
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -15,6 +16,7 @@ from realtime_core.errors import InputError
 
 DELIMITERS = (",", ";", "\t", "|")
 _TITLE_ROWS = 50
+_ROWS_SEEN_FIRST = 5000
 _FORMULA = re.compile(r"^(?=\s*[=+\-@]|[\t\r])|(?<=[;\t\r\n])(?=[=+\-@])")
 
 
@@ -130,11 +132,15 @@ def safe_cell(value: Any) -> Any:
 def write_csv(target: Path | TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Write a table to a path, replacing it, or to a text file opened with ``newline=""``."""
     if isinstance(target, Path):
-        buffer = io.StringIO(newline="")
-        write_csv(buffer, header, rows)
-        text = buffer.getvalue()
+        rows = iter(rows)
+        early = list(islice(rows, _ROWS_SEEN_FIRST))
+        plain = all(
+            cell.isascii() for row in (header, *early) for cell in row if isinstance(cell, str)
+        )
         # Excel needs the byte-order mark to show accents; other programs are happier without it.
-        target.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))
+        encoding = "utf-8" if plain else "utf-8-sig"
+        with target.open("w", encoding=encoding, errors="replace", newline="") as file:
+            write_csv(file, header, chain(early, rows))
         return
     writer = csv.writer(target)
     writer.writerow(map(safe_cell, header))

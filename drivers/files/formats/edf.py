@@ -10,19 +10,18 @@ import edfio
 import numpy as np
 
 from drivers.files.formats.bids import describe
-from drivers.files.labels import kind_of
+from drivers.files.labels import kind_of, muscle_of
 from drivers.files.options import ReadOptions
 from drivers.files.safety import check_channels
 from drivers.files.timestamps import SampleClock
 from drivers.files.tracks import Column, Contents, Track, cut_off
 from drivers.streams import Marker
 from realtime_core.arrays import Array
-from realtime_core.frames import samples_before
 
 END = "Recording ends"
 """EDF+'s annotation for where the samples stop and the last record's padding begins."""
 LOST = "BAD_ACQ_SKIP"
-"""MNE's annotation for samples that were never acquired. We add the rate of their signals."""
+"""MNE's annotation for samples that were never acquired. We add their stream's first label."""
 SIMULATED = "Simulated recording"
 _MAX_PAUSE_S = 7 * 86400
 
@@ -39,10 +38,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     contents = Contents([], notices=[cut_off(path)] if complaints and not still_open else [])
     onsets_s = _record_onsets(edf) if head[196:197] == b"D" else None
     annotations = edf.annotations if edf.num_data_records else ()
-    by_rate: dict[float, list[Any]] = {}
-    for signal in edf.signals:
-        by_rate.setdefault(signal.sampling_frequency, []).append(signal)
-    for signals in by_rate.values():
+    for signals in _sampled_together(edf.signals, ours=b"crico" in head[88:168]):
         track = _track(signals, edf.num_data_records)
         if onsets_s is not None and track.n_samples:
             starts = np.round(onsets_s * track.rate_hz).astype(np.int64)
@@ -57,6 +53,16 @@ def read(path: Path, options: ReadOptions) -> Contents:
     contents.simulated = any(each.text == SIMULATED for each in annotations)
     describe(path, contents)
     return contents
+
+
+def _sampled_together(signals: Any, *, ours: bool) -> list[list[Any]]:
+    """Signals by rate. In our own files, each stream stands apart as it may have its own gaps."""
+    groups: dict[tuple[float, str], list[Any]] = {}
+    for signal in signals:
+        source = signal.transducer_type if ours else ""
+        key = (signal.sampling_frequency, "wires" if kind_of(source) == "iemg" else source)
+        groups.setdefault(key, []).append(signal)
+    return list(groups.values())
 
 
 def _record_onsets(edf: Any) -> Array:
@@ -89,14 +95,15 @@ def _column(signal: Any) -> Column:
     label, kind = _text(signal.label), kind_of(signal.label)
     if kind in (None, "emg"):
         kind = kind_of(signal.transducer_type) or kind
-    grid = re.match(r"grid\d*", label)
+    grid = re.fullmatch(r"surface EMG, (.+)", signal.transducer_type)  # as we write it
     return Column(
         label,
         _text(signal.physical_dimension),
         scale,
         low - lowest * scale,
         kind,
-        group=grid[0] if grid else "",
+        group=grid[1] if grid else "",
+        muscle=muscle_of(signal.transducer_type),
         full_scale=max(abs(low), abs(high)),
     )
 
@@ -113,10 +120,10 @@ def _annotated(track: Track, annotations: Any) -> Track:
     """The track without its padding, and with the gaps that annotations mark."""
     n_samples, gaps = track.n_samples, list(track.gaps)
     for each in annotations:
-        start = max(samples_before(each.onset, track.rate_hz), 0)
+        start = max(round(each.onset * track.rate_hz), 0)
         if each.text == END:
             n_samples = min(n_samples, start)
-        elif each.text in (LOST, f"{LOST} {track.rate_hz:g} Hz") and each.duration:
-            gaps.append((start, samples_before(each.onset + each.duration, track.rate_hz)))
+        elif each.text in (LOST, f"{LOST} {track.columns[0].label}") and each.duration:
+            gaps.append((start, round((each.onset + each.duration) * track.rate_hz)))
     kept = sorted((start, min(stop, n_samples)) for start, stop in gaps if start < n_samples)
     return replace(track, n_samples=n_samples, gaps=tuple(kept))

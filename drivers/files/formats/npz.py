@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from drivers.files.arrays import open_arrays
+from drivers.files.arrays import open_arrays, read_arrays
 from drivers.files.options import ReadOptions
 from drivers.files.safety import check_channels, check_rate
 from drivers.files.tracks import Contents, Track
@@ -20,13 +20,21 @@ _EMG_KEYS = ("emg", "emg_uv", "emg_counts")
 KEYS = {
     *_EMG_KEYS,
     *("uv_per_count", "fs", "fs_hz", "positions_mm", "emg_labels"),
-    *("iemg", "iemg_fs", "iemg_muscles", "audio", "audio_fs"),
+    *("iemg", "iemg_fs", "iemg_muscles", "audio", "audio_fs", "audio_unit"),
     *("format_version", "simulated", "marker_times_s", "marker_texts", "subject", "task"),
 }
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
     return from_arrays(path, open_arrays(path, KEYS.__contains__, lazy=True), options)
+
+
+def read_results(path: Path) -> dict[str, Any] | None:
+    """The arrays of a file that ``crico process`` wrote; ``None`` for any other file."""
+    if path.suffix.lower() != ".npz":
+        return None
+    marks = open_arrays(path, {"time_s", "cst"}.__contains__, lazy=False)
+    return read_arrays(path) if len(marks) == 2 else None
 
 
 def from_arrays(path: Path, arrays: dict[str, Any], options: ReadOptions) -> Contents:
@@ -40,7 +48,8 @@ def from_arrays(path: Path, arrays: dict[str, Any], options: ReadOptions) -> Con
         muscles = _texts(path, arrays, "iemg_muscles", wire.info.n_channels)
         signals.append(replace(wire, info=replace(wire.info, muscles=muscles)))
     if "audio" in arrays:
-        signals.append(_signal(path, arrays, "audio", "audio", "audio", "Pa", options))
+        unit = str(arrays.get("audio_unit", "Pa"))
+        signals.append(_signal(path, arrays, "audio", "audio", "audio", unit, options))
     if not signals:
         raise InputError(
             f"{path} is not a recording: it has no array of numbers named emg, emg_counts, iemg "

@@ -1,0 +1,173 @@
+"""A recording as part of a BIDS-EMG dataset."""
+
+import json
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from drivers.export.edf import Stream, write_edf
+from drivers.export.results import markers_in
+from drivers.outputs import check_output, writing
+from drivers.streams import Kind
+from drivers.text import safe_cell
+from drivers.trials import Trial, marked_trials
+from realtime_core.arrays import Progress, no_progress
+from realtime_core.errors import InputError
+
+BIDS_VERSION = "1.11.0"
+_TYPES: dict[Kind, str] = {
+    "emg": "EMG",
+    "iemg": "EMG",
+    "audio": "AUDIO",
+    "sync": "TRIG",
+    "other": "MISC",
+}
+_DESCRIPTIONS = {"emg": "surface", "iemg": "intramuscular"}
+_MUSCLES = {"CT": "cricothyroid", "TA": "thyroarytenoid", "LCA": "lateral cricoarytenoid"}
+_ENDINGS = (
+    *("emg.edf", "emg.bdf", "emg.json", "channels.tsv"),
+    *("electrodes.tsv", "coordsystem.json", "events.tsv"),
+)
+_README = """\
+Surface and intramuscular EMG with sound, exported by crico.
+
+Before sharing it, describe the study here, add the authors and the licence to
+dataset_description.json, and fill in the reference and the placement in each _emg.json.
+"""
+
+
+def write_bids(
+    root: Path,
+    trial: Trial,
+    *,
+    subject: str,
+    session: str,
+    task: str,
+    version: str,
+    force: bool = False,
+    progress: Progress = no_progress,
+) -> Path:
+    """Add the trial to a new or existing dataset at ``root``. Returns its data file."""
+    description = root / "dataset_description.json"
+    if root.is_file() or (root.is_dir() and any(root.iterdir()) and not description.is_file()):
+        raise InputError(f"{root} is not a BIDS dataset. Give a new or empty folder, or a dataset.")
+    if not any(signal.info.kind in ("emg", "iemg") for signal in trial.recording.signals):
+        raise InputError(
+            f"{trial.recording.path} holds no EMG. Choose channels with --emg or --wire."
+        )
+    parts = [f"sub-{_label(root, subject)}", *([f"ses-{_label(root, session)}"] if session else [])]
+    stem = "_".join([*parts, f"task-{_label(root, task)}"])
+    paths = {ending: root.joinpath(*parts, "emg", f"{stem}_{ending}") for ending in _ENDINGS}
+    for path in paths.values():
+        check_output(path, force=force)
+    bdf = any(signal.info.dtype != "int16" for signal in trial.recording.signals)
+    data = paths.pop("emg.bdf" if bdf else "emg.edf")
+    with ExitStack() as stack:
+        temporary = stack.enter_context(writing(data, force=force))
+        streams, _ = write_edf(temporary, trial, bdf=bdf, progress=progress)
+        sidecars = _sidecars(trial, streams, task, version)
+        texts = {paths.pop(ending): text for ending, text in sidecars.items()}
+        if not description.exists():
+            texts[description] = _json(
+                Name=root.resolve().name,
+                BIDSVersion=BIDS_VERSION,
+                DatasetType="raw",
+                GeneratedBy=[{"Name": "crico", "Version": version}],
+            )
+            texts[root / "README"] = _README
+        for path, text in texts.items():
+            stack.enter_context(writing(path, force=force)).write_bytes(
+                text.encode(errors="replace")
+            )
+    for stale in paths.values():  # of an export that this one replaces
+        stale.unlink(missing_ok=True)
+    return data
+
+
+def _label(root: Path, text: str) -> str:
+    plain = unicodedata.normalize("NFKD", re.sub(r"^(sub|ses|task)-", "", text))
+    if not (label := re.sub(r"[^A-Za-z0-9]", "", plain)[:60]):
+        raise InputError(
+            f"{root}: BIDS names hold only A to Z and digits, and '{text}' has none. "
+            "Give another --subject, --session or --task."
+        )
+    return label
+
+
+def _json(**fields: Any) -> str:
+    return json.dumps(fields, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def _tsv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    def cell(value: Any) -> str:
+        if isinstance(value, str):
+            return safe_cell(" ".join(value.split()).lstrip('"')) or "n/a"
+        return f"{value:.10g}"
+
+    return "".join("\t".join(map(cell, row)) + "\n" for row in (header, *rows))
+
+
+def _sidecars(trial: Trial, streams: Sequence[Stream], task: str, version: str) -> dict[str, str]:
+    channels, electrodes = [], []
+    for stream in streams:
+        info = stream.info
+        for index, label in enumerate(stream.labels):
+            placed = info.positions_mm is not None
+            muscle = _MUSCLES.get(info.muscles[index], "") if info.muscles else ""
+            channels.append(
+                (
+                    *(label, _TYPES[info.kind], info.unit, _DESCRIPTIONS.get(info.kind, "")),
+                    *(stream.excerpt.rate_hz, label if placed else "", muscle, info.name),
+                )
+            )
+            if info.positions_mm is not None:
+                electrodes.append((label, *info.positions_mm[index], 0, "", info.name))
+    lead = streams[0].excerpt
+    sidecars = {
+        "emg.json": _json(
+            TaskName=task,
+            **({"TaskDescription": "Simulated"} if trial.recording.simulated else {}),
+            SamplingFrequency=lead.rate_hz,
+            RecordingDuration=len(lead) / lead.rate_hz,
+            RecordingType="continuous",
+            PowerLineFrequency="n/a",
+            SoftwareFilters="n/a",
+            SoftwareVersions=f"crico {version}",
+            EMGChannelCount=sum(row[1] == "EMG" for row in channels),
+            EMGReference="n/a",
+            EMGPlacementScheme="Other",
+            EMGPlacementSchemeDescription="Not stated in the recording.",
+        ),
+        "channels.tsv": _tsv(
+            (
+                *("name", "type", "units", "description"),
+                *("sampling_frequency", "signal_electrode", "target_muscle", "group"),
+            ),
+            channels,
+        ),
+    }
+    if electrodes:
+        header = ("name", "x", "y", "z", "coordinate_system", "group")
+        sidecars["electrodes.tsv"] = _tsv(header, electrodes)
+        sidecars["coordsystem.json"] = _json(
+            EMGCoordinateSystem="Other",
+            EMGCoordinateSystemDescription="On each grid: x along a row, y down a column.",
+            EMGCoordinateUnits="mm",
+        )
+    if events := _events(trial):
+        sidecars["events.tsv"] = _tsv(("onset", "duration", "trial_type"), events)
+    return sidecars
+
+
+def _events(trial: Trial) -> list[tuple[float, float, str]]:
+    """A row for each marked trial, and for each marker that does not begin or end one."""
+    events = [
+        (each.start_s - trial.start_s, min(each.stop_s, trial.stop_s) - each.start_s, each.task)
+        for each in marked_trials(trial.recording)
+        if trial.start_s <= each.start_s < trial.stop_s
+    ]
+    notes = (each for each in markers_in(trial) if not each.text.startswith('{"event"'))
+    return sorted([*events, *((each.time_s, 0.0, each.text) for each in notes)])

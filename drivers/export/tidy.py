@@ -1,0 +1,72 @@
+"""CSV with a row an observation and a column a variable."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drivers.export.results import Excerpt, Results, markers_in
+from drivers.outputs import check_output, writing
+from drivers.text import safe_name, write_csv
+from drivers.trials import Trial
+
+Table = tuple[Sequence[str], Iterable[Sequence[Any]]]
+
+
+def write_tables(
+    path: Path, trial: Trial | None, results: Results, *, force: bool = False
+) -> list[Path]:
+    """The frames at ``path``; discharges, units and markers beside it, if there are any."""
+    columns = [np.round(column, 6).tolist() for column in results.frames.values()]
+    tables: dict[str, Table] = {"": (list(results.frames), zip(*columns, strict=True))}
+    if results.units:
+        keys = [key for key in results.units[0] if key != "id"]
+        rows = [(unit["id"], *(unit.get(key) for key in keys)) for unit in results.units]
+        tables["units"] = (("unit", *keys), rows)
+        discharges = (
+            (unit["id"], unit["is_ct"], round(time_s, 7))
+            for unit, train in zip(results.units, results.discharges_s, strict=True)
+            for time_s in train.tolist()
+        )
+        tables["discharges"] = (("unit", "is_ct", "time_s"), discharges)
+    if trial and (markers := markers_in(trial)):
+        texts = [(round(each.time_s + trial.start_s, 7), each.text) for each in markers]
+        tables["markers"] = (("time_s", "text"), texts)
+    if results.simulated:
+        tables = {
+            name: ((*header, "simulated"), ((*row, True) for row in rows))
+            for name, (header, rows) in tables.items()
+        }
+    return _write(path, tables, force=force)
+
+
+def write_samples(path: Path, trial: Trial, *, force: bool = False) -> list[Path]:
+    """The leading stream at ``path``, and each other stream beside it."""
+    tables: dict[str, Table] = {}
+    for number, signal in enumerate(trial.recording.signals):
+        info = signal.info
+        labels = [f"{label} [{info.unit}]" if info.unit else label for label in info.labels]
+        name = safe_name(info.name) if number else ""
+        name += f"_{number}" if name.casefold() in map(str.casefold, tables) else ""
+        tables[name] = (("time_s", *labels), _rows(Excerpt.of(signal, trial)))
+    return _write(path, tables, force=force)
+
+
+def _rows(excerpt: Excerpt) -> Iterator[Sequence[Any]]:
+    for start in range(0, len(excerpt), 2048):
+        block = excerpt.read(start, min(start + 2048, len(excerpt)))
+        for index, row in enumerate(block, excerpt.first + start):
+            yield (round(index / excerpt.rate_hz, 9), *row)
+
+
+def _write(path: Path, tables: Mapping[str, Table], *, force: bool) -> list[Path]:
+    """All the files, or none."""
+    paths = [path.with_stem(f"{path.stem}_{name}") if name else path for name in tables]
+    for each in paths:
+        check_output(each, force=force)
+    with ExitStack() as stack:
+        for each, (header, rows) in zip(paths, tables.values(), strict=True):
+            write_csv(stack.enter_context(writing(each, force=force)), header, rows)
+    return paths

@@ -3,6 +3,7 @@
 import logging
 import math
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
@@ -64,6 +65,8 @@ class Engine:
         """The names of the calibration, model and normalisation in use."""
         self.notices: dict[str, str] = {}
         self.latencies_ms: deque[float] = deque(maxlen=10 * FRAME_RATE_HZ)
+        self.load = 0.0
+        """The share of one core that making frames took over the last second."""
         self.between_hops = threading.RLock()
         self.gesture_model = gestures
         self._rig_text, self._limits = rig_text, limits or RecorderLimits()
@@ -295,7 +298,11 @@ class Engine:
 
     def _run(self) -> None:
         acquisition, pipeline = self.acquisition, self.pipeline
+        since_s, used_s = now_s(), time.thread_time()
         while True:
+            if (elapsed_s := now_s() - since_s) >= 1:
+                self.load = (time.thread_time() - used_s) / elapsed_s
+                since_s, used_s = now_s(), time.thread_time()
             stopping = self._stopping.is_set()
             acquisition.wake.clear()
             with self.between_hops:
@@ -354,7 +361,7 @@ class Engine:
             frame.absent |= dict.fromkeys(
                 ("ct", "cst", "cst_other"), f"waiting for {lead.source.name}"
             )
-        elif lead.state == "ended" and frame.time_s > self.acquisition.lead_stop_s:
+        elif lead.source.ended and frame.time_s > self.acquisition.lead_stop_s:
             frame.absent = dict.fromkeys(frame.absent, "the replay has ended")
 
     def _publish_marker(self, marker: Marker) -> None:

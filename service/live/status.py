@@ -140,6 +140,7 @@ def describe(engine: "Engine") -> dict[str, Any]:
         "channels": channels(engine),
         "sync": acquisition.sync_status(),
         "latency_ms": {"median": json_number(median_ms, 1), "p99": json_number(p99_ms, 1)},
+        "load": round(engine.load, 3),
         "missing": _missing(engine.pipeline),
         "notices": _notices(engine),
         "recording": engine.recording_status(),

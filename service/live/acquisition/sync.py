@@ -43,7 +43,7 @@ class Follower:
         self._offset_s = offset_s
         self._pulses = Pulses(device)
         self._aligner: ClockAligner | None = None
-        self._breaks = (0, 0)
+        self._breaks = (0, 0, 0)
         self._method = "timestamps"
         self._heard_lead = self._heard_self = False
 
@@ -57,7 +57,8 @@ class Follower:
         lead_offset_s: float,
     ) -> None:
         """Take in what both devices have seen; a change holds from ``from_s`` on."""
-        clock, breaks = self.device.clock, (lead.breaks, self.device.breaks)
+        clock = self.device.clock
+        breaks = (lead.breaks, self.device.breaks, clock.lost)  # a microphone only estimates a loss
         stamps, pulses = self.device.take_stamps(), self._pulses.new()
         stamps = [stamp for stamp in stamps if stamp[2] == breaks[1]]
         if self._aligner is None and lead.started:

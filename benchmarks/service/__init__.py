@@ -1,0 +1,1 @@
+"""The running service: latency, load, memory, start-up and offline speed."""

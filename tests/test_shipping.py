@@ -1,0 +1,106 @@
+"""The wheel, and the compose file's commands, run as their users would run them."""
+
+import json
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import sysconfig
+import zipfile
+from pathlib import Path
+
+import pytest
+import yaml
+
+from tests.service.running import client_of, port_of, process, wait_for
+
+ROOT = Path(__file__).resolve().parents[1]
+PACKAGES = ("realtime_core", "drivers", "models", "service")
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    for name in PACKAGES:
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, folder)
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation"]
+    subprocess.run(build, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+    return next(folder.glob("dist/*.whl"))
+
+
+def test_the_wheel_holds_every_file_of_the_packages(wheel):
+    files = (path for name in PACKAGES for path in (ROOT / name).rglob("*") if path.is_file())
+    wanted = {p.relative_to(ROOT).as_posix() for p in files if "__pycache__" not in p.parts}
+    with zipfile.ZipFile(wheel) as archive:
+        assert {name for name in archive.namelist() if ".dist-info/" not in name} == wanted
+
+
+def test_the_demo_runs_from_the_wheel_outside_the_checkout(wheel, tmp_path):
+    """In a new environment that borrows this one's libraries, but not its link to the checkout."""
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "env"], check=True)
+    paths = sysconfig.get_paths("venv", {"base": tmp_path / "env", "platbase": tmp_path / "env"})
+    python = shutil.which("python", path=paths["scripts"])
+    install = [sys.executable, "-m", "pip", "--python", python, "install", "-q", "--no-deps", wheel]
+    subprocess.run(install, check=True, cwd=tmp_path)
+    Path(paths["purelib"], "libraries.pth").write_text(sysconfig.get_path("purelib"), "utf-8")
+    where = [python, "-c", "import service; print(service.__file__)"]
+    assert str(tmp_path) in subprocess.check_output(where, cwd=tmp_path, text=True)
+    program = [shutil.which("crico", path=paths["scripts"])]
+    with (
+        process("demo", "--no-browser", "--port", 0, program=program, cwd=tmp_path) as demo,
+        client_of(port_of(demo)) as client,
+        client.socket() as frames,
+    ):
+        messages = (json.loads(frames.recv(60)) for _ in range(2000))
+        assert any(m.get("ct") and m["f0_hz"] and m["spikes"] for m in messages)
+        status = client.get("/api/status").json()
+        assert status["simulated"] and status["missing"] == []
+        assert "<title>" in client.get("/").text
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return str(listener.getsockname()[1])
+
+
+def test_the_compose_files_commands_record_from_the_emulator(tmp_path):
+    """As written, but on free ports and listening on loopback."""
+    swaps = {"8750": free_port(), "23456": free_port(), "0.0.0.0": "127.0.0.1"}
+
+    def local(path):
+        pattern = "|".join(map(re.escape, swaps))
+        return re.sub(pattern, lambda found: swaps[found[0]], (ROOT / path).read_text("utf-8"))
+
+    (tmp_path / "docker").mkdir()
+    (tmp_path / "docker" / "rig.toml").write_text(local("docker/rig.toml"), "utf-8")
+    services = yaml.safe_load(local("docker-compose.yml"))["services"]
+    service, emulator = (services[name]["command"] for name in ("crico", "emulator"))
+    assert service[0] == emulator[0] == "crico"
+    health = [sys.executable, *services["crico"]["healthcheck"]["test"][2:]]
+    options = {"cwd": tmp_path, "env": {**os.environ, "CRICO_TOKEN": "compose-secret", "no_proxy": "*"}}
+    assert subprocess.run(health, stderr=subprocess.DEVNULL, **options).returncode != 0
+    with (
+        process(*service[1:], **options) as running,
+        process(*emulator[1:], **options),
+        client_of(port_of(running)) as client,
+    ):
+        assert client.get("/api/status").status_code == 401
+        assert subprocess.run(health, **options).returncode == 0
+        client.headers["Authorization"] = "Bearer compose-secret"
+        wait_for(lambda: client.get("/api/status").json()["missing"] == ["calibration", "model"])
+        assert client.get("/api/status").json()["simulated"]
+        name = client.post("/api/recording/start", json={"duration_s": 1}).json()["file"]
+        wait_for(lambda: not client.get("/api/status").json()["recording"]["active"])
+    assert (tmp_path / "recordings" / name).stat().st_size > 10**6
+
+
+def test_the_container_is_published_on_loopback_and_does_not_run_as_root():
+    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text("utf-8"))["services"]
+    assert [port for each in services.values() for port in each.get("ports", ())] == [
+        "127.0.0.1:8750:8750"
+    ]
+    assert re.findall(r"^USER (.*)", (ROOT / "Dockerfile").read_text("utf-8"), re.M) == ["crico"]

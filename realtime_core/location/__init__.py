@@ -1,5 +1,16 @@
 """Where motor units lie under the grid, and which muscle they belong to."""
 
+from realtime_core.location.assignment import Assignment, Clues, assign_muscles
+from realtime_core.location.drives import BIN_S
 from realtime_core.location.maps import UnitLocation, locate_units
+from realtime_core.location.shapes import deep_cluster
 
-__all__ = ["UnitLocation", "locate_units"]
+__all__ = [
+    "BIN_S",
+    "Assignment",
+    "Clues",
+    "UnitLocation",
+    "assign_muscles",
+    "deep_cluster",
+    "locate_units",
+]

@@ -1,0 +1,1 @@
+"""Gestures and screening. Run as ``python -m benchmarks.fewchannel.NAME``."""

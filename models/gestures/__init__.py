@@ -1,0 +1,29 @@
+"""Vocal gestures from a few bipolar channels: classifiers, their validation, the live detector."""
+
+from models.gestures.classifiers import CLASSIFIERS
+from models.gestures.features import Features, describe
+from models.gestures.model import (
+    UNKNOWN,
+    GestureDetector,
+    GestureEvent,
+    GestureModel,
+    fit_gesture_model,
+    load_gesture_model,
+)
+from models.gestures.validation import Examples, compare, run_fold, splits
+
+__all__ = [
+    "CLASSIFIERS",
+    "UNKNOWN",
+    "Examples",
+    "Features",
+    "GestureDetector",
+    "GestureEvent",
+    "GestureModel",
+    "compare",
+    "describe",
+    "fit_gesture_model",
+    "load_gesture_model",
+    "run_fold",
+    "splits",
+]

@@ -1,0 +1,119 @@
+"""Cross-validation of gesture classifiers, with every choice made inside the folds."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.classifying import balanced_accuracy, best, dealt_folds
+from models.gestures.classifiers import CLASSIFIERS, Fit
+from models.gestures.features import Features
+from realtime_core.arrays import Array, Bools, Floats, Ints
+
+INNER_FOLDS = 3
+_RUNS = 10
+"""Few folds take several runs each, so that they face the same drift as ten folds do."""
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Labelled stretches of EMG, in order of recording and time."""
+
+    framings: Mapping[str, Features]
+    """The same examples cut in different ways, such as ``detected`` and ``marked``."""
+    classes: Ints
+    subjects: Ints
+    recordings: Ints
+    spans_s: Floats
+    """(examples, 2): everything that any framing reads of the recording."""
+
+    def __len__(self) -> int:
+        return len(self.classes)
+
+    def __getitem__(self, rows: Array) -> "Examples":
+        framings = {name: features[rows] for name, features in self.framings.items()}
+        return Examples(
+            framings,
+            self.classes[rows],
+            self.subjects[rows],
+            self.recordings[rows],
+            self.spans_s[rows],
+        )
+
+
+def splits(examples: Examples, n_folds: int) -> Iterator[tuple[Bools, Bools]]:
+    """Training and test rows: by subject if there are several, or else by stretches of time.
+
+    A fold of one subject holds runs of consecutive examples of each class. An example that
+    shares any sample with a tested one is kept out of training.
+    """
+    _, subjects = np.unique(examples.subjects, return_inverse=True)
+    folds = np.empty(len(examples), int)
+    if subjects.any():
+        first_class = examples.classes[np.unique(subjects, return_index=True)[1]]
+        folds = dealt_folds(first_class, n_folds, np.arange(len(first_class)))[subjects]
+    else:
+        n_runs = n_folds * max(1, _RUNS // n_folds)
+        for k in np.unique(examples.classes):
+            rows = np.flatnonzero(examples.classes == k)
+            runs = np.arange(len(rows)) * min(len(rows), n_runs) // len(rows)
+            folds[rows] = runs % n_folds
+    starts, stops = examples.spans_s.T
+    for fold in np.unique(folds):
+        test = folds == fold
+        shared = examples.recordings[:, None] == examples.recordings[test]
+        shared &= (starts[:, None] < stops[test] - 1e-6) & (stops[:, None] > starts[test] + 1e-6)
+        yield ~test & ~shared.any(axis=1), test
+
+
+def fit_and_predict(fit: Fit, train: Features, classes: Ints, test: Features) -> Ints:
+    """Classes of ``test``. One that training lacks is never the answer; with none, all are -1."""
+    present, numbered = np.unique(classes, return_inverse=True)
+    if len(present) < 2:
+        return np.full(len(test), present[0] if len(present) else -1)
+    return present[fit(train, numbered).probabilities(test).argmax(axis=1)]
+
+
+def cross_predict(examples: Examples, framing: str, fit: Fit, n_folds: int) -> Ints:
+    """Each example's class, by a classifier that has not seen it."""
+    features = examples.framings[framing]
+    predicted = np.empty(len(examples), int)
+    for train, test in splits(examples, n_folds):
+        predicted[test] = fit_and_predict(
+            fit, features[train], examples.classes[train], features[test]
+        )
+    return predicted
+
+
+def compare(examples: Examples, framing: str, n_folds: int) -> dict[str, float]:
+    """Each classifier's cross-validated balanced accuracy."""
+    return {
+        name: balanced_accuracy(
+            examples.classes, cross_predict(examples, framing, kind.fit, n_folds)
+        )
+        for name, kind in CLASSIFIERS.items()
+    }
+
+
+@dataclass(frozen=True)
+class FoldResult:
+    """What was predicted for one fold's examples, by each framing and classifier."""
+
+    predicted: Mapping[tuple[str, str], Ints]
+    classifiers: Mapping[str, str]
+    """For each framing, the classifier that validated best within the training examples."""
+    framing: str
+    """The framing that did."""
+
+
+def run_fold(train: Examples, test: Examples) -> FoldResult:
+    """Choose and fit on ``train`` alone. The classes of ``test`` are not read."""
+    scores = {framing: compare(train, framing, INNER_FOLDS) for framing in train.framings}
+    classifiers = {framing: best(each) for framing, each in scores.items()}
+    predicted = {
+        (framing, name): fit_and_predict(kind.fit, features, train.classes, test.framings[framing])
+        for framing, features in train.framings.items()
+        for name, kind in CLASSIFIERS.items()
+    }
+    framing = best({framing: scores[framing][name] for framing, name in classifiers.items()})
+    return FoldResult(predicted, classifiers, framing)

@@ -1,0 +1,3 @@
+"""Gesture recognition and research screening, for rigs of a few bipolar electrodes."""
+
+__all__: list[str] = []

@@ -45,6 +45,7 @@ _STYLE: dict[Any, Any] = {
     "ytick.color": GREY,
     "xtick.labelcolor": INK,
     "ytick.labelcolor": INK,
+    "grid.color": "#d9dee4",
     "lines.linewidth": 1.2,
     "legend.frameon": False,
     "legend.fontsize": 8.5,
@@ -59,8 +60,16 @@ _ABSENT = "–"
 class Page:
     """Add parts from top to bottom, then ``save``. Every text given is shown as plain text."""
 
-    def __init__(self, title: str, subtitle: str = "", *, simulated: bool = False) -> None:
-        self.simulated = simulated
+    def __init__(
+        self,
+        title: str,
+        subtitle: str = "",
+        *,
+        simulated: bool = False,
+        implied: Sequence[str] = (),
+    ) -> None:
+        """Columns named in ``implied`` go without saying, and are only in the CSV files."""
+        self.simulated, self._implied = simulated, implied
         self._title, self._subtitle = title, subtitle
         self._parts: list[str] = []
         self._sections: list[str] = []
@@ -130,22 +139,13 @@ class Page:
             write_csv(content, [*header, "simulated"], ([*row, True] for row in cells))
         else:
             write_csv(content, header, cells)
-        self._tables[name] = content.getvalue().encode("utf-8-sig", "replace")
+        text = content.getvalue()  # Excel needs the byte-order mark to show anything but ASCII
+        self._tables[name] = text.encode("ascii" if text.isascii() else "utf-8-sig", "replace")
         listed = cells[:most_shown]
-        kinds = [
-            ' class="text"' if any(isinstance(row[column], str | bool) for row in listed) else ""
-            for column in range(len(header))
-        ]
-
-        def line(tag: str, row: Sequence[object]) -> str:
-            pairs = zip(kinds, row, strict=True)
-            return "<tr>" + "".join(f"<{tag}{k}>{escape(shown(c))}</{tag}>" for k, c in pairs)
-
-        body = "".join(line("td", row) for row in listed)
-        grid = f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
+        grid = _grid([c for c in zip(header, *listed, strict=True) if c[0] not in self._implied])
         more = f" All {len(cells):,} rows are in the CSV." if len(listed) < len(cells) else ""
         self._parts.append(
-            f'<div class="table"><p><span><b>Table {len(self._tables)}.</b> {escape(caption)}{more}'
+            f'<div class="table{"" if listed else " file"}"><p><span><b>Table {len(self._tables)}.</b> {escape(caption)}{more}'
             f'</span><a download="{name}.csv" href="{_data_url("text/csv", self._tables[name])}">'
             f"CSV</a></p>" + (f'<div class="rows">{grid}</div>' if listed else "") + "</div>"
         )
@@ -155,7 +155,7 @@ class Page:
             f'<a href="#s{number}">{escape(title)}</a>'
             for number, title in enumerate(self._sections, 1)
         )
-        banner = "Simulated data. Nothing marked so was measured on a person."
+        banner = "Simulated data. These results say nothing about a real larynx."
         return "\n".join(
             [
                 '<!doctype html><html lang="en"><head><meta charset="utf-8">',
@@ -189,18 +189,40 @@ class Page:
         return list(reversed(contents))
 
 
-def shown(value: object) -> str:
-    """A value for reading: three significant digits, and a dash for one that is absent."""
+def shown(value: object, decimals: int | None = None) -> str:
+    """A value for reading: by default three digits, and a dash for one that is absent."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, float | np.floating):
         if not math.isfinite(value):
             return _ABSENT
-        if 0 < abs(value) < 1e-4:
-            return f"{value:.1e}"
-        decimals = 3 if abs(value) < 1 else max(0, 2 - int(math.log10(abs(value))))
-        return f"{value:z.{decimals + (0 < abs(value) < 0.001)}f}"
+        text = f"{value:z.{_decimals(float(value)) if decimals is None else decimals}f}"
+        vanishes = 0 < abs(value) < 0.001 and decimals in (None, 3)  # a p-value, say
+        return (f"{value:.1e}" if vanishes else text).replace("-", "−")
     return _ABSENT if value is None else str(value)
+
+
+def _decimals(size: float) -> int:
+    return 3 if abs(size) < 2 else 2 if abs(size) < 10 else 1 if abs(size) < 1000 else 0
+
+
+def _grid(columns: Sequence[Sequence[object]]) -> str:
+    """A table from columns that start with their titles. A column's numbers line up."""
+    shaped = []
+    for title, *cells in columns:
+        sizes = [abs(cell) for cell in cells if isinstance(cell, float) and math.isfinite(cell)]
+        decimals = _decimals(float(np.median(sizes))) if sizes else None
+        if any(0 < size < 2 for size in sizes) and max(sizes) > 100 * min(filter(None, sizes)):
+            decimals = None  # quantities of different kinds
+        texts = [shown(cell, decimals) for cell in cells]
+        kind = "text" if any(isinstance(cell, str | bool) for cell in cells) else "number"
+        kind += " long" if max(map(len, texts), default=0) > 24 else ""
+        shaped.append(
+            [f'<th class="{kind}">{escape(str(title))}</th>']
+            + [f'<td class="{kind}">{escape(text)}</td>' for text in texts]
+        )
+    head, *body = (f"<tr>{''.join(row)}</tr>" for row in zip(*shaped, strict=True))
+    return f"<table><thead>{head}</thead><tbody>{''.join(body)}</tbody></table>"
 
 
 def _data_url(media_type: str, content: bytes) -> str:

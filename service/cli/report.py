@@ -1,0 +1,62 @@
+"""``crico report``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from drivers.files import ReadOptions, open_recording
+from drivers.outputs import check_output
+from drivers.trials import select_trials
+from service.analysis.sessions import GROUPINGS
+from service.cli import common
+from service.cli.common.reading import with_read_options
+from service.cli.common.stored import load_given
+from service.reports import write_report
+
+
+@with_read_options
+def command(
+    files: Annotated[list[Path], typer.Argument(help="One recording, or several sessions.")],
+    output: common.Output,
+    calibration: common.CalibrationFile = None,
+    model: common.ModelFile = None,
+    normalization: common.NormalizationFile = None,
+    start: common.Start = None,
+    stop: common.Stop = None,
+    task: common.Tasks = None,
+    sessions: Annotated[
+        str, typer.Option(help="What makes a session: auto, one (all files), file, or folder.")
+    ] = GROUPINGS[0],
+    wire_seconds: Annotated[
+        float | None,
+        typer.Option(help="Seconds of each trial's wires to decompose, 0 for none; else 10 to 30."),
+    ] = None,
+    title: Annotated[str, typer.Option(help="The page's heading.")] = "",
+    force: common.Force = False,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Write one self-contained HTML report, with its tables as CSV files beside it.
+
+    It shows whatever the inputs allow and says what is missing. For a recording made by crico,
+    the calibration and model that were in use are the defaults.
+    """
+    check_output(output, force=force)
+    recordings = [open_recording(file, reading) for file in dict.fromkeys(files)]
+    trials = select_trials(recordings, tasks=task or (), start_s=start, stop_s=stop)
+    given = load_given(calibration, model, normalization)
+    with common.progress_bar() as progress:
+        result = write_report(
+            trials,
+            output,
+            **given,
+            sessions=sessions,
+            wire_seconds=wire_seconds,
+            title=title,
+            force=force,
+            progress=progress,
+        )
+    common.print_notices([*result["missing"], *result["notices"]])
+    simulated = " (simulated)" if result["simulated"] else ""
+    print(f"{output}: written{simulated}, with {len(result['files']) - 1} CSV tables beside it.")

@@ -1,0 +1,143 @@
+"""The model's CT estimate against the wire, and the model's own card."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from service.analysis.sessions import fingerprint
+from service.reports.analysed import Analysed, estimate_scores
+from service.reports.page import BLUE, GREY, INK, YELLOW, Page
+from service.reports.sections.drawing import each_drawn, legend_above, present, trace
+
+if TYPE_CHECKING:
+    from models.activation import ActivationModel
+
+_SCORE_COLUMNS = {"r": "R", "rmse": "RMSE", "voiced_r": "R, voiced", "voiced_rmse": "RMSE, voiced"}
+_MEASURES = {
+    "cst": "CST, CT units",
+    "cst_other": "CST, other units",
+    "amplitude": "Surface amplitude",
+    "f0_hz": "f0 (Hz)",
+    "spl_db": "SPL (dB)",
+}
+
+
+def add_estimate(page: Page, analysed: Sequence[Analysed]) -> None:
+    models = {model.content: model for each in analysed if (model := each.processed.setup.model)}
+    if not models:
+        return
+    page.section("CT estimate")
+    some = [each for each in analysed if present(each.processed.ct)]
+    scores = {each: estimate_scores([each]) for each in some}
+    page.notes(caution for each in some for caution in _cautions(each))
+    for each in each_drawn(page, some, analysed):
+        _predicted(page, each, scores[each])
+    rows = [
+        (
+            each.name,
+            *(scores[each][key] for key in _SCORE_COLUMNS),
+            100 * each.processed.out_of_range.mean(),
+            _seen_in_training(each),
+        )
+        for each in some
+        if scores[each]["rmse"] is not None
+    ]
+    if rows:
+        header = ("Trial", *_SCORE_COLUMNS.values(), "Out of range (%)", "Seen in training")
+        page.table("estimate", "The estimate against the CT wire.", header, rows)
+    for number, model in enumerate(models.values(), 1):
+        page.heading("The model" if len(models) == 1 else f"Model {number}")
+        _card(page, model, "model" if number == 1 else f"model_{number}")
+
+
+def _seen_in_training(each: Analysed) -> bool:
+    """Whether the recording gave the model its examples, or their scale."""
+    model = each.processed.setup.model
+    scale = model.normalization if model else None
+    return bool(scale and scale.of_recording(fingerprint(each.trial.recording)))
+
+
+def _cautions(each: Analysed) -> list[str]:
+    if not present(each.reference):
+        return []
+    if _seen_in_training(each):
+        return [
+            f"{each.name} helped to train or scale this model, so its scores may flatter. "
+            "The model's held-out scores are below."
+        ]
+    if each.processed.setup.normalization is None:
+        return [
+            "The wire is scaled as in the model's training, which holds only for the same "
+            "insertion and gain. For another session give its own --normalization."
+        ]
+    return []
+
+
+def _predicted(page: Page, each: Analysed, scores: dict[str, Any]) -> None:
+    frames, reference = each.processed, each.reference
+    compared = scores["rmse"] is not None
+    caption = "The CT activation estimated from the surface and the voice"
+    caption += ", against the normalised envelope of the CT wire." if compared else "."
+    if frames.out_of_range.any():
+        caption += " Yellow marks frames with an input outside the model's training range."
+    with page.figure(caption, 2.7) as figure:
+        ratios = (2.9, 1) if compared else (1,)
+        course, *beside = figure.subplots(1, len(ratios), width_ratios=ratios, squeeze=False)[0]
+        top = 1.05 * max(np.nanmax([frames.ct, reference]), 0.1)
+        if compared:
+            trace(course, frames.time_s, reference, GREY, label="Wire", lw=0.8)
+        trace(course, frames.time_s, frames.ct, BLUE, label="Estimate", lw=1.2)
+        if frames.out_of_range.any():
+            course.fill_between(
+                frames.time_s,
+                0,
+                top,
+                frames.out_of_range,
+                color=YELLOW,
+                alpha=0.3,
+                lw=0.5,
+                step="mid",
+            )
+        course.set(xlabel="Time (s)", ylabel="CT activation", ylim=(0, top))
+        course.set_xlim(each.trial.start_s, each.trial.stop_s)
+        legend_above(course)
+        for axes in beside:
+            alpha = float(np.clip(15 / np.sqrt(len(reference)), 0.05, 0.7))
+            axes.scatter(reference, frames.ct, s=6, color=BLUE, alpha=alpha, lw=0, rasterized=True)
+            axes.plot([0, top], [0, top], color=INK, lw=0.6, ls="--")
+            axes.set(xlabel="Wire", ylabel="Estimate", xlim=(0, top), ylim=(0, top))
+            r = "" if scores["r"] is None else f"R = {scores['r']:.3f}, "
+            axes.set_title(f"{r}RMSE = {scores['rmse']:.3f}", weight="normal")
+
+
+def _card(page: Page, model: "ActivationModel", name: str) -> None:
+    from models.activation.fitting import SCORES
+
+    card = model.card
+    page.facts(
+        {
+            "Preset": card.get("preset"),
+            "Trained on": "simulated signals" if card.get("simulated") else "recordings",
+            "Subjects": card.get("subjects"),
+            "Training data (s)": card.get("seconds"),
+            "Held out": card.get("held_out"),
+        }
+    )
+    if card.get("target"):
+        page.text(f"An activation of {card['target']}.")
+    page.notes(card.get("notices", ()))
+    named = [(SCORES.get(key, key), scores) for key, scores in card["scores"].items()]
+    named += [(f"Left out: {each['subject']}", each) for each in card.get("subjects_left_out", ())]
+    page.table(
+        f"{name}_scores",
+        "The model's scores at training, beside its baselines.",
+        ("Test", *_SCORE_COLUMNS.values()),
+        ((title, *map(scores.get, _SCORE_COLUMNS)) for title, scores in named),
+    )
+    page.table(
+        f"{name}_ranges",
+        "The range of each input in training.",
+        ("Input", "Lowest", "Highest"),
+        ((_MEASURES.get(key, key), *each["seen"]) for key, each in card["ranges"].items()),
+    )

@@ -29,7 +29,7 @@ _DESCRIPTIONS = {"emg": "surface", "iemg": "intramuscular"}
 _MUSCLES = {"CT": "cricothyroid", "TA": "thyroarytenoid", "LCA": "lateral cricoarytenoid"}
 _ENDINGS = (
     *("emg.edf", "emg.bdf", "emg.json", "channels.tsv"),
-    *("electrodes.tsv", "coordsystem.json", "events.tsv"),
+    *("electrodes.tsv", "space-grid_coordsystem.json", "events.tsv"),
 )
 _README = """\
 Surface and intramuscular EMG with sound, exported by crico.
@@ -124,7 +124,7 @@ def _sidecars(trial: Trial, streams: Sequence[Stream], task: str, version: str) 
                 )
             )
             if info.positions_mm is not None:
-                electrodes.append((label, *info.positions_mm[index], 0, "", info.name))
+                electrodes.append((label, *info.positions_mm[index], 0, "grid", info.name))
     lead = streams[0].excerpt
     sidecars = {
         "emg.json": _json(
@@ -152,7 +152,7 @@ def _sidecars(trial: Trial, streams: Sequence[Stream], task: str, version: str) 
     if electrodes:
         header = ("name", "x", "y", "z", "coordinate_system", "group")
         sidecars["electrodes.tsv"] = _tsv(header, electrodes)
-        sidecars["coordsystem.json"] = _json(
+        sidecars["space-grid_coordsystem.json"] = _json(
             EMGCoordinateSystem="Other",
             EMGCoordinateSystemDescription="On each grid: x along a row, y down a column.",
             EMGCoordinateUnits="mm",

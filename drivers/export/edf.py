@@ -105,7 +105,7 @@ def _record_duration_s(infos: Sequence[StreamInfo], width: int) -> float:
     small = [each for each in whole if each <= 1 and each * bytes_a_second <= _ADVISED_RECORD_BYTES]
     if small or (whole and whole[0] <= 1) or (whole and whole[0] * bytes_a_second < 2**22):
         return small[-1] if small else whole[0]
-    return float(_eight(math.ceil(infos[0].rate_hz) / infos[0].rate_hz, 0))
+    return math.ceil(infos[0].rate_hz) / infos[0].rate_hz
 
 
 def _ascii(text: str) -> str:
@@ -180,9 +180,13 @@ def _annotations(trial: Trial, streams: Sequence[Stream], length_s: float) -> li
 
 def _notes(annotations: list[Annotation], n_records: int, duration_s: float, width: int) -> Array:
     """The annotation signal, (records, bytes): each record's time, then its share of the texts."""
-    lists = [f"+{_decimal(at * duration_s)}\x14\x14\x00".encode() for at in range(n_records)]
+    stated_s = float(_eight(duration_s, 0))
+    pace = stated_s / duration_s  # where the header must round the duration, times follow it
+    lists = [f"+{_decimal(at * stated_s)}\x14\x14\x00".encode() for at in range(n_records)]
     for number, (onset_s, length_s, text) in enumerate(annotations):
-        timing = f"+{_decimal(onset_s)}" + (f"\x15{_decimal(length_s)}" if length_s else "")
+        timing = f"+{_decimal(onset_s * pace)}" + (
+            f"\x15{_decimal(length_s * pace)}" if length_s else ""
+        )
         words = re.sub(r"[\x00-\x1f]", " ", text)[:500] or "marker"
         entry = f"{timing}\x14{words}\x14\x00".encode(errors="replace")
         lists[number * n_records // len(annotations)] += entry
@@ -214,7 +218,7 @@ def _header(
         (256 * (len(rows) + 1), 8),
         (f"{kind}+C", 44),
         (n_records, 8),
-        (_decimal(duration_s), 8),
+        (_eight(duration_s, 0), 8),
         (len(rows), 4),
     ]
     sizes = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)

@@ -1,0 +1,187 @@
+"""Exported signals, read back by other programs and by ours."""
+
+import csv
+import json
+import os
+import shutil
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+import pyedflib
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.io import loadmat
+
+from drivers.export import Results, results, write_bids, write_edf, write_mat, write_samples
+from drivers.files import open_recording
+from drivers.grids import grid_positions
+from drivers.recording import Recording, Signal
+from drivers.streams import Alignment, Marker, StreamInfo
+from drivers.trials import marked_trials, trial_marker, whole
+from realtime_core.errors import InputError
+from tests.drivers.export.tools import tool
+from tests.drivers.files.builders import PATIENT, archive, noise, otb_plus_members
+
+COUNTS = noise(3001, 32)
+COUNTS[0, :2] = -32768, 32767
+
+
+@pytest.fixture
+def recording(tmp_path):
+    """Counts with a gap, a wire, and a microphone that starts late on a clock of its own."""
+    labels = tuple(f"=L_CT électrode number {at}" for at in range(32))
+    grid = StreamInfo(
+        "grid", "emg", 2048, labels, "uV", 0.50863, "int16", grid_positions("GR10MM0804")
+    )
+    wire = StreamInfo("wire", "iemg", 2048, ("w1", "w2"), "uV", muscles=("CT", "TA"))
+    audio = StreamInfo("audio", "audio", 8000, ("mic",), "FS")
+    times_s = 0.25 + np.arange(9000) / 8004
+    signals = (
+        replace(Signal.from_array(grid, COUNTS), gaps=((1001, 1100),)),
+        Signal.from_array(wire, noise(3001, 2, dtype="f4")),
+        replace(Signal.from_array(audio, times_s[:, None]), alignments=(Alignment(0, 0.25, 8004),)),
+    )
+    markers = (
+        Marker(0.25, trial_marker("start", "a_high", 1)),
+        Marker(0.5, "=cough\tmañana"),
+        Marker(1.25, trial_marker("stop", "a_high", 1)),
+    )
+    return Recording(tmp_path / "source.xdf", signals, markers, simulated=True)
+
+
+def assert_same(back, recording, step_uv=0.06):
+    grid, wire, audio = back.signals
+    np.testing.assert_allclose(grid.read(), recording.signals[0].read(), atol=step_uv)
+    np.testing.assert_allclose(wire.read(), recording.signals[1].read(), atol=0.01)
+    assert (grid.info.name, wire.info.muscles, audio.info.unit) == ("grid", ("CT", "TA"), "FS")
+    heard = audio.read()[:, 0]
+    assert np.isnan(heard[:2000]).all()  # each sample holds its own time
+    np.testing.assert_allclose(heard[2000:10_990], np.arange(2000, 10_990) / 8000, atol=1e-4)
+    assert [(each.task, each.start_s) for each in marked_trials(back)] == [("a_high", 0.25)]
+    assert back.simulated and len(back.markers) == 3
+
+
+@pytest.mark.parametrize("suffix", [".edf", ".bdf"])
+def test_edf_and_bdf(recording, tmp_path, suffix):
+    write_edf(path := tmp_path / f"a{suffix}", whole(recording), bdf=suffix == ".bdf")
+    with pyedflib.EdfReader(str(path)) as peer:
+        np.testing.assert_array_equal(peer.readSignal(0, digital=True)[:1001], COUNTS[:1001, 0])
+        np.testing.assert_allclose(peer.readSignal(1)[:1001], COUNTS[:1001, 1] * 0.50863, atol=0.06)
+        assert peer.getSampleFrequencies()[[0, 34]].tolist() == [2048, 8000]
+        assert "=cough mañana" in peer.readAnnotations()[2]
+    back = open_recording(path)
+    assert_same(back, recording)
+    assert not back.notices
+
+
+@given(
+    rate_hz=st.sampled_from([250, 999, 2048, 2222.222, 1925.926, 10_240, 44_100]),
+    length=st.integers(1, 3000),
+    size=st.sampled_from([1e-3, 1, 1e4]),
+)
+def test_any_rate_length_and_size_come_back(tmp_path_factory, rate_hz, length, size):
+    values = noise(length, 2, dtype="f4") * np.float32(size)
+    signal = Signal.from_array(StreamInfo("grid", "emg", rate_hz, ("a", "b"), "uV"), values)
+    path = tmp_path_factory.mktemp("bdf") / "a.bdf"
+    write_edf(path, whole(Recording(path, (signal,))), bdf=True)
+    back = open_recording(path).main("emg")
+    assert back.info.rate_hz == pytest.approx(rate_hz, rel=1e-6)
+    np.testing.assert_allclose(back.read(), values, atol=size * 1e-4)
+
+
+def test_coarse_steps_are_mentioned_and_huge_values_refused(tmp_path):
+    def trial(size):
+        info = StreamInfo("grid", "emg", 100, ("a",), "uV", scale=size)
+        return whole(Recording(tmp_path, (Signal.from_array(info, np.eye(9, 1)),)))
+
+    assert "BDF is finer" in write_edf(tmp_path / "a.edf", trial(1e6), bdf=False)[1][0]
+    with pytest.raises(InputError, match="too large"):
+        write_edf(tmp_path / "b.edf", trial(1e9), bdf=False)
+
+
+def bids(root, recording, **changes):
+    names = {"subject": "sub-Zoë 1", "session": "2", "task": "a_high", "version": "1"} | changes
+    return write_bids(root, whole(recording), **names)
+
+
+def test_bids_comes_back_and_grows(recording, tmp_path):
+    path = bids(root := tmp_path / "set", recording)
+    assert (
+        path.relative_to(root).as_posix() == "sub-Zoe1/ses-2/emg/sub-Zoe1_ses-2_task-ahigh_emg.bdf"
+    )
+    back = open_recording(path)
+    assert_same(back, recording)
+    np.testing.assert_array_equal(back.main("emg").info.positions_mm, grid_positions("GR10MM0804"))
+    assert back.meta == {"subject": "Zoe1", "session": "2", "task": "a_high"}
+    assert "\t'=cough mañana\n" in next(root.rglob("*_events.tsv")).read_text("utf-8")
+    bids(root, recording, task="glide")
+    for folder, words in ((root, "already exists"), (tmp_path, "not a BIDS dataset")):
+        with pytest.raises(InputError, match=words):
+            bids(folder, recording)
+    with pytest.raises(InputError, match="holds 2 recordings"):
+        open_recording(root)
+
+
+def test_bids_passes_the_official_validator(recording, tmp_path):
+    validator = tool("CRICO_BIDS_VALIDATOR", shutil.which("bids-validator-deno"))
+    bids(root := tmp_path / "set", recording)
+    bare = replace(recording.signals[0], info=replace(recording.signals[0].info, positions_mm=None))
+    bids(root, Recording(tmp_path, (bare,)), subject="2")
+
+    def errors():
+        ran = subprocess.run(
+            [validator, root, "--format", "json"],
+            capture_output=True,
+            env=os.environ | {"DENO_NO_UPDATE_CHECK": "1"},
+        )
+        report = json.loads(ran.stdout)
+        assert report["summary"]["dataTypes"] == ["emg"]
+        return [each for each in report["issues"]["issues"] if each["severity"] == "error"]
+
+    assert errors() == []
+    next(root.rglob("*_emg.json")).write_text("{}")
+    assert errors()
+
+
+def test_mat_holds_the_signals_and_opens_again(recording, tmp_path):
+    write_mat(path := tmp_path / "a.mat", whole(recording), Results(simulated=True))
+    assert_same(open_recording(path), recording, 0)
+    write_mat(path, whole(recording, 0.5, 1), Results(), force=True)
+    saved = loadmat(path, simplify_cells=True)
+    assert (saved["emg"].shape, saved["start_s"], saved["marker_times_s"]) == ((1024, 32), 0.5, 0)
+    np.testing.assert_array_equal(saved["emg"], recording.signals[0].read(1024, 2048))
+
+
+def test_samples_as_csv(recording, tmp_path):
+    paths = write_samples(tmp_path / "a.csv", whole(recording))
+    assert [path.name for path in paths] == ["a.csv", "a_wire.csv", "a_audio.csv"]
+    with paths[0].open(encoding="utf-8-sig", newline="") as file:
+        assert next(csv.reader(file))[:2] == ["time_s", "'=L_CT électrode number 0 [uV]"]
+    back = open_recording(paths[0]).main("emg")
+    np.testing.assert_array_equal(back.read(), recording.signals[0].read())
+    paths[0].unlink()
+    with pytest.raises(InputError, match="already exists"):
+        write_samples(paths[0], whole(recording))
+    assert not paths[0].exists()
+
+
+def test_patient_details_reach_no_output(tmp_path, crico):
+    source = archive(tmp_path / "a.otb+", otb_plus_members(noise(1024, 67)))
+    assert PATIENT in source.read_bytes()
+    printed = crico("inspect", source, "--json").out
+    for kind in ("mat", "bids", "edf", "bdf", "csv", "samples"):
+        ran = crico("export", source, "-o", tmp_path / "out" / f"a.{kind}", "--format", kind)
+        assert ran.status == 0, ran.err
+        printed += ran.out + ran.err
+    written = [path.read_bytes() for path in (tmp_path / "out").rglob("*") if path.is_file()]
+    for secret in ("Zyxwvu", "1961-02"):
+        assert secret not in printed and not any(secret.encode() in each for each in written)
+
+
+def test_too_much_for_memory_is_refused_before_any_work(tmp_path, crico, monkeypatch):
+    monkeypatch.setattr(results, "MAX_VALUES", 1000)
+    source = archive(tmp_path / "a.otb+", otb_plus_members(noise(1024, 67)))
+    ran = crico("export", source, "-o", tmp_path / "a.json")
+    assert ran.status == 2 and "--start and --stop" in ran.err

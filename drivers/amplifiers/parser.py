@@ -11,7 +11,7 @@ from realtime_core.arrays import Array
 Run = tuple[int, Array]
 """The number of frames lost, and the unbroken frames that came after them."""
 
-_CONFIRMING_STEPS = 4
+_CONFIRMING_STEPS = 8
 _MAX_DOUBTFUL_FRAMES = 64
 
 
@@ -65,7 +65,7 @@ class CounterCheck:
                 return []
             frames, counter = frames[begin:], counter[begin:]
         step = self._steps[0]
-        rises = np.diff(counter, prepend=self._last) & 0xFFFF
+        rises = np.diff(np.append(self._last or 0, counter)) & 0xFFFF
         jumps = np.flatnonzero(rises != step).tolist()
         runs: list[Run] = []
         released = 0

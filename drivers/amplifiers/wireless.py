@@ -106,7 +106,8 @@ def syncstation(probes: Sequence[str], *, mode: str = "monopolar") -> Protocol:
     if not slots:
         raise InputError(f"The SyncStation needs a probe. Name one of {', '.join(PROBES)}.")
     setting = _PROBE_EMG | _mode_code(mode, _PROBE_MODES) << 1 | 1
-    inputs, labels, counters, column = {}, {}, {}, 0
+    labels: dict[int, str] = {}
+    inputs, counters, column = {}, {}, 0
     for name, n_emg, scale in (_SLOTS[slot] for slot in slots):
         inputs[name] = analog(column, n_emg, "uV", scale)
         labels |= {column + n_emg + n: f"{name} {extra}" for n, extra in enumerate(_PROBE_EXTRAS)}

@@ -163,19 +163,19 @@ class AmplifierEmulator(Emulator):
             self._taken = self._due(self._maker)
 
     def _obey(self, client: socket.socket) -> None:
-        try:
+        with suppress(BlockingIOError):
             received = client.recv(4096)
-        except BlockingIOError:
-            return
-        if not received:
-            raise ConnectionResetError
-        self._received += received
+            if not (received or self._device.decode(self._received)[0]):
+                raise ConnectionResetError
+            self._received += received
         while (decoded := self._device.decode(self._received))[0]:
             used, command = decoded
             self.commands.append(self._received[:used])
             self._received = self._received[used:]
             if command is not None:
                 self._carry_out(command)
+                if command.layout:  # so that even the shortest trigger pulse is sampled
+                    return
 
     def _carry_out(self, command: Command) -> None:
         maker = self._maker

@@ -85,7 +85,7 @@ class _Resampler:
     def __init__(self, info: StreamInfo, rate_hz: float) -> None:
         from scipy.signal import firwin
 
-        ratio = Fraction(rate_hz / info.rate_hz).limit_denominator(5000)
+        ratio = Fraction(rate_hz / info.rate_hz).limit_denominator(12000)
         self._up, self._down = ratio.numerator, ratio.denominator
         longer = max(self._up, self._down, 2)
         self._taps = firwin(20 * longer + 1, 1 / longer, window=("kaiser", 5.0)).astype(np.float32)

@@ -34,7 +34,7 @@ class StampCheck:
         self._delays_s: deque[float] = deque(maxlen=100)
         self._held: list[tuple[Array, Floats, float]] = []
         self._n_held = 0
-        self._step_s = self._delay_s = math.inf
+        self._step_s = self._gained_to_s = self._delay_s = math.inf
         self._held_at_s = self._gained_at_s = 0.0
         self.jumps = 0
         self.shift_s = 0.0
@@ -78,7 +78,7 @@ class StampCheck:
             self._jitter_s = max(self._jitter_s, min(wobble_s, _UNLEARNT_STEP_S))
             self._advance(n_good, stamps_s[n_good - 1], arrival_s)
         if n_good < len(samples):
-            self._step_s = self._delay_s = math.inf
+            self._step_s = self._gained_to_s = self._delay_s = math.inf
             self._held_at_s = arrival_s
             self._hold(samples[n_good:], stamps_s[n_good:], arrival_s)
         return [(0, samples[:n_good])] if n_good else []
@@ -92,8 +92,8 @@ class StampCheck:
         """Keep the least that the stamps, and the arrivals, have been ahead of the count."""
         due_s = (self._n_held + 1 + np.arange(len(samples))) * self._period_s
         step_s = float((stamps_s - due_s).min()) - (self._stamp_s or 0.0)
-        if step_s < self._step_s - self._tolerance_s():
-            self._gained_at_s = arrival_s
+        if step_s < self._gained_to_s - self._tolerance_s():
+            self._gained_to_s, self._gained_at_s = step_s, arrival_s
         self._step_s = min(self._step_s, step_s)
         self._held.append((samples, stamps_s, arrival_s))
         self._n_held += len(samples)

@@ -14,7 +14,7 @@ from drivers.lsl.continuity import StampCheck
 from drivers.lsl.library import lsl_less_host_s
 from drivers.lsl.metadata import describe
 from drivers.source import Event, now_s
-from drivers.streams import UNCALIBRATED, Kind
+from drivers.streams import UNCALIBRATED, Kind, StreamInfo
 from realtime_core.arrays import Array, Floats
 from realtime_core.errors import InputError
 
@@ -24,8 +24,13 @@ MAX_CHANNELS = 4096
 _BUFFER_S = 30
 _FOREIGN_CLOCK_S = 5.0
 # By LSL's code for a channel format: the type that is stored, and full scale for sound.
-_FORMATS = {1: ("float32", 1), 2: ("float64", 1), 4: ("int32", 2**31), 5: ("int16", 2**15)}
-_FORMATS[6] = ("int16", 2**7)
+_FORMATS = {
+    1: ("float32", 1),
+    2: ("float64", 1),
+    4: ("int32", 2**31),
+    5: ("int16", 2**15),
+    6: ("int16", 2**7),
+}
 _MICROVOLTS = {"uv": 1.0, "µv": 1.0, "μv": 1.0, "microvolt": 1.0, "mv": 1e3, "millivolt": 1e3}
 _MICROVOLTS |= {"v": 1e6, "volt": 1e6, "nv": 1e-3, "nanovolt": 1e-3}
 
@@ -49,6 +54,8 @@ class Inlet:
         self.description = describe(self._inlet.info(timeout_s))
         self._to_host_s = -lsl_less_host_s(pylsl)
         self._most = max(64, min(round(self.rate_hz / 2), (1 << 20) // self.n_channels))
+        self._units = [unit.lower().removesuffix("s") for unit in self.description.units]
+        self._scale_is_given = False
         labels = [input_key(label) for label in self.description.labels]
         self._counter = labels.index("SAMPLECOUNTER") if "SAMPLECOUNTER" in labels else None
         self._counter_check = None if self._counter is None else CounterCheck(self._counter)
@@ -68,6 +75,7 @@ class Inlet:
         return columns
 
     def panel(self, kind: Kind, uv_per_count: float | None = None) -> Panel:
+        self._scale_is_given = uv_per_count is not None
         connectors = self.connectors()
         apart = {self._counter, *connectors.get(AUX, ()), *connectors.get(TRIGGER, ())}
         signals = [column for column in range(self.n_channels) if column not in apart]
@@ -93,11 +101,11 @@ class Inlet:
     def _input(
         self, name: str, columns: Sequence[int], kind: Kind, uv_per_count: float | None
     ) -> Input:
-        unit = self.description.units[columns[0]].lower().removesuffix("s")
+        unit = self._units[columns[0]]
         microvolts = _MICROVOLTS.get(unit)
         if name == TRIGGER:
             return Input(columns, "level", mask=0xFFFF)
-        if name == AUX or kind == "audio":
+        if name == AUX or kind in ("audio", "sync"):
             if unit in ("pa", "pascal"):
                 return Input(columns, "Pa")
             if microvolts is not None:
@@ -116,6 +124,8 @@ class Inlet:
         """Choose the streams, and fill in from the sender's description what the rig left out."""
         for route in panel.route(taps, aux_labels if AUX in panel.inputs else {}):
             info = route.info
+            if info.kind in ("emg", "iemg") and not self._scale_is_given:
+                info = self._in_its_own_unit(info, route.columns)
             positions_mm = self.description.positions_mm[route.columns]
             distinct = len(np.unique(positions_mm, axis=0)) == info.n_channels
             known = np.isfinite(positions_mm).all() and distinct
@@ -127,6 +137,16 @@ class Inlet:
                 muscles = tuple(ours or theirs for ours, theirs in zip(given, said, strict=True))
                 info = replace(info, muscles=muscles)
             self.routes.append(replace(route, info=info))
+
+    def _in_its_own_unit(self, info: StreamInfo, columns: Array) -> StreamInfo:
+        """A stream may hold, say, a grid in microvolts and a wire in millivolts."""
+        scales = {_MICROVOLTS.get(self._units[column], info.scale) for column in columns}
+        if len(scales) > 1:
+            raise InputError(
+                f"The channels of {info.name} in the LSL stream {self.name!r} differ in unit. "
+                "Say in the rig which of them belong to it."
+            )
+        return replace(info, scale=scales.pop())
 
     def measure_clock(self, *, wait: bool) -> None:
         """The first measurement takes over half a second; later ones are at hand."""

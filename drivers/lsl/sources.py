@@ -175,7 +175,9 @@ class LslAmplifier(_LslSource):
             stream, key = main, re.sub(r"(?<=AUX)\d+", "", input_key(name))
             if not _CONNECTOR.fullmatch(key):
                 stream = choose(found, tap.kind, name)
-            elif key in connectors or (connectors and not key and not wires):
+            elif key in connectors or (
+                connectors and not key and not (wires and tap.kind == "iemg")
+            ):
                 placed.append((main, tap))
                 continue
             elif tap.kind == "iemg" and wires:
@@ -202,8 +204,8 @@ class LslAmplifier(_LslSource):
 
         for uid, stream in {s.uid(): s for s in (main, *(s for s, _ in placed))}.items():
             inlet = inlets.get(uid) or self._inlet(stream)
-            panel = inlet.panel(kind_of(stream) or "emg", self._uv_per_count)
             taps = [tap for other, tap in placed if other.uid() == uid]
+            panel = inlet.panel("emg" if stream is main else taps[0].kind, self._uv_per_count)
             if stream is main and "emg" not in kinds:
                 taps = _surface_tap(panel, taps) + taps
             inlet.connect(panel, taps, self._aux_labels)

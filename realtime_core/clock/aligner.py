@@ -6,16 +6,18 @@ from typing import Literal
 
 import numpy as np
 
-from realtime_core.clock.arrivals import ArrivalClock, Line, Point, blend
+from realtime_core.clock.arrivals import UNKNOWN_DRIFT, ArrivalClock, Line, Point, blend
 from realtime_core.clock.pulses import DEAD_TIME_S
 
 Method = Literal["pulses", "timestamps"]
+
+PAIRING_S = DEAD_TIME_S / 2
+"""Two devices' pulses this close together are taken to be the same."""
 
 STALE_S = 300.0
 """This long after the last pulse, arrival times take over."""
 
 _FITTED_S = 300.0
-_UNKNOWN_DRIFT = (0.0, 300e-6)
 _WANDER = 3e-6
 
 
@@ -98,17 +100,18 @@ class ClockAligner:
     @staticmethod
     def _fit(by_pulses: Line, by_stamps: Line | None) -> Line:
         """The pulses' line, with all that is known of the drift."""
-        slopes = [(by_pulses.slope, by_pulses.slope_error), _UNKNOWN_DRIFT]
-        if by_stamps:
-            slopes.append((by_stamps.slope, by_stamps.slope_error))
-        return Line(by_pulses.time_s, by_pulses.value_s, *blend(*slopes))
+        known = UNKNOWN_DRIFT
+        if by_stamps and math.isfinite(by_stamps.slope_error):
+            known = (by_stamps.slope, by_stamps.slope_error)
+        slope = blend((by_pulses.slope, by_pulses.slope_error), known)
+        return Line(by_pulses.time_s, by_pulses.value_s, *slope)
 
     def _match(self) -> None:
         self.estimate()
         for time_s in list(self._follower_pulses_s):
             expected_s = time_s + self._last.at(time_s)
             for lead_s in self._lead_pulses_s:
-                if abs(lead_s - expected_s) < DEAD_TIME_S / 2:
+                if abs(lead_s - expected_s) < PAIRING_S:
                     self._lead_pulses_s.remove(lead_s)
                     self._follower_pulses_s.remove(time_s)
                     self._add((time_s, lead_s - time_s))

@@ -5,8 +5,12 @@ from collections import deque
 from dataclasses import dataclass
 from itertools import pairwise
 
+UNKNOWN_DRIFT = (0.0, 300e-6)
+"""A clock's drift and its standard error, before anything is measured."""
+
 _BIN_S = 0.5
 _WINDOW_BINS = 600
+_REFIT_SHARE = 0.05
 _STEP_S = 0.02
 _STEP_BINS = 6
 _LEAST_JITTER_S = 0.0003
@@ -44,6 +48,7 @@ class ArrivalClock:
         self._rate_hz = rate_hz
         self._points: deque[Point] = deque(maxlen=_WINDOW_BINS)
         self._bin = -1
+        self._unfitted = 0
         self._line: Line | None = None
         self.latest_s = 0.0
         """The newest sample's time by the nominal rate."""
@@ -61,7 +66,10 @@ class ArrivalClock:
             return False
         jumped = self._drop_before_a_jump()
         self._bin = int(time_s / _BIN_S)
-        self._line = self._fit(list(points)) if len(points) > 1 else None
+        self._unfitted += 1
+        if self._line is None or self._unfitted > _REFIT_SHARE * len(points):
+            self._line = self._fit(list(points)) if len(points) > 1 else None
+            self._unfitted = 0
         points.append(point)
         return jumped
 
@@ -79,9 +87,8 @@ class ArrivalClock:
         """A jump leaves a steady offset, where the delays after a stall die away."""
         if len(self._points) < 2 * _STEP_BINS:
             return False
-        *_, last = points = list(self._points)
-        before = min(value for _, value in points[-2 * _STEP_BINS : -_STEP_BINS])
-        after = [value for _, value in points[-_STEP_BINS:]]
+        values = [self._points[index][1] for index in range(-2 * _STEP_BINS, 0)]
+        before, after, last = min(values[:_STEP_BINS]), values[_STEP_BINS:], self._points[-1]
         if abs(min(after) - before) < _STEP_S or max(after) - min(after) > _STEP_S / 2:
             return False
         self._points.clear()
@@ -103,10 +110,10 @@ class ArrivalClock:
         slope = (v1 - v0) / (t1 - t0)
         above = sorted(value_s - v0 - slope * (time_s - t0) for time_s, value_s in points)
         # A few points always lie close to their own line, so they are not taken at their word.
-        jitter_s = max(above[len(above) // 2], _LEAST_JITTER_S, 0.02 / len(points))
+        jitter_s = max(above[len(above) // 2], _LEAST_JITTER_S, 0.008 / len(points))
         error = 2 * jitter_s / (points[-1][0] - points[0][0])
         if abs(slope) > 0.05:  # a backlog that is being cleared; no clock is this far off
             return Line(*min(points, key=lambda point: point[1]))
-        slope, error = blend((slope, error), (0.0, 300e-6))
+        slope, error = blend((slope, error), UNKNOWN_DRIFT)
         # Through the lowest point, in case the slope is no longer the hull's.
         return Line(*min(points, key=lambda point: point[1] - slope * point[0]), slope, error)

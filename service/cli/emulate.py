@@ -7,14 +7,14 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from drivers.emulators import AmplifierEmulator, Emulator, Feed, LslEmulator, RecordingFeed
-from drivers.emulators.simulated import simulated_feed
 from drivers.files import ReadOptions, open_recording
 from drivers.outputs import check_output, writing
+from drivers.simulator import Neck, bipolar_task
 from drivers.source import now_s
 from drivers.text import suggest
 from realtime_core.errors import InputError
@@ -67,7 +67,7 @@ def command(
     feed: Feed
     if file is None:
         rate = {"rate_hz": device_rate} if device == "lsl" and device_rate else {}
-        feed, simulated = simulated_feed(task, subject=subject, seed=seed, **rate), True
+        feed, simulated = _simulator(task, subject=subject, seed=seed, **rate), True
     else:
         recording = open_recording(file, reading)
         print_notices(recording.notices)
@@ -90,6 +90,14 @@ def command(
         end_s = now_s() + (math.inf if seconds is None else seconds)
         while now_s() < end_s and emulator.error is None:
             time.sleep(0.1)
+
+
+def _simulator(task: str, **options: Any) -> Feed:
+    if bipolar := bipolar_task(task):
+        from drivers.simulator.bipolar import BipolarNeck
+
+        return BipolarNeck(bipolar, **options)
+    return Neck(task, **options)
 
 
 @contextmanager

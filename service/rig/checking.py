@@ -10,7 +10,7 @@ import numpy as np
 from drivers.microphones import measure_tone
 from drivers.streams import GRID
 from realtime_core.arrays import Progress, no_progress
-from realtime_core.clock import align_pulses
+from realtime_core.clock import PAIRING_S
 from realtime_core.conditioning import assess_channels
 from realtime_core.errors import InputError
 from service.rig.listening import HeardDevice, HeardStream, listen
@@ -48,18 +48,20 @@ def check_rig(
     if calibrator_db is not None and not 50 <= calibrator_db <= 150:
         raise InputError(f"No calibrator gives {calibrator_db:g} dB. Most give 94 or 114.")
     devices = listen(make_sources(rig), seconds, progress)
-    return list(judge(devices, rig.excluded_channels, calibrator_db))
+    return list(judge(devices, rig, calibrator_db))
 
 
 def judge(
-    devices: Sequence[HeardDevice], excluded: Sequence[int], calibrator_db: float | None
+    devices: Sequence[HeardDevice], rig: Rig, calibrator_db: float | None
 ) -> Iterator[Finding]:
     streams = [stream for device in devices for stream in device.streams.values()]
     for device in devices:
         yield from _device(device)
         for stream in device.streams.values():
             if stream.arrivals and stream.info.kind in ("emg", "iemg"):
-                yield from _electrodes(stream, excluded if stream.info.name == GRID else ())
+                yield from _electrodes(
+                    stream, rig.excluded_channels if stream.info.name == GRID else ()
+                )
             elif stream.arrivals and stream.info.kind == "audio":
                 yield _sound(stream) if calibrator_db is None else _tone(stream, calibrator_db)
     if not any(device.error for device in devices):
@@ -67,7 +69,8 @@ def judge(
             verdict: Verdict = "warning" if calibrator_db is None else "failed"
             yield Finding("audio", "level", verdict, "There is no microphone, so no f0 or SPL.")
         clocks = sum(bool(device.streams) for device in devices)
-        yield from _sync([stream for stream in streams if stream.info.kind == "sync"], clocks)
+        syncs = [stream for stream in streams if stream.info.kind == "sync"]
+        yield from _sync(syncs, clocks, rig.sync_offset_s)
 
 
 def _device(device: HeardDevice) -> Iterator[Finding]:
@@ -170,7 +173,7 @@ def _tone(stream: HeardStream, calibrator_db: float) -> Finding:
     return Finding(info.name, "calibrator", "ok", text, values)
 
 
-def _sync(streams: Sequence[HeardStream], n_clocks: int) -> Iterator[Finding]:
+def _sync(streams: Sequence[HeardStream], n_clocks: int, offset_s: float) -> Iterator[Finding]:
     for stream in streams:
         name, values = stream.info.name, {"pulses": len(stream.pulses_s)}
         if stream.pulses_s:
@@ -184,9 +187,9 @@ def _sync(streams: Sequence[HeardStream], n_clocks: int) -> Iterator[Finding]:
         text = "Voice and EMG will be aligned by timestamps. For 1 ms, wire a pulse to both."
         yield Finding("sync", "alignment", "warning", text)
     elif all(stream.pulses_s for stream in streams):
-        fit = align_pulses(*(np.array(stream.pulses_s) for stream in streams), tolerance_s=0.1)
-        if fit and abs(fit.offset_s + (fit.scale - 1) * streams[1].pulses_s[0]) < 0.2:
-            yield Finding("sync", "alignment", "ok", "Both devices saw the same pulses.")
+        apart_s = np.subtract.outer(streams[0].pulses_s, streams[1].pulses_s) + offset_s
+        if np.abs(apart_s).min() < PAIRING_S:
+            yield Finding("sync", "alignment", "ok", "Both devices saw the same pulse.")
         else:
             text = "The devices saw pulses at different times. Check the wiring, and offset_ms."
             yield Finding("sync", "alignment", "failed", text)

@@ -31,6 +31,7 @@ Name = Annotated[str, Field(max_length=200, pattern=r"^[^\x00-\x1f]*$")]
 Port = Annotated[Name, BeforeValidator(_numbered)]
 Mode = Literal["monopolar", "differential", "bipolar", "test"]
 
+_PULSING = ("quattrocento", "simulator")
 _SESSANTAQUATTRO_KEYS = {"channels", "mode", "bits", "highpass", "counter"}
 _AMPLIFIER_KEYS = {
     "quattrocento": {"channels", "inputs", "decimate", "analog_out", "trigger_out", "counter"},
@@ -181,6 +182,8 @@ class Microphone(Section):
         self._refuse_foreign_keys(self.device, _MICROPHONE_KEYS)
         if self.calibrator_rms is not None and self.sensitivity_mv_per_pa is not None:
             raise ValueError("Give either calibrator_rms or sensitivity_mv_per_pa, not both")
+        if self.device == "soundcard" and self.sensitivity_mv_per_pa and not self.full_scale_v:
+            raise ValueError("A sound card does not read volts. Add full_scale_v")
         return self
 
 
@@ -246,9 +249,12 @@ class Rig(Section):
     def _hangs_together(self) -> Self:
         if self.sync and self.sync.every_s and self.amplifier.device not in _PULSING:
             raise ValueError("sync.every_s needs a Quattrocento's trigger output. Remove it")
+        if (
+            self.sync
+            and self.amplifier.device == "lsl"
+            and not (self.sync.input or self.sync.channel)
+        ):
+            raise ValueError("Over LSL, [sync] must say where the pulse is. Add input or channel")
         if any(grid.exclude for grid in self.grid[1:]):
             raise ValueError("Only the first grid is analysed, so only it takes exclude")
         return self
-
-
-_PULSING = ("quattrocento", "simulator")

@@ -47,10 +47,10 @@ def _naming_the_file(rig: Rig) -> Iterator[None]:
 
 
 def _simulator(settings: Amplifier) -> Source:
-    from drivers.emulators.simulated import simulated_source
+    from drivers.simulator import SimulatorSource
 
     options = settings.model_dump(include={"subject", "seed", "task", "rate_hz"}, exclude_none=True)
-    return simulated_source(**options)
+    return SimulatorSource(**options)
 
 
 def _amplifier(rig: Rig, taps: list[Tap]) -> Source:

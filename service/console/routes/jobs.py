@@ -30,6 +30,10 @@ class TrialsAndTargets(Trials):
     spl_db: float = Field(Targets.spl_db, ge=20, le=140, description="The same for TA and LCA.")
 
 
+class Training(TrialsAndTargets):
+    quick: bool = Field(False, description="Faster, for a little accuracy and rougher scores.")
+
+
 @dataclass(frozen=True)
 class _Work:
     """What a job needs, in forms that can be sent to another process."""
@@ -60,13 +64,15 @@ def _normalize(work: _Work, targets: Targets, progress: Progress) -> Json:
     return work.result(made["notices"])
 
 
-def _train(work: _Work, targets: Targets, progress: Progress) -> Json:
+def _train(work: _Work, **options: Any) -> Json:
     from service.analysis.training import train
 
     calibration = work.calibration()
     assert calibration is not None
-    options: Json = {"normalization": work.normalization, "targets": targets, "progress": progress}
-    return work.result(train(work.trials(), calibration, work.output, **options)["notices"])
+    card = train(
+        work.trials(), calibration, work.output, normalization=work.normalization, **options
+    )
+    return work.result(card["notices"])
 
 
 def _report(work: _Work, progress: Progress) -> Json:
@@ -120,7 +126,7 @@ def start_normalizing(desk: AtDesk, body: TrialsAndTargets) -> Json:
 
 
 @router.post("/train")
-def start_training(desk: AtDesk, body: TrialsAndTargets) -> Json:
+def start_training(desk: AtDesk, body: Training) -> Json:
     """Train a model and then use it. With no normalisation in use, the targets give one."""
     if desk.engine.calibration is None:
         raise InputError("Training needs motor units. Calibrate first.")
@@ -131,7 +137,7 @@ def start_training(desk: AtDesk, body: TrialsAndTargets) -> Json:
         desk.engine.use_model(load_model(output), output.name)
 
     name, targets = ("model", ".onnx"), Targets(body.f0_hz, body.spl_db)
-    return _submit(desk, body, "training", name, _train, use, targets=targets)
+    return _submit(desk, body, "training", name, _train, use, targets=targets, quick=body.quick)
 
 
 @router.post("/report")

@@ -7,7 +7,7 @@ from itertools import count
 from typing import Any
 
 from realtime_core.errors import InputError
-from realtime_core.frames import FRAME_RATE_HZ, frame_time_s
+from realtime_core.frames import HOP_S, frame_time_s
 from service.conditioning import why_not_a_grid
 from service.console.session.protocol import Protocol, find_protocol, load_protocol
 from service.console.session.runner import Runner
@@ -16,8 +16,10 @@ from service.live.calibrating import MAX_SECONDS, calibrate_recent
 
 DEFAULT_PROTOCOL = "cricothyroid"
 CALIBRATION_PROTOCOL = "calibration"
-LOSS_FRAMES = FRAME_RATE_HZ // 4
+LOSS_S = 0.25
 """A loss of the amplifier's samples that lasts this long spoils a trial."""
+STALL_S = 2.0
+"""Samples that are only late still reach the recording, so they are given longer."""
 
 
 class Conductor:
@@ -30,7 +32,7 @@ class Conductor:
         self._numbers = count(1)
         self._runner: Runner | None = None
         self._recorder: object = None
-        self._lost_frames = 0
+        self._stalled_s = self._lost_s = 0.0
         self._calibration_from_s: float | None = None
         self._owns_recording = False
         self._calibration_error = ""
@@ -105,13 +107,13 @@ class Conductor:
             self._runner = None
 
     def step(self, frame: dict[str, Any], language: str) -> None:
-        self._lost_frames = self._lost_frames + 1 if "samples_missing" in frame["flags"] else 0
+        lost = self._signal_is_lost(frame)
         runner = self._runner
         if runner is None:
             return
         if self._calibration_from_s is None:
             self._follow_recording(runner)
-        if self._lost_frames >= LOSS_FRAMES:
+        if lost:
             runner.pause_now("The amplifier's signal was lost.")
         runner.step(frame["time_s"])
         if self._calibration_from_s is None or runner.active:
@@ -131,6 +133,13 @@ class Conductor:
             "calibration_error": self._calibration_error,
             "no_calibration": self.why_no_calibration(),
         }
+
+    def _signal_is_lost(self, frame: dict[str, Any]) -> bool:
+        lead, earlier_s = self._engine.acquisition.lead, self._lost_s
+        self._stalled_s = self._stalled_s + HOP_S if "samples_missing" in frame["flags"] else 0.0
+        self._lost_s = lead.clock.lost / lead.clock.info.rate_hz if lead.started else 0.0
+        gone = lead.state not in ("streaming", "silent")
+        return gone or self._stalled_s >= STALL_S or self._lost_s - earlier_s >= LOSS_S
 
     def _now_s(self) -> float:
         return frame_time_s(self._engine.pipeline.seq - 1)
@@ -154,7 +163,7 @@ class Conductor:
             self._recorder = recorder
 
     def _end_calibration(self, seconds: float | None) -> None:
-        """Calibrate on the last ``seconds``, if given. Files are no work for the engine's thread."""
+        """Calibrate on the last ``seconds``, if given, away from the engine's thread."""
         engine = self._engine
         own = self._recorder if self._owns_recording else None
         self._runner = self._calibration_from_s = None

@@ -144,7 +144,9 @@ class Desk:
         if (feedback := self._feedback) is not None:
             target = feedback.target
             decoding = frame["cst"] is not None or frame["cst_other"] is not None
-            usable = target.signal == "rate" and decoding and target.unit in self.engine.usable_units
+            usable = (
+                target.signal == "rate" and decoding and target.unit in self.engine.usable_units
+            )
             frame["feedback"] = {
                 **feedback.step(frame, usable),
                 "silent": target.signal == "f0" and frame["absent"].get("f0_hz") == "unvoiced",

@@ -12,7 +12,18 @@ from realtime_core.frames import FRAME_RATE_HZ
 
 KEPT_S = 30
 MIN_PAIRS = 2 * FRAME_RATE_HZ
-KEYS = ("seq", "time_s", "ct", "reference", "cst", "cst_other", "f0_hz", "spl_db", "spikes", "wires_uv")
+KEYS = (
+    "seq",
+    "time_s",
+    "ct",
+    "reference",
+    "cst",
+    "cst_other",
+    "f0_hz",
+    "spl_db",
+    "spikes",
+    "wires_uv",
+)
 
 LOWEST_HZ = 55.0
 SEMITONES = 52

@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from drivers.outputs import writing
 from drivers.text import fold, read_toml, safe_name, suggest, validate_settings
@@ -15,8 +15,15 @@ SHIPPED = Path(__file__).parents[1] / "protocols"
 OWN_FOLDER = "protocols"
 """Where, in the data folder, users keep theirs."""
 
-Pause = Annotated[float, Field(ge=0, le=3600)]
-Repeats = Annotated[int, Field(ge=1, le=1000)]
+
+def _no_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("Write a number, not true or false")
+    return value
+
+
+Seconds = Annotated[float, Field(ge=0, le=3600), BeforeValidator(_no_flag)]
+Repeats = Annotated[int, Field(ge=1, le=1000), BeforeValidator(_no_flag)]
 _TYPED = ConfigDict(
     extra="forbid",
     frozen=True,
@@ -34,10 +41,10 @@ class Task(BaseModel):
     id: str = Field(min_length=1, max_length=60)
     cue: str = Field(min_length=1, max_length=200)
     cue_es: str = Field("", max_length=200)
-    seconds: float = Field(ge=0.1, le=3600)
+    seconds: Annotated[float, Field(ge=0.1, le=3600), BeforeValidator(_no_flag)]
     repeats: Repeats | None = None
-    prepare_s: Pause | None = None
-    rest_s: Pause | None = None
+    prepare_s: Seconds | None = None
+    rest_s: Seconds | None = None
 
     def cue_in(self, language: str) -> str:
         return self.cue_es if language == "es" and self.cue_es else self.cue
@@ -51,8 +58,8 @@ class Protocol(BaseModel):
     description: str = Field("", max_length=1000)
     order: Literal["blocks", "rounds"] = "blocks"
     repeats: Repeats = 1
-    prepare_s: Pause = 3.0
-    rest_s: Pause = 2.0
+    prepare_s: Seconds = 3.0
+    rest_s: Seconds = 2.0
     tasks: list[Task] = Field(alias="task", min_length=1, max_length=200)
 
     @model_validator(mode="after")

@@ -1,6 +1,7 @@
 // What the operator must know now stands above the view; the rest waits behind a button.
 
 import { $, h, render, setText } from "../shared/dom.js";
+import { isLate } from "../shared/link.js";
 import { capital, counted, fixed } from "./format.js";
 import { mainStream, service, watch } from "./service.js";
 
@@ -27,7 +28,10 @@ function* alertsOf(status, view) {
     else if (state !== "streaming") yield ["bad", `${capital(name)}: ${message} crico reconnects by itself once it is back.`];
     if (details.warning) yield ["warn", `${capital(name)}: ${details.warning}`];
   }
-  if (recording.error) yield ["bad", `The recording stopped. ${recording.error}`];
+  if (isLate({ latency_ms: status.latency_ms.median })) {
+    yield ["warn", "The analysis has fallen behind, so values come late. Close other programs. A recording loses nothing."];
+  }
+  if (recording.error) yield ["bad", recording.error];
   if (recording.warning) yield ["warn", recording.warning];
   if (protocol.calibration_error && view === "calibrate") yield ["bad", protocol.calibration_error];
   if (job?.state === "failed" && job.error !== "Cancelled.") {

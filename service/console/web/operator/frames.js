@@ -1,13 +1,13 @@
 // The last half minute of frames, and the markers and gestures that came with them.
 
 import { setData } from "../shared/dom.js";
-import { Link, watchFreshness } from "../shared/link.js";
+import { Link, isLate, watchFreshness } from "../shared/link.js";
 import { request } from "./service.js";
 
 const KEPT_S = 30;
 const KEPT_EVENTS = 200;
 
-/** `latest` is null while frames are not arriving. */
+/** `latest` is null while frames are not arriving, or arrive too late to describe the present. */
 export const live = { frames: [], events: [], latest: null };
 
 const listeners = [];
@@ -16,14 +16,12 @@ const listeners = [];
 export const onFrame = (listener) => listeners.push(listener);
 
 function setLatest(frame) {
-  live.latest = frame;
+  live.latest = frame && !isLate(frame) ? frame : null;
+  setData(document.body, "fresh", live.latest !== null);
   for (const listener of listeners) listener(frame);
 }
 
-const arrived = watchFreshness((fresh) => {
-  setData(document.body, "fresh", fresh);
-  if (!fresh) setLatest(null);
-});
+const arrived = watchFreshness((fresh) => fresh || setLatest(null));
 
 function receive(text) {
   const message = JSON.parse(text);

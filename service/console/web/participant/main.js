@@ -1,7 +1,7 @@
 // The participant's display. It reads frames and settings, and sends nothing.
 
 import { $, setBar, setData, setText } from "../shared/dom.js";
-import { Link, poll, watchFreshness } from "../shared/link.js";
+import { Link, isLate, poll, watchFreshness } from "../shared/link.js";
 import { createScene, written } from "./scene.js";
 import { setTone, soundLocked } from "./tone.js";
 import { WORDS } from "./words.js";
@@ -26,8 +26,11 @@ function showCue(words) {
   setBar($("time"), timed ? cue.remaining_s / cue.length_s : 0);
 }
 
-/** The frame's feedback, unless it was made for a target that this page has not fetched yet. */
-const feedbackNow = () => (frame?.feedback?.revision === settings.revision ? frame?.feedback : null);
+/** The frame's feedback, unless it is old or for a target that this page has not fetched yet. */
+function feedbackNow() {
+  const current = frame?.feedback && frame.feedback.revision === settings.revision && !isLate(frame);
+  return current ? frame.feedback : null;
+}
 
 function advice(words, feedback) {
   const { signal } = settings.target;
@@ -56,6 +59,7 @@ function showFeedback(words) {
 function show() {
   const words = WORDS[settings.language];
   showCue(words);
+  setData(document.body, "fresh", frame !== null && !isLate(frame));
   $("display").hidden = !settings.target;
   if (settings.target) showFeedback(words);
   setText($("origin"), words.origin[settings.origin] ?? "");
@@ -63,7 +67,6 @@ function show() {
 }
 
 const arrived = watchFreshness((fresh) => {
-  setData(document.body, "fresh", fresh);
   if (fresh) return;
   frame = null;
   setTone(false);

@@ -1,6 +1,7 @@
 // Connections to the service that mend themselves and know when they have gone quiet.
 
 const STALE_MS = 350;
+const LATE_MS = 500;
 const RETRY_MS = 700;
 const DEAD_MS = 5000;
 
@@ -49,6 +50,9 @@ export class Link {
     }, delayMs);
   }
 }
+
+/** Whether a frame was already old when it was sent, because the analysis has fallen behind. */
+export const isLate = (frame) => frame.latency_ms > LATE_MS;
 
 /** Returns a function to call on every arrival; `onChange(fresh)` tells when they start and stop. */
 export function watchFreshness(onChange) {

@@ -2,7 +2,7 @@
 
 import { clamp, colour, drawing, label, ticks } from "../../shared/canvas.js";
 
-const LEFT = 104;
+const LEFT = 96;
 const RIGHT = 18;
 const BOTTOM = 24;
 
@@ -42,10 +42,10 @@ class Lane {
 
 const shortened = (name) => (name.length > 16 ? `…${name.slice(-15)}` : name);
 
-/** The next of 1, 2, 5, 10, 20... at or above a value. */
+/** The next round number at or above a value. */
 function roundUp(value) {
   const power = 10 ** Math.floor(Math.log10(value));
-  return Number(([1, 2, 5, 10].find((factor) => factor * power >= value) * power).toPrecision(1));
+  return Number(([1, 2, 3, 5, 10].find((factor) => factor * power >= value) * power).toPrecision(1));
 }
 
 function paintLane(context, lane, middle, scale, top, height) {

@@ -30,7 +30,7 @@ export function fileLoader(box, kind, noun) {
   watch(() => {
     const names = ofKind(kind).map((file) => file.name);
     select.disabled = button.disabled = !names.length;
-    render(select, names, () => (names.length ? names : [`No ${noun} in the data folder`]).map((name) => h("option", { value: name }, name)));
+    render(select, names, () => (names.length ? names : [`No stored ${noun}`]).map((name) => h("option", { value: name }, name)));
   });
 }
 

@@ -59,8 +59,8 @@ onSignal("sound", (_header, samples) => player?.play(samples));
 watch((status) => {
   wires = status.streams
     .filter((stream) => stream.kind === "iemg")
-    .flatMap(({ name, labels, rate_hz }) =>
-      labels.map((label, channel) => ({ stream: name, channel, label, rateHz: rate_hz })),
+    .flatMap(({ name, labels, muscles, rate_hz }) =>
+      labels.map((label, channel) => ({ stream: name, channel, label: `${muscles[channel] ?? ""} ${label}`, rateHz: rate_hz })),
     );
   render($("listen-channel"), wires, () => wires.map((wire) => h("option", {}, wire.label)));
   for (const id of ["listen", "listen-channel", "listen-volume"]) $(id).disabled = !wires.length;

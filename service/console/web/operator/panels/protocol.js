@@ -1,7 +1,7 @@
 // The protocol runner's controls, and the editor of protocol files.
 
 import { $, changed, h, render, setBar, setData, setText } from "../../shared/dom.js";
-import { clock, counted } from "../format.js";
+import { counted } from "../format.js";
 import { onFrame } from "../frames.js";
 import { announce, command, request, service, watch } from "../service.js";
 
@@ -45,7 +45,7 @@ function hint(status, run, chosen) {
   if (run?.phase === "finished" && status.recording.active) return "Stop the recording when no trial needs redoing.";
   if (run) return run.notice;
   if (!chosen) return "";
-  return chosen.error ?? `${counted(chosen.tasks.length, "task")} in ${clock(chosen.duration_s)} min. ${chosen.description}`;
+  return chosen.error ?? `${counted(chosen.tasks.length, "task")} in about ${Math.ceil(chosen.duration_s / 60)} min. ${chosen.description}`;
 }
 
 watch((status) => {
@@ -60,6 +60,7 @@ watch((status) => {
   $("protocol-controls").hidden = !run || calibrating;
   $("protocol-end").hidden = !run || calibrating || run.phase === "finished";
   $("protocol-go").disabled = !run && (!chosen || Boolean(chosen.error));
+  $("protocol-go").classList.toggle("primary", Boolean(run) || (location.hash === "#train" && !status.model));
   setText($("protocol-go"), mainAction(status)[1]);
   setText($("protocol-hint"), hint(status, run, chosen));
   $("protocol-repeat").disabled = !run?.can_repeat || calibrating;

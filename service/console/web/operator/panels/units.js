@@ -74,7 +74,7 @@ function paintTemplate(context, width, height) {
   context.lineJoin = "round";
   context.stroke();
   label(context, `Unit ${chosenId}`, width / 2, 7, { px: 11, fill: colour.text });
-  label(context, `${fixed((1000 * samples.length) / rate_hz)} ms each, peak ${fixed(peak)} µV`, width / 2, grid.bottom + 9, { px: 11 });
+  label(context, `${fixed((1000 * samples.length) / rate_hz)} ms · peak ${fixed(peak)} µV`, width / 2, grid.bottom + 9, { px: 11 });
 }
 
 const redrawPlaces = drawing($("unit-places"), paintPlaces);
@@ -135,7 +135,9 @@ function showRow(row, unit, rates) {
   const lost = !unit.usable && !unit.dropped;
   setData(row.cells[0], "state", lost ? "bad" : unit.dropped ? "idle" : "good");
   setText(row.querySelector(".rate"), lost ? "lost" : fixed(rates && (rates[unit.id] ?? 0)));
-  for (const [, key, digits] of MEASURES) setText(row.querySelector(`.${key}`), fixed(unit.live?.[key] ?? unit[key], digits));
+  // The decomposability index belongs to the template; the others follow the live discharges.
+  const quality = { ...(unit.live ?? unit), di: unit.di };
+  for (const [, key, digits] of MEASURES) setText(row.querySelector(`.${key}`), fixed(quality[key], digits));
 }
 
 watch((status) => {

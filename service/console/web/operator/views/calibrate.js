@@ -23,7 +23,8 @@ function facts(calibration) {
   const pairs = [
     ["File", file],
     ["Found", `${counted(units, "unit")}, ${ct_units} in the CT`],
-    ["Muscle by", evidence && `${evidence}, ${percent(confidence)} sure`],
+    ["Evidence", evidence],
+    ["Confidence", confidence && percent(confidence)],
     ["Data", simulated && "simulated"],
   ];
   return [factList(pairs), noteList(notices)];

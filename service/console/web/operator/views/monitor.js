@@ -5,7 +5,7 @@ import { $, h, render, setText } from "../../shared/dom.js";
 import { showRamp } from "../charts/ramp.js";
 import { Strip, covering, following } from "../charts/strip.js";
 import { createVoiceMap } from "../charts/voicemap.js";
-import { counted, fixed, percent } from "../format.js";
+import { fixed, percent } from "../format.js";
 import { live, onFrame } from "../frames.js";
 import { command, isSplCalibrated, mainStream, service, watch } from "../service.js";
 import { onSignal, want } from "../signals.js";
@@ -13,6 +13,7 @@ import { onSignal, want } from "../signals.js";
 const DIGITS = { ct: 2, reference: 2, f0_hz: 0, spl_db: 0, cst: 2, cst_other: 2 };
 const FRAMES_PER_READING = 5;
 const TAG_HOLD_S = 1;
+const INPUTS = { f0_hz: "f0", spl_db: "SPL", cst: "CST" };
 
 let shown = false;
 let spanS = 10;
@@ -73,7 +74,7 @@ const line = (pick, style) => ({ pick: typeof pick === "string" ? (frame) => fra
 const BLANK = [line(() => null, {})];
 
 const strips = Object.entries({
-  ct: { unit: () => "activation (0–1)", range: covering(0, 1, 0.25), lines: [line("reference", { stroke: colour.wire, width: 1.25 }), line("ct", { stroke: colour.ct, width: 2.5 })] },
+  ct: { unit: () => "normalised activation", range: covering(0, 1, 0.25), lines: [line("reference", { stroke: colour.wire, width: 1.25 }), line("ct", { stroke: colour.ct, width: 2.5 })] },
   wire: { unit: () => "µV", range: covering(0, 50, 50), lines: [line(wireOf, { stroke: colour.wire })] },
   f0: { unit: () => "Hz", range: following(100, 300, 50), lines: [line("f0_hz", { stroke: colour.voice, width: 2 })] },
   spl: { unit: () => splUnit, range: following(40, 100, 10), lines: [line("spl_db", { stroke: colour.voice })] },
@@ -101,13 +102,14 @@ const redraw = onNextPaint(() => {
 /** Inputs that were outside the model's training range within the last moment. */
 function outOfRange(frame) {
   const recent = live.frames.filter((each) => each.time_s > frame.time_s - TAG_HOLD_S);
-  return [...new Set(recent.flatMap((each) => each.out_of_range ?? []))].sort();
+  return [...new Set(recent.flatMap((each) => each.out_of_range ?? []))].sort().map((key) => INPUTS[key] ?? key);
 }
 
-function showReadings(frame) {
+function showReadings() {
+  const frame = live.latest;
   for (const [key, digits] of Object.entries(DIGITS)) {
     setText($(`now-${key}`), fixed(frame?.[key], digits));
-    if (key !== "cst_other") setText($(`why-${key}`), frame ? (frame.absent[key] ?? "") : "no data");
+    if (key !== "cst_other") setText($(`why-${key}`), frame ? (frame.absent[key] ?? "") : "no current data");
   }
   if (frame && !frame.absent.cst && frame.absent.cst_other) setText($("why-cst"), `other: ${frame.absent.cst_other}`);
   setText($("now-wire"), fixed(frame && wireOf(frame)));
@@ -120,7 +122,7 @@ function showReadings(frame) {
 onFrame((frame) => {
   if (!shown) return;
   if (frame) redraw();
-  if (!frame || frame.seq % FRAMES_PER_READING === 0) showReadings(frame);
+  if (!frame || frame.seq % FRAMES_PER_READING === 0) showReadings();
 });
 
 watch((status) => {
@@ -137,7 +139,7 @@ watch((status) => {
   setText($("agreement"), rmse === null || !live.latest ? "" : `R ${fixed(r, 2)} · RMSE ${fixed(rmse, 2)}`);
   $("agreement").title = `The estimate against the wire, over the last ${window_s} s`;
   const ctCount = rows.filter((unit) => unit.is_ct).length;
-  setText($("firing"), rows.length ? `${counted(ctCount, "CT unit")} above, ${rows.length - ctCount} other below` : "no motor units");
+  setText($("firing"), rows.length ? `${ctCount} CT, then ${rows.length - ctCount} other` : "no motor units");
 });
 
 const showMap = createVoiceMap($("voice-map"));
@@ -152,6 +154,6 @@ $("span").onchange = ({ target }) => {
 export function showMonitor(on) {
   shown = on;
   want({ voice_map: on });
-  if (on && service.status) showReadings(live.latest);
+  if (on && service.status) showReadings();
   redraw();
 }

@@ -11,19 +11,25 @@ import { isSplCalibrated, mainStream, service, watch } from "../service.js";
 import { onSignal, want } from "../signals.js";
 
 const PAGE = 8;
+const FEW = 12;
 const MOST_WIRES = 4;
 const CLIP_HOLD_MS = 2000;
 const [LOWEST_DB, HIGHEST_DB] = [40, 120];
-const UNITS = { uV: "µV", FS: "of full scale" };
+const UNITS = { uV: "µV", FS: "FS" };
 
 let shown = false;
 let pages = [];
 let clippedMs = -Infinity;
 
+function nameOf({ name, kind, labels, muscles, channels }, channel) {
+  if (kind === "iemg") return `Wire ${muscles[channel] || labels[channel]}`;
+  return channels > FEW || /^\d+$/.test(labels[channel]) ? `${name} ${channel + 1}` : labels[channel];
+}
+
 const laneOf = (stream, channel, more) => ({
   stream: stream.name,
   channel,
-  name: /^\d+$/.test(stream.labels[channel]) ? `${stream.name} ${stream.labels[channel]}` : stream.labels[channel],
+  name: nameOf(stream, channel),
   kind: stream.kind,
   unit: UNITS[stream.unit] ?? stream.unit,
   group: `${stream.name} ${channel}`,
@@ -41,7 +47,7 @@ function pagesOf(status) {
   ];
   return status.streams.flatMap((stream) => {
     const surface = stream.kind === "emg";
-    const size = stream.channels <= 12 ? stream.channels : PAGE;
+    const size = stream.channels <= FEW ? stream.channels : PAGE;
     return Array.from({ length: Math.ceil(stream.channels / size) }, (_, page) => {
       const channels = [...stream.labels.keys()].slice(page * size, (page + 1) * size);
       const lanes = channels.map((channel) => laneOf(stream, channel, surface && { group: stream.name, weight: 1 }));
@@ -53,7 +59,7 @@ function pagesOf(status) {
 }
 
 function inkOf({ kind, stream, channel }) {
-  if (kind !== "emg") return kind === "iemg" ? colour.wire : colour.voice;
+  if (kind !== "emg") return kind === "iemg" ? colour.wire : colour.muted;
   const channels = stream === mainStream(service.status, "emg")?.name ? service.status.channels : null;
   if (channels?.excluded.includes(channel)) return colour.line;
   return channels && channels.states[channel] !== "ok" ? colour.bad : colour.ct;

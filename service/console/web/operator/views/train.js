@@ -18,15 +18,15 @@ const startOnTrials = trialPicker($("train-trials"));
 fileLoader($("load-normalization"), "normalization", "normalisation");
 fileLoader($("load-model"), "model", "model");
 
-function start(path) {
+function start(path, options) {
   const { f0_hz, spl_db } = $("normalize").elements;
-  if ($("normalize").reportValidity()) startOnTrials(path, { f0_hz: f0_hz.valueAsNumber, spl_db: spl_db.valueAsNumber });
+  if ($("normalize").reportValidity()) startOnTrials(path, { f0_hz: f0_hz.valueAsNumber, spl_db: spl_db.valueAsNumber, ...options });
 }
 $("normalize").onsubmit = (event) => {
   event.preventDefault();
   start("/api/jobs/normalize");
 };
-$("train").onclick = () => start("/api/jobs/train");
+$("train").onclick = () => start("/api/jobs/train", { quick: $("train-quick").checked });
 
 function normalizationFacts([normalization, notices]) {
   if (!normalization) return h("p", { className: "hint" }, "None in use.");
@@ -35,8 +35,11 @@ function normalizationFacts([normalization, notices]) {
     const where = target === null ? "at its peak" : `at ${target} ${muscle === "CT" ? "Hz" : "dB"}`;
     return [muscle, `${fixed(divisor_uv)} µV ${where}`];
   });
-  const several = sessions.length > 1 ? ["It holds several sessions, so it does not scale this wire. Normalise this one."] : [];
-  return [factList([["From", from_model ? "the model" : file], ...scales]), noteList([...several, ...notices])];
+  const doubts = [
+    sessions.length > 1 && "It holds several sessions, so it does not scale this wire. Normalise this one.",
+    sessions.length === 1 && from_model && "It fits only while the wire lies where it lay for training.",
+  ].filter(Boolean);
+  return [factList([["From", from_model ? "the model" : file], ...scales]), noteList([...doubts, ...notices])];
 }
 
 function modelFacts(model) {

@@ -1,0 +1,32 @@
+from contextlib import contextmanager
+
+import pytest
+
+from tests.service.running import amplifier, running, served, wait_for
+
+
+def protocol_text(*tasks, prepare_s=0.1):
+    """A protocol of (id, seconds) pairs, with no rests."""
+    head = f'name = "Short"\nprepare_s = {prepare_s}\nrest_s = 0\n'
+    return head + "".join(
+        f'[[task]]\nid = "{name}"\ncue = "Do {name}"\ncue_es = "Haga {name}"\nseconds = {seconds}\n'
+        for name, seconds in tasks
+    )
+
+
+@contextmanager
+def console(sources, folder, setup=None, access=None, **options):
+    """A client of a service whose first device is streaming, with ``.engine``."""
+    with running(sources, folder, setup, **options) as engine, served(engine, access) as client:
+        client.engine = engine
+        wait_for(lambda: engine.pipeline.feeds)
+        engine.heard.next_frame(lambda frame: "samples_missing" not in frame["flags"])
+        yield client
+
+
+@pytest.fixture
+def client(tmp_path):
+    """The service on an emulated Quattrocento, which is ``.emulator``."""
+    with amplifier(tmp_path) as emulator, console(emulator.sources(), tmp_path / "data") as client:
+        client.emulator = emulator
+        yield client

@@ -21,6 +21,8 @@ DRIFT_BLOCK_S = 2.0
 OVERLAP_S = 0.02
 MAX_ROUNDS = 7
 MAX_REMEMBERED = 24
+SAME_UNIT = 0.2
+"""By how much a template may change from one stretch to the next, as a share of its energy."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +30,7 @@ class WireUnit:
     """One motor unit of a wire."""
 
     times_s: Floats
-    """Discharges from the first sample on, finer than a sample, at the potential's sharpest peak."""
+    """Discharges from the first sample on, finer than a sample, at the sharpest peak."""
     template_uv: Floats
     """(samples, channels): the median potential over ±4 ms, at the input's rate."""
     regularity: float
@@ -40,12 +42,16 @@ def _count_units(fit: Fit) -> int:
     return sum(len(unit.ticks) for unit in fit.units if is_one_unit(fit.times_s(unit.ticks)))
 
 
-def _learn(fit: Fit, filters: list[Floats], progress: Progress) -> None:
+def _learn(fit: Fit, progress: Progress) -> None:
     """Alternate between finding templates and placing them, while that explains more."""
     known = bool(fit.units)
     if known:
-        fit.resolve(4)
-        fit.refit()
+        fit.resolve(3)
+        if _count_units(fit):
+            fit.rewhiten()
+            fit.resolve(8)
+            fit.refit()
+            discovery.prune(fit)
     best, stalled = _count_units(fit), 0
     for round_ in range(MAX_ROUNDS):
         progress(round_ / MAX_ROUNDS, "Decomposing the wire")
@@ -53,13 +59,13 @@ def _learn(fit: Fit, filters: list[Floats], progress: Progress) -> None:
             discovery.drop_fragments(fit)
         changes = discovery.propose(fit, 10) + discovery.split(fit)
         if not fit.units or (known and not changes):
-            return
+            break
         for width in (3, 8):
             fit.resolve(width)
             fit.refit()
         discovery.prune(fit)
-        if not known and round_ in (0, 2) and _count_units(fit):
-            filters.append(fit.rewhiten())
+        if round_ in (0, 2) and _count_units(fit):
+            fit.rewhiten()
         count = _count_units(fit)
         stalled = stalled + 1 if count < 1.02 * best + 1 else 0
         best = max(best, count)
@@ -78,6 +84,23 @@ def _track(fit: Fit) -> None:
         for width in (30, 100):
             fit.follow_drift(slice(start, stop))
             fit.resolve(width, part=slice(start, stop))
+
+
+def _identify(fit: Fit) -> dict[Unit, Floats]:
+    """The trains that hold up, each under the known unit that it continues or else its own."""
+    trains = {unit: without_strays(fit.times_s(unit.ticks)) for unit in fit.units}
+    # A known unit needs less proof than a new one.
+    units = [u for u, times in trains.items() if regularity(times) > 0.5 and crowding(times) < 0.15]
+    continued: dict[Unit, Floats] = {}
+    if units and fit.known:
+        unlike, lags = discovery.unlikeness(fit, fit.known, units)
+        unlike *= [[0.5 if unit.origin is known else 1 for unit in units] for known in fit.known]
+        while unlike.min() < SAME_UNIT:
+            i, j = np.unravel_index(unlike.argmin(), unlike.shape)
+            fit.known[i].template = np.roll(units[j].template, lags[i, j], axis=0)
+            continued[fit.known[i]] = trains.pop(units[j]) - lags[i, j] / fit.tick_hz
+            unlike[i] = unlike[:, j] = np.inf
+    return continued | {unit: times for unit, times in trains.items() if is_one_unit(times)}
 
 
 def _template_uv(samples_uv: Floats, rate_hz: float, times_s: Floats) -> Floats:
@@ -102,40 +125,29 @@ def decompose_wire(
         low_pass = butterworth(6, 0.4 * rate, rate_hz)
         samples = Cascade(samples.shape[1], low_pass, down=down).push(samples)
     steps = slopes(samples)
-    filters = [whitening_taps(steps, rate, 0.4)]
+    taps: Floats | None = None
     n_stretches = max(1, round(len(steps) / rate / STRETCH_S))
     edges = np.linspace(0, len(steps), n_stretches + 1).astype(int).tolist()
-    units: list[Unit] = []
-    retired: list[Unit] = []
+    known: list[Unit] = []
+    trains: dict[Unit, list[Floats]] = {}
     for index, (start, stop) in enumerate(pairwise(edges)):
         first = max(0, start - round(OVERLAP_S * rate))
-        white = steps[first : stop + round(OVERLAP_S * rate)]
-        if not white.any():
+        stretch = steps[first : stop + round(OVERLAP_S * rate)]
+        if not stretch.any():
             continue
-        for taps in filters:
-            white = filtered(white, taps)
-        fit, n_filters = Fit(white, rate, units), len(filters)
-        before = {unit: unit.template for unit in units}
-        _learn(fit, filters, part_of(progress, index / n_stretches, (index + 1) / n_stretches))
+        if taps is None or not known:
+            taps = whitening_taps(stretch, rate, 0.4)
+        fit = Fit(stretch, taps, rate, known)
+        _learn(fit, part_of(progress, index / n_stretches, (index + 1) / n_stretches))
         _track(fit)
-        for unit in units:
-            times_s = without_strays(first / rate + fit.times_s(unit.ticks))
-            resumed = unit in before and regularity(times_s) > 0.5 and crowding(times_s) < 0.15
-            if resumed or is_one_unit(times_s):
-                unit.history.append(times_s[(times_s >= start / rate) & (times_s < stop / rate)])
-            elif unit in before:  # silent here: what it caught must not reshape it
-                unit.template = before[unit]
-            unit.ticks = unit.ticks[:0]
-        units = [unit for unit in units if unit.history]
-        units.sort(key=lambda unit: -unit.history[-1].max(initial=0))
-        units, retired = units[:MAX_REMEMBERED], retired + units[MAX_REMEMBERED:]
-        if not units:
-            del filters[n_filters:]
-    trains = [np.concatenate(unit.history) for unit in units + retired]
+        firing = _identify(fit)
+        for unit, times_s in firing.items():
+            places = first + times_s * rate
+            trains.setdefault(unit, []).append(places[(places >= start) & (places < stop)] / rate)
+        known, taps = list(dict.fromkeys([*firing, *known]))[:MAX_REMEMBERED], fit.taps
     found = [
         WireUnit(times_s, _template_uv(samples_uv, rate_hz, times_s), regularity(times_s))
-        for times_s in trains
-        if len(times_s)
+        for times_s in map(np.concatenate, trains.values())
     ]
     return sorted(found, key=lambda unit: -np.ptp(unit.template_uv, axis=0).max())
 

@@ -126,7 +126,7 @@ def split(fit: Fit) -> int:
         side = points @ np.linalg.eigh(points.T @ points)[1][:, -1] > 0
         if min(side.sum(), (~side).sum()) >= MIN_DISCHARGES:
             snippets = errors + unit.template
-            fit.units.append(Unit(fit.average(snippets[side]), unit.ticks[side]))
+            fit.units.append(Unit(fit.average(snippets[side]), unit.ticks[side], unit.origin))
             unit.template, unit.ticks = fit.average(snippets[~side]), unit.ticks[~side]
     fit.rebuild()
     return len(crowded)
@@ -149,42 +149,41 @@ def _one_unit_odds(fit: Fit, first: Ints, second: Ints) -> float:
     return 0.75 * expected + math.log(0.25) * _coincidences(first, second, reach)
 
 
-def prune(fit: Fit) -> int:
-    """Drop rare and faint templates, and join those that are one unit. Returns how many went."""
-    before = len(fit.units)
+def unlikeness(fit: Fit, first: list[Unit], second: list[Unit]) -> tuple[Floats, Ints]:
+    """Squared distances over the larger energy, and how many ticks later the second would fire."""
+    templates = [np.array([unit.template for unit in each]) for each in (first, second)]
+    squares, lags = _distances(fit, *templates)
+    energies = [[unit.energy / fit.n_phases for unit in each] for each in (first, second)]
+    return squares / (np.maximum.outer(*energies) + 20 * fit.variance), lags
+
+
+def prune(fit: Fit) -> None:
+    """Drop rare and faint templates, and join those that are one unit."""
     units = [
         unit
-        for unit in fit.units
-        if unit.history
-        or (len(unit.ticks) >= MIN_DISCHARGES and unit.energy / fit.n_phases > 0.6 * MIN_ENERGY)
+        for unit in sorted(fit.units, key=lambda unit: -len(unit.ticks))
+        if len(unit.ticks) >= MIN_DISCHARGES and unit.energy / fit.n_phases > 0.6 * MIN_ENERGY
     ]
-    units.sort(key=lambda unit: (not unit.history, -len(unit.ticks)))
+    gone: set[int] = set()
     if units:
-        templates = np.array([unit.template for unit in units])
-        squares, lags = _distances(fit, templates, templates)
-        energies = np.array([unit.energy for unit in units]) / fit.n_phases
-        unlike = squares / (np.maximum.outer(energies, energies) + 20 * fit.variance)
-        weights = energies * [len(unit.ticks) for unit in units]
-        gone: set[int] = set()
+        unlike, lags = unlikeness(fit, units, units)
+        weights = [unit.energy * len(unit.ticks) for unit in units]
         for i, j in sorted(zip(*np.triu_indices(len(units), 1), strict=True), key=unlike.item):
-            if i in gone or j in gone or units[j].history:
+            if i in gone or j in gone:
                 continue
-            kept, other = units[i], units[j]
-            moved = other.ticks - lags[i, j]
+            kept, moved = units[i], units[j].ticks - lags[i, j]
+            minor, major = (i, j) if weights[i] < weights[j] else (j, i)
+            # The less alike two templates are, the more their trains must speak for one unit.
             if (
                 unlike[i, j] < 0.5
                 and _one_unit_odds(fit, kept.ticks, moved) > 40 * unlike[i, j] - 3
             ):
                 kept.ticks = _joined(fit, kept.ticks, moved)
                 gone.add(j)
-            else:
-                minor, major = (i, j) if weights[i] < weights[j] and not kept.history else (j, i)
-                if _is_locked(fit, units[major], units[minor]):
-                    gone.add(minor)
-        units = [unit for index, unit in enumerate(units) if index not in gone]
-    fit.units[:] = units
+            elif _is_locked(fit, units[major], units[minor]):
+                gone.add(minor)
+    fit.units = [unit for index, unit in enumerate(units) if index not in gone]
     fit.rebuild()
-    return before - len(units)
 
 
 def _joined(fit: Fit, first: Ints, second: Ints) -> Ints:
@@ -195,7 +194,7 @@ def _joined(fit: Fit, first: Ints, second: Ints) -> Ints:
 
 
 def _is_locked(fit: Fit, kept: Unit, other: Unit) -> bool:
-    """Whether ``other`` mostly fires at one lag from ``kept``, and so is a part of its potential."""
+    """Whether ``other`` often fires at one lag from ``kept``, and so is part of its potential."""
     tolerance = round(0.00015 * fit.tick_hz)
     agreement = rate_of_agreement(kept.ticks, other.ticks, tolerance=tolerance, max_lag=fit.reach)
     return agreement.common > max(4, 0.35 * len(other.ticks))
@@ -205,9 +204,9 @@ def drop_fragments(fit: Fit) -> None:
     """Remove sparse, irregular templates: they only take discharges from real units."""
     counts = [len(unit.ticks) for unit in fit.units if is_one_unit(fit.times_s(unit.ticks))]
     sparse = 0.3 * np.median(counts) if counts else 0
-    fit.units[:] = [
+    fit.units = [
         unit
         for unit in fit.units
-        if unit.history or len(unit.ticks) > sparse or regularity(fit.times_s(unit.ticks)) > 0.5
+        if len(unit.ticks) > sparse or regularity(fit.times_s(unit.ticks)) > 0.5
     ]
     fit.rebuild()

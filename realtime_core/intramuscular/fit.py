@@ -8,11 +8,18 @@ import numpy as np
 from realtime_core.arrays import Floats, Ints
 from realtime_core.intramuscular.firing import rhythm_evidence
 from realtime_core.intramuscular.superposition import N_PARTS, add_atoms, sweep
-from realtime_core.intramuscular.whitening import filtered, moving_mean, upsample, whitening_taps
+from realtime_core.intramuscular.whitening import (
+    chained,
+    filtered,
+    moving_mean,
+    upsample,
+    whitening_taps,
+)
 
 HALF_SPAN_S = 0.004
 TICK_RATE_HZ = 40_000
 WINDOW_S = 0.0048
+LEVEL_WINDOWS = 100
 DISCHARGE_COST = 6.0
 """Minus the log odds of a discharge at any one distinguishable moment."""
 JIGGLE = 0.004
@@ -25,8 +32,8 @@ class Unit:
     """(ticks, channels), centred on the discharge."""
     ticks: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     """Discharges in the stretch being fitted."""
-    history: list[Floats] = field(default_factory=list)
-    """Discharge times in the stretches that are finished."""
+    origin: "Unit | None" = None
+    """The unit of an earlier stretch that this one started as."""
 
     @property
     def energy(self) -> float:
@@ -36,8 +43,11 @@ class Unit:
 class Fit:
     """Holds ``signal = residual + the units' templates at their ticks``."""
 
-    def __init__(self, white: Floats, rate_hz: float, units: list[Unit]) -> None:
-        self.rate_hz, self.units = rate_hz, units
+    def __init__(self, slopes: Floats, taps: Floats, rate_hz: float, known: list[Unit]) -> None:
+        self.rate_hz, self.known = rate_hz, known
+        self.units = [Unit(unit.template, origin=unit) for unit in known]
+        self.taps = taps
+        """The whole filter that made ``signal`` from the slopes."""
         self.n_phases = min(8, max(2, round(TICK_RATE_HZ / rate_hz)))
         self.tick_hz = rate_hz * self.n_phases
         self._half = math.ceil(HALF_SPAN_S * rate_hz)
@@ -45,7 +55,7 @@ class Fit:
         """Ticks from a template's centre to either end."""
         self._n_window = N_PARTS * math.ceil(WINDOW_S * rate_hz / N_PARTS)
         self.margin = 3 * self._n_window + 2 * self._half
-        self.signal = np.pad(white, ((self.margin, self.margin), (0, 0)))
+        self.signal = np.pad(filtered(slopes, taps), ((self.margin, self.margin), (0, 0)))
         self.residual = self.signal.copy()
         self.variance = 1.0
         """Of the residual, while there is activity."""
@@ -56,16 +66,15 @@ class Fit:
         self._power = moving_mean((self.signal**2).mean(axis=1), self._n_window)
         self.fine_signal = upsample(self.signal, self.n_phases)
 
-    def rewhiten(self) -> Floats:
-        """Whiten the residual, now that it is known better; returns the filter that was applied."""
+    def rewhiten(self) -> None:
+        """Whiten the residual, now that it is known better."""
         taps = whitening_taps(self.residual, self.rate_hz, 0.9)
-        self.signal = filtered(self.signal, taps)
-        for unit in self.units:
+        self.signal, self.taps = filtered(self.signal, taps), chained(self.taps, taps)
+        for unit in self.units + self.known:
             unit.template = filtered(unit.template, taps, self.n_phases)
         self.variance = 1.0
         self._measure()
         self.rebuild()
-        return taps
 
     def times_s(self, ticks: Ints) -> Floats:
         return ticks / self.tick_hz - self.margin / self.rate_hz
@@ -80,7 +89,7 @@ class Fit:
 
     def _atoms(self) -> Floats:
         index = self.n_phases * np.arange(1, 2 * self._half + 1) - np.arange(self.n_phases)[:, None]
-        return np.array([unit.template[index] for unit in self.units], np.float32)
+        return np.array([unit.template[index] for unit in self.units], np.float32, order="C")
 
     def products(self, first: Floats, second: Floats) -> Floats:
         """Inner products of two sets of templates, by how many ticks later the second fires."""
@@ -110,7 +119,9 @@ class Fit:
         starts = starts[(starts >= low) & (starts < high)]
         centres = starts + n_window // 2
         left = moving_mean((self.residual**2).mean(axis=1), n_window)[centres]
-        variance = self.variance + JIGGLE * self._power[centres]
+        # The background of distant units swells and fades with the contraction.
+        around = moving_mean(np.minimum(left, 2.5 * self.variance), LEVEL_WINDOWS)
+        variance = np.maximum(around, 0.7 * self.variance) + JIGGLE * self._power[centres]
         widths = np.where(left > 1.5 * variance, width, min(width, 3))
 
         placed = np.zeros((len(self.units), n), np.int8)

@@ -18,8 +18,16 @@ N_PARTS = 4
 """Each unit is tried at its best place in each of this many parts of the window."""
 BARRED = -1e30
 
+_kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+_inner = njit(fastmath=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
-@njit(cache=True, nogil=True, fastmath=True)
+
+Beam = tuple[Ints, Floats, Floats, Floats, Floats]
+"""The sets of each size, their gains, and for each set being extended: the gain of every further
+discharge, the best of those in each part of the window, and the best of all."""
+
+
+@_inner
 def _add_atom(signal: Floats, atom: Floats, sample: int, sign: float) -> None:
     start = sample - atom.shape[0] // 2 + 1
     for i in range(atom.shape[0]):
@@ -27,14 +35,14 @@ def _add_atom(signal: Floats, atom: Floats, sample: int, sign: float) -> None:
             signal[start + i, c] += sign * atom[i, c]
 
 
-@njit(cache=True, nogil=True)
+@_kernel
 def add_atoms(signal: Floats, atoms: Floats, ticks: Ints, sign: float) -> None:
     """Add or subtract one unit's (phases, samples, channels) at its discharges."""
     for tick in ticks:
         _add_atom(signal, atoms[tick % len(atoms)], tick // len(atoms), sign)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@_inner
 def _largest(values: Floats) -> int:
     index, top = 0, values[0]
     for i in range(1, len(values)):
@@ -43,7 +51,7 @@ def _largest(values: Floats) -> int:
     return index
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@_inner
 def _align(gains: Floats, overlap: Floats, units: Ints, ticks: Ints, size: int) -> float:
     """Move the members of a set, tick by tick, to their best places; returns the set's gain."""
     zero = overlap.shape[2] // 2
@@ -68,19 +76,14 @@ def _align(gains: Floats, overlap: Floats, units: Ints, ticks: Ints, size: int) 
     return total
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@_inner
 def _search(
-    gains: Floats, overlap: Floats, width: int, sets: Ints, work: Floats, best: Ints
+    gains: Floats, overlap: Floats, width: int, beam: Beam, best: Ints
 ) -> tuple[float, int]:
-    """The best set's gain and size; its units and ticks are left in ``best``.
-
-    ``sets`` is (size, beam, units or ticks, members) and ``work`` is (beam, units, ticks).
-    """
+    """The best set's gain and size; its units and ticks are left in ``best``."""
+    sets, totals, work, offers, leaders = beam
     n_units, n_ticks = gains.shape
     zero, n_part = overlap.shape[2] // 2, n_ticks // N_PARTS
-    totals = np.zeros((MAX_OVERLAP + 1, width))
-    offers = np.empty((width, n_units * N_PARTS), np.float32)
-    leaders = np.empty(width, np.float32)
     best_gain, best_size, n_sets, failures = 0.0, 0, 1, 0
     for size in range(min(MAX_OVERLAP, n_units)):
         for s in range(n_sets):
@@ -131,7 +134,6 @@ def _search(
     return best_gain, best_size
 
 
-@njit(cache=True, nogil=True, fastmath=True)
 def sweep(
     residual: Floats,
     placed: Array,
@@ -150,17 +152,45 @@ def sweep(
     ``costs[u, t]`` times twice the window's ``variance``.
     """
     n_units, n_phases, n_span, n_channels = atoms.shape
-    n_ticks, zero, guard = n_window * n_phases, overlap.shape[2] // 2, n_window
-    flat_atoms = atoms.reshape(n_units * n_phases, n_span * n_channels)
-    flat = residual.reshape(residual.size)
-    patches = np.empty((n_window, n_span * n_channels), np.float32)
-    gains = np.empty((n_units, n_ticks), np.float32)
-    widest = 1
-    for width in widths:
-        widest = max(widest, width)
-    sets = np.empty((MAX_OVERLAP + 1, widest, 2, MAX_OVERLAP), np.int64)
-    work = np.empty((widest, n_units, n_ticks), np.float32)
-    old, new = np.empty((2, n_units), np.int64), np.empty((2, n_units), np.int64)
+    n_ticks, widest = n_window * n_phases, int(widths.max(initial=1))
+    # Allocated here because each kind of allocation in a kernel adds to its compile time.
+    beam = (
+        np.zeros((MAX_OVERLAP + 1, widest, 2, MAX_OVERLAP), np.int64),
+        np.zeros((MAX_OVERLAP + 1, widest)),
+        np.zeros((widest, n_units, n_ticks), np.float32),
+        np.zeros((widest, n_units * N_PARTS), np.float32),
+        np.zeros(widest, np.float32),
+    )
+    room = (
+        np.zeros((n_window, n_span * n_channels), np.float32),
+        np.zeros((n_units * n_phases, n_window), np.float32),
+        np.zeros((n_units, n_ticks), np.float32),
+        np.zeros((2, n_units), np.int64),
+        np.zeros((2, n_units), np.int64),
+    )
+    flats = (residual.reshape(-1), atoms.reshape(n_units * n_phases, -1))
+    _sweep(residual, placed, atoms, overlap, costs, variance, starts, widths, flats, room, beam)
+
+
+@_kernel
+def _sweep(
+    residual: Floats,
+    placed: Array,
+    atoms: Floats,
+    overlap: Floats,
+    costs: Floats,
+    variance: Floats,
+    starts: Ints,
+    widths: Ints,
+    flats: tuple[Floats, Floats],
+    room: tuple[Floats, Floats, Floats, Ints, Ints],
+    beam: Beam,
+) -> None:
+    n_units, n_phases, n_span, n_channels = atoms.shape
+    flat, flat_atoms = flats
+    patches, products, gains, old, new = room
+    n_window = guard = len(patches)
+    zero = overlap.shape[2] // 2
     for w in range(len(starts)):
         start, n_old = starts[w], 0
         for u in range(n_units):
@@ -176,7 +206,7 @@ def sweep(
             patch, source = patches[t], flat[(start + t - n_span // 2 + 1) * n_channels :]
             for i in range(len(patch)):
                 patch[i] = source[i]
-        products = np.dot(flat_atoms, patches.T)
+        np.dot(flat_atoms, patches.T, products)
         for u in range(n_units):
             first, last = 0, n_window  # a unit cannot fire twice within the guard
             for t in range(guard):
@@ -190,7 +220,7 @@ def sweep(
                     price = -BARRED
                 for k in range(n_phases):
                     gains[u, t * n_phases + k] = 2 * products[u * n_phases + k, t] - price
-        gain, size = _search(gains, overlap, widths[w], sets, work, new)
+        gain, size = _search(gains, overlap, widths[w], beam, new)
         chosen = new
         if n_old and _align(gains, overlap, old[0], old[1], n_old) > gain:
             chosen, size = old, n_old

@@ -28,6 +28,14 @@ def filtered(samples: Floats, taps: Floats, stride: int = 1) -> Floats:
     return out
 
 
+def chained(first: Floats, second: Floats) -> Floats:
+    """One filter that does the work of two, cut to at most three times the second's length."""
+    padded = np.pad(first, ((len(second) // 2, len(second) // 2), (0, 0), (0, 0)))
+    taps = np.stack([filtered(padded[:, source], second) for source in range(first.shape[1])], 1)
+    excess = max(0, (len(taps) - 3 * len(second)) // 2)
+    return taps[excess : len(taps) - excess]
+
+
 def slopes(samples: Floats) -> Floats:
     """First differences, which are rid of offsets and drift, at a mean size of 1; 0 where lost."""
     samples = np.asarray(samples, np.float32)
@@ -41,7 +49,7 @@ def slopes(samples: Floats) -> Floats:
 def whitening_taps(background: Floats, rate_hz: float, quiet_share: float) -> Floats:
     """A zero-phase filter that gives the quietest share of a signal unit variance and no colour."""
     n_window, n_channels = 2 * max(6, round(SPECTRUM_S * rate_hz / 2)), background.shape[1]
-    nothing = np.zeros((1, n_channels, n_channels), np.float32)
+    nothing = np.eye(n_channels, dtype=np.float32)[None]
     if len(background) < 4 * n_window:
         return nothing
     step = max(n_window // 2, len(background) // _MAX_WINDOWS)

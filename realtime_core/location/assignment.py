@@ -88,7 +88,7 @@ def _correlations(clues: Clues, group: Bools) -> dict[str, float]:
 
 
 def _by_drive(clues: Clues) -> tuple[Floats, float] | None:
-    """The same where shapes do not split: some units follow the guide, and others a second drive."""
+    """The same where shapes do not split: some units follow the guide, others a second drive."""
     rates, guides = clues.rates, _guides(clues)
     if not guides or rates.shape[1] < 2 * MIN_GROUP:
         return None

@@ -35,7 +35,7 @@ def shared_drive(rates: Floats, first: Bools) -> float:
     active. NaN if a group shows no drive of its own.
     """
     groups = [np.flatnonzero(first), np.flatnonzero(~first)]
-    if min(map(len, groups)) < 2:
+    if min(map(len, groups)) < 2 or len(rates) < MIN_BINS:
         return math.nan
     pooled = np.array([rates[:, group].sum(axis=1) for group in groups])
     rates = rates[(pooled > 0.15 * np.quantile(pooled, 0.9, axis=1, keepdims=True)).all(axis=0)]

@@ -1,0 +1,96 @@
+import json
+
+import numpy as np
+import pytest
+
+from drivers.files import read_emglab_annotations
+from drivers.simulator import simulate
+from realtime_core.agreement import rate_of_agreement
+
+
+def wire_trains(path):
+    with np.load(path) as file:
+        count = sum(key.startswith("iemg_spikes_") for key in file)
+        return [file[f"iemg_spikes_{unit}"] for unit in range(count)], float(file["iemg_fs"])
+
+
+@pytest.mark.parametrize("start_s", [0, 5])
+def test_the_real_needle_record_is_decomposed(crico, data, tmp_path, start_s):
+    record = data / "emg" / "emglab_R00108" / "R00108.hea"
+    ran = crico("validate", record, "-o", tmp_path / "out.npz", "--start", start_s)
+    assert ran.status == 0
+    assert "no surface EMG" in ran.err
+    trains, rate_hz = wire_trains(tmp_path / "out.npz")
+    roas = [
+        max(rate_of_agreement(t[t > start_s] * rate_hz, f, tolerance=5).roa for f in trains)
+        for t in read_emglab_annotations(record.with_suffix(".eaf")).values()
+    ]
+    assert len(roas) == 8
+    assert sorted(roas)[1] > 0.9
+    assert np.mean(roas) > 0.9
+
+
+def test_a_unit_on_both_wire_and_grid_is_found_common(crico, subject, tmp_path):
+    calibration = subject.calibration
+    unit = int(np.argmax([len(train) for train in calibration.spikes] * calibration.unit_is_ct))
+    with np.load(subject.calibration_recording) as file:
+        arrays = {key: file[key] for key in ("emg", "fs", "iemg", "iemg_fs")}
+    arrays["iemg"] *= 0.05
+    at = 5 * calibration.spikes[unit][1:, None] - 40 + np.arange(10)
+    arrays["iemg"][at, 0] += 400 * np.sin(np.linspace(0, 2 * np.pi, 10))
+    path, output = tmp_path / "trial.npz", tmp_path / "out.npz"
+    np.savez(path, **arrays)
+    options = ["--calibration", subject.calibration_file, "--start", 8, "--stop", 16]
+    ran = crico("validate", path, "-o", output, *options)
+    assert "in common" in ran.out
+    with np.load(output) as file:
+        summary = json.loads(str(file["summary"]))
+        assert len(file["coherence"]) == 2
+        assert file[f"spikes_{unit}"].min() >= 8 * file["fs"]
+    match = summary["matches"][0]
+    assert (match["surface_unit"], match["is_common"], match["surface_is_ct"]) == (unit, True, True)
+    assert match["roa"] > 0.6 > 0.2 > match["chance_roa"]
+    assert match["lag_s"] == pytest.approx(0.0035, abs=0.001)
+
+
+def test_the_ct_cluster_follows_the_wire_and_the_other_less(crico, subject, tmp_path):
+    options = ["--calibration", subject.calibration_file, "--json"]
+    ran = crico("validate", subject.unseen_file, "-o", tmp_path / "out.npz", *options)
+    ct, other = json.loads(ran.out)["drives"]
+    assert (ct["cluster"], other["cluster"]) == ("ct", "other")
+    assert ct["r"] > max(0.8, other["r"])
+    assert ct["rmse"] < other["rmse"]
+
+
+def test_wires_of_different_muscles_are_decomposed_apart(crico, tmp_path):
+    simulate("a_low", grid=False, wires=("CT", "TA"), seconds=3).save(tmp_path / "in.npz")
+    ran = crico("validate", tmp_path / "in.npz", "-o", tmp_path / "out.npz", "--json")
+    sites = {(unit["muscle"], *unit["channels"]) for unit in json.loads(ran.out)["wire_units"]}
+    assert sites == {("CT", "CT"), ("TA", "TA")}
+
+
+def test_a_silent_wire_and_grid_give_no_units_and_say_so(crico, tmp_path):
+    silence = {"emg": np.zeros((12_000, 8)), "fs": 2000, "iemg": np.zeros(60_000), "iemg_fs": 1e4}
+    np.savez(tmp_path / "in.npz", **silence)
+    ran = crico("validate", tmp_path / "in.npz", "-o", tmp_path / "out.npz")
+    assert "No motor unit was found on the wires" in ran.err
+    assert wire_trains(tmp_path / "out.npz") == ([], 10_000)
+    assert crico("validate", tmp_path / "in.npz", "-o", tmp_path / "out.npz").status == 2
+
+
+@pytest.mark.parametrize(
+    ("arrays", "cause"),
+    [
+        ({"emg": np.zeros((4096, 8)), "fs": 2048}, "no intramuscular channel"),
+        ({"iemg": np.zeros(500), "iemg_fs": 10_000}, "too short"),
+        ({"iemg": np.zeros(5000), "iemg_fs": 500}, "500 Hz"),
+        ({"iemg": np.zeros((2000, 40)), "iemg_fs": 2000}, "40 intramuscular channels"),
+    ],
+)
+def test_bad_input_gets_one_message_and_no_output(crico, tmp_path, arrays, cause):
+    np.savez(tmp_path / "in.npz", **arrays)
+    ran = crico("validate", tmp_path / "in.npz", "-o", tmp_path / "out.npz")
+    assert ran.status == 2
+    assert cause in ran.err
+    assert "in.npz" in ran.err
+    assert not (tmp_path / "out.npz").exists()

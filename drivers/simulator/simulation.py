@@ -73,7 +73,7 @@ def simulate(
             f"A simulated recording cannot last {seconds:g} s. Give {SHORTEST_S:g} to "
             f"{longest_s:g} s, or record a longer one with `crico serve --record`."
         )
-    neck.history = history = []
+    neck.history = []
     samples = {
         info.name: np.empty((samples_before(seconds, info.rate_hz), info.n_channels), np.float32)
         for info in neck.streams
@@ -94,7 +94,7 @@ def simulate(
         simulated=True,
         meta={"subject": str(subject), "task": name},
     )
-    return Simulation(recording, collect_truth(neck, history), neck.settings.rate_hz)
+    return Simulation(recording, collect_truth(neck, neck.history), neck.settings.rate_hz)
 
 
 def _closed(markers: list[Marker], end_s: float) -> tuple[Marker, ...]:

@@ -145,7 +145,8 @@ class Page:
         grid = _grid([c for c in zip(header, *listed, strict=True) if c[0] not in self._implied])
         more = f" All {len(cells):,} rows are in the CSV." if len(listed) < len(cells) else ""
         self._parts.append(
-            f'<div class="table{"" if listed else " file"}"><p><span><b>Table {len(self._tables)}.</b> {escape(caption)}{more}'
+            f'<div class="table{"" if listed else " file"}"><p><span>'
+            f"<b>Table {len(self._tables)}.</b> {escape(caption)}{more}"
             f'</span><a download="{name}.csv" href="{_data_url("text/csv", self._tables[name])}">'
             f"CSV</a></p>" + (f'<div class="rows">{grid}</div>' if listed else "") + "</div>"
         )
@@ -210,9 +211,14 @@ def _grid(columns: Sequence[Sequence[object]]) -> str:
     """A table from columns that start with their titles. A column's numbers line up."""
     shaped = []
     for title, *cells in columns:
-        sizes = [abs(cell) for cell in cells if isinstance(cell, float) and math.isfinite(cell)]
+        if cells and all(cell is None for cell in cells) and len(columns) > 8:
+            continue  # a wide table has no room for an empty column
+        sizes: list[float] = [
+            abs(cell) for cell in cells if isinstance(cell, float) and math.isfinite(cell)
+        ]
         decimals = _decimals(float(np.median(sizes))) if sizes else None
-        if any(0 < size < 2 for size in sizes) and max(sizes) > 100 * min(filter(None, sizes)):
+        smallest = min((size for size in sizes if size), default=math.inf)
+        if smallest < 2 and max(sizes) > 100 * smallest:
             decimals = None  # quantities of different kinds
         texts = [shown(cell, decimals) for cell in cells]
         kind = "text" if any(isinstance(cell, str | bool) for cell in cells) else "number"

@@ -65,9 +65,10 @@ def _states(plan: Plan, rng: np.random.Generator, larynx: Larynx, settings: Sett
     time_s = np.arange(n) / CONTROL_RATE_HZ - _MARGIN_S
     states = np.zeros(n, STATE)
     for name, rest in AT_REST.items():
-        states[name] = np.interp(time_s, *zip(*plan.keys.get(name, [(0, rest)]), strict=True))
-    for name, start_s, length_s, height in plan.bursts:
-        states[name] += height * np.sin(np.pi * np.clip((time_s - start_s) / length_s, 0, 1)) ** 2
+        keys = np.array(plan.keys.get(name, [(0, rest)]))
+        states[name] = np.interp(time_s, keys[:, 0], keys[:, 1])
+    for name, start_s, length_s, size in plan.bursts:
+        states[name] += size * np.sin(np.pi * np.clip((time_s - start_s) / length_s, 0, 1)) ** 2
 
     def wander(scale_s: float) -> Floats:
         reach = round(3 * scale_s * CONTROL_RATE_HZ)

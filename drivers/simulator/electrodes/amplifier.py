@@ -28,7 +28,7 @@ class Amplifier:
         self._sum = np.zeros((length, n_channels), np.float32)
         self._sections = _band_pass(min(cutoff_hz, 0.42 * rate_hz), self._fine_hz)
         self._sections[0, :3] *= stride
-        self._memory = np.zeros((len(self._sections), 2, n_channels), np.float32)
+        self._memory = np.zeros((2, len(self._sections), n_channels), np.float32)
         self._last = np.zeros((1, n_channels), np.float32)
         self._blocks = 0
 
@@ -92,14 +92,14 @@ def _add(
 @njit(cache=True, nogil=True)
 def _filter(samples: Floats, sections: Floats, memory: Floats) -> None:
     tiny = np.float32(1e-20)  # keeps silence out of the slow denormal range
-    for i in range(len(samples)):
-        row = samples[i]
-        for k in range(len(sections)):
-            b0, b1, b2 = sections[k, 0], sections[k, 1], sections[k, 2]
-            a1, a2, near, far = sections[k, 3], sections[k, 4], memory[k, 0], memory[k, 1]
-            for channel in range(len(row)):
-                x = row[channel]
+    for k in range(len(sections)):
+        b0, b1, b2 = sections[k, 0], sections[k, 1], sections[k, 2]
+        a1, a2 = sections[k, 3], sections[k, 4]
+        near, far = memory[0, k], memory[1, k]
+        for i in range(len(samples)):
+            for channel in range(samples.shape[1]):
+                x = samples[i, channel]
                 y = b0 * x + near[channel]
                 near[channel] = b1 * x - a1 * y + far[channel]
                 far[channel] = b2 * x - a2 * y + tiny
-                row[channel] = y
+                samples[i, channel] = y

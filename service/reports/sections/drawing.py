@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from drivers.trials import Trial, marked_trials, rejected_trials
-from realtime_core.arrays import Floats
+from realtime_core.arrays import Array, Floats
 from service.reports.analysed import SURFACE_CT, SURFACE_OTHER, Analysed
 from service.reports.page import BLUE, GREEN, GREY, ORANGE, Page
 
@@ -49,7 +49,7 @@ def say(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.5, text, ha="center", va="center", color=GREY, transform=axes.transAxes)
 
 
-def time_axis(column: Sequence[Axes], trial: Trial) -> None:
+def time_axis(column: Array, trial: Trial) -> None:
     """Give stacked plots the trial's time, its marked tasks, and its rejected trials in grey."""
     column[-1].set(xlabel="Time (s)", xlim=(trial.start_s, trial.stop_s))
     marked, rejected = (

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -86,7 +87,7 @@ def _control(page: Page, each: Analysed, result: _Firing) -> None:
     start_s = contraction.start_s
     stop_s = min(contraction.stop_s, start_s + _LONGEST_DETAIL_S)
     order = np.argsort(np.nan_to_num(contraction.recruited_s, nan=-np.inf), kind="stable")
-    seen = np.isfinite([contraction.recruited_s, contraction.plateau_rate_hz]).any(axis=0)
+    seen = np.isfinite(contraction.recruited_s) | np.isfinite(contraction.plateau_rate_hz)
     order = order[seen[order]]
     colours = colormaps["viridis"](np.linspace(0, 0.9, len(order)))
     caption = (
@@ -97,7 +98,7 @@ def _control(page: Page, each: Analysed, result: _Firing) -> None:
         "or fires fastest. Common drive: the cross-correlation of rates above 1 Hz for pairs of "
         "units (grey) and its mean, over all steady firing in the trial."
     )
-    layout = [
+    layout: list[Any] = [
         ["rates"] * 3,
         *[["force"] * 3] * (group.channel is not None),
         ["in", "onion", "drive"],
@@ -106,9 +107,12 @@ def _control(page: Page, each: Analysed, result: _Firing) -> None:
     with page.figure(caption, 0.6 + 1.05 * sum(ratios)) as figure:
         axes = figure.subplot_mosaic(layout, height_ratios=ratios)
         time_s = np.linspace(start_s, stop_s, 700)
+        # Nearer the ends than half a window, every rate would seem to fall.
+        edge_s = np.minimum(time_s - group.start_s, group.stop_s - time_s)
+        whole = edge_s >= firing.RATE_WINDOW_S / 2
         for unit, colour in zip(order, colours, strict=True):
             rate_hz = firing.mean_rate_hz(group.trains_s[unit], time_s)
-            trace(axes["rates"], time_s, np.where(rate_hz > 0, rate_hz, np.nan), colour)
+            trace(axes["rates"], time_s, np.where(whole & (rate_hz > 0), rate_hz, np.nan), colour)
         axes["rates"].set(
             title=group.name, ylabel="Mean rate (1/s)", xlim=(start_s, stop_s), ylim=0
         )
@@ -131,7 +135,7 @@ def _control(page: Page, each: Analysed, result: _Firing) -> None:
                 axes[key].scatter(contraction.recruited_s[order], values[order], c=colours, s=22)
                 axes[key].set(xlabel="Recruited (s)", ylabel=label)
             else:
-                say(axes[key], "No unit both starts\nand stops here")
+                say(axes[key], "Needs units that are\nrecruited within the trial")
             axes[key].set_title(
                 title + (f", ρ = {rho:.2f}".replace("-", "−") if np.isfinite(rho) else "")
             )
@@ -187,7 +191,14 @@ def _tables(page: Page, results: Sequence[tuple[str, _Firing]]) -> None:
         )
         for unit, (label, train) in enumerate(zip(group.labels, group.trains_s, strict=True)):
             key = (name, group.name, label)
-            units.append((*key, len(train), rates_hz[unit], interval_cov(train, 1)))
+            units.append(
+                (
+                    *key,
+                    len(train),
+                    rates_hz[unit],
+                    interval_cov(np.rint(1e6 * train).astype(np.int64), 1e6),
+                )
+            )
             discharges += [(*key, time_s) for time_s in train.round(5).tolist()]
             for number, each in enumerate(result.contractions, 1):
                 values = (

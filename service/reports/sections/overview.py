@@ -122,7 +122,10 @@ def add_signals(page: Page, analysed: Sequence[Analysed]) -> None:
     page.section("Signals")
     for each in each_drawn(page, some, analysed):
         panels = _panels(each)
-        caption = "Frames of 50 ms, 40 a second, as the live pipeline computes them."
+        caption = (
+            "Frames of 50 ms, 40 a second, as the live pipeline computes them. A wire is shown by "
+            "its envelope, and a cluster of units by its cumulative spike train (CST)."
+        )
         with page.figure(caption, 0.7 + 1.0 * len(panels)) as figure:
             column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
             for axes, (label, values, colour) in zip(column, panels, strict=True):

@@ -58,7 +58,7 @@ def _against_the_voice(page: Page, normalized: "Normalized") -> None:
         return
     caption = (
         "Each wire's normalised envelope against the voice, one dot a voiced frame. Acoustic "
-        "normalisation makes the upper edge of each cloud pass through 1 at the target (cross)."
+        "normalisation scales each cloud to 1 at the target, which a cross marks."
     )
     with page.figure(caption, 3.0) as figure:
         row = figure.subplots(1, len(muscles), squeeze=False)[0]

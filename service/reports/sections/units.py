@@ -43,7 +43,9 @@ def add_units(page: Page, analysed: Sequence[Analysed]) -> None:
     page.section("Surface motor units")
     ordered = sorted(calibrations.values(), key=lambda pair: analysed.index(pair[1]))
     for number, (calibration, first) in enumerate(ordered, 1):
-        units = [unit | {"muscle": _muscle(unit)} for unit in calibration.units()]
+        units: list[dict[str, Any]] = [
+            unit | {"muscle": _muscle(unit)} for unit in calibration.units()
+        ]
         if len(ordered) > 1:
             page.heading(f"The calibration of {first.name}")
         kept = [unit for unit in units if not unit["dropped"]]
@@ -107,18 +109,21 @@ def _templates(page: Page, calibration: Calibration, units: Sequence[dict[str, A
     if len(order) < len(units):
         caption += f" The first {len(order)} of {len(units)} units."
     with page.figure(caption, 0.2 + n_rows * row_in) as figure:
-        for cell, index in enumerate(order, 1):
+        axes = figure.subplots()
+        pitch = np.array([width + 0.8, height + 2.6])
+        for cell, index in enumerate(order):
             unit, waves = units[index], found.templates_uv[index][around][:, found.good].T
-            size_uv = max(float(np.ptp(waves, axis=1).max()), 1e-9)
-            x = places[:, :1] + np.linspace(-0.44, 0.44, waves.shape[1])
-            lines = np.stack([x, places[:, 1:] - 1.5 * waves / size_uv], axis=2)
-            axes = figure.add_subplot(n_rows, n_columns, cell)
-            axes.add_collection(LineCollection(list(lines), colors=_colour(unit), lw=0.6))
-            axes.set(xlim=(-0.6, width - 0.4), ylim=(height, -1))
+            size_uv = float(np.ptp(waves, axis=1).max())
+            left, top = pitch * divmod(cell, n_columns)[::-1]
+            x = left + places[:, :1] + np.linspace(-0.44, 0.44, waves.shape[1])
+            y = top + places[:, 1:] - 1.5 * waves / (size_uv or 1)
+            lines = list(np.stack([x, y], axis=2))
+            axes.add_collection(LineCollection(lines, colors=_colour(unit), lw=0.6), autolim=False)
             muscle = "dropped" if unit["dropped"] else "CT" if unit["is_ct"] else "other"
-            title = f"{unit['id']} {muscle}, {size_uv:.0f} µV"
-            axes.set_title(title, loc="center", size=8, weight="normal", pad=2)
-            axes.set_axis_off()
+            title = f"{unit['id']}: {muscle}, {size_uv:.0f} µV"
+            axes.text(left + (width - 1) / 2, top - 1, title, ha="center", va="bottom", size=8)
+        axes.set(xlim=(-0.9, n_columns * pitch[0] - 0.9), ylim=(n_rows * pitch[1] - 2.4, -2.4))
+        axes.set_axis_off()
 
 
 def _locations(page: Page, calibration: Calibration, units: Sequence[dict[str, Any]]) -> None:
@@ -137,7 +142,7 @@ def _locations(page: Page, calibration: Calibration, units: Sequence[dict[str, A
         space: Any = figure.add_subplot(cells[0], projection="3d")
         plan = figure.add_subplot(cells[1])
         space.scatter(*grid.T, 0, s=4, color=GREY, depthshade=False)
-        plan.scatter(*grid.T, s=4, color=GREY)
+        plan.scatter(grid[:, 0], grid[:, 1], s=4, color=GREY)
         for unit in units:
             x, y, depth = (unit[key] for key in keys)
             style: dict[str, Any] = {

@@ -116,7 +116,7 @@ def _template_trains(page: Page, validation: Validation, channel: int, label: st
     pooled = np.sort(np.concatenate([each.spikes for each in units.values()]))
     first = int(np.clip(pooled[len(pooled) // 2] - n // 2, 0, max(wire.n_samples - n, 0)))
     samples = wire.read(first, first + n)[:, channel]
-    rows = {"Signal": samples - np.median(np.nan_to_num(samples))}
+    rows: dict[str, Floats] = {"Signal": samples - np.median(np.nan_to_num(samples))}
     for index, each in units.items():
         template = each.unit.template_uv[:, 0]
         template = template - np.linspace(template[0], template[-1], len(template))

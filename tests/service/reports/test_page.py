@@ -34,13 +34,15 @@ def test_text_stays_text_everywhere(tmp_path):
 
 def test_the_csv_holds_every_row_and_digit(tmp_path):
     page = Page("Title", implied=["Trial"])
-    page.table("t", "Rows.", ["Trial", "x"], [["only", k / 7] for k in range(9)], most_shown=2)
+    page.table(
+        "t", "Rows.", ["Trial", "x"], [["sole trial", k / 7] for k in range(9)], most_shown=2
+    )
     page.save(tmp_path / "r.html")
     report = Report(tmp_path / "r.html")
     assert "0.143" in report.text
     assert "0.286" not in report.text
-    assert "only" not in report.text
-    assert report.table("t")[-1] == {"Trial": "only", "x": str(8 / 7)}
+    assert "sole trial" not in report.text
+    assert report.table("t")[-1] == {"Trial": "sole trial", "x": str(8 / 7)}
     assert report.files["t.csv"] == (tmp_path / "r_t.csv").read_bytes()
 
 

@@ -2,8 +2,8 @@
 
 import argparse
 import json
+import os
 import tempfile
-import time
 from pathlib import Path
 
 from benchmarks.common import crico, print_table
@@ -33,7 +33,7 @@ def write_cohort(folder: Path, first_subject: int, asymmetry: float, n_tasks: in
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tasks", type=int, default=len(SCREENING_TASKS))
-    parser.add_argument("--asymmetry", type=float, nargs="+", default=[1.0, 1.4, 1.8])
+    parser.add_argument("--asymmetry", type=float, nargs="+", default=[1.0, 1.8])
     parser.add_argument("--keep", type=Path, help="a folder for the reports")
     options = parser.parse_args()
     rows = []
@@ -41,9 +41,19 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             manifest = write_cohort(Path(folder), 1000 * (index + 1), asymmetry, options.tasks)
             report = (options.keep or Path(folder)).resolve() / f"asymmetry_{asymmetry:g}.html"
-            began_s = time.perf_counter()
-            printed = crico("screen", "evaluate", manifest, "--json", "--report", report, "--force")
-            seconds = time.perf_counter() - began_s
+            began_s = sum(os.times()[2:4])
+            printed = crico(
+                "screen",
+                "evaluate",
+                manifest,
+                "--json",
+                "--report",
+                report,
+                "--force",
+                "--workers",
+                1,
+            )
+            seconds = sum(os.times()[2:4]) - began_s
             result = json.loads(printed)
             top = result["selected_features"][0]["feature"]
             named = f"L_{ASYMMETRIC_SITE}-R_{ASYMMETRIC_SITE}" in top and top in report.read_text(
@@ -64,7 +74,7 @@ def main() -> None:
             )
         )
     header = ("left / right", "balanced accuracy", "95 %", "p", "mean of single tasks")
-    header += ("with p ≤ 0.05", "first feature", "planted pair in the report", "wall s")
+    header += ("with p ≤ 0.05", "first feature", "planted pair in the report", "CPU s")
     print_table(f"Simulated cohorts, {options.tasks} tasks", header, rows)
 
 

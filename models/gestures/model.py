@@ -29,8 +29,8 @@ REST = "rest"
 
 _KIND = "gesture"
 _LEAST_CONFIDENCE = 0.5
-_SPREADS_TO_UNKNOWN = 4.0
-_DURATION_MARGIN = 1.6
+_SPREADS_TO_UNKNOWN = 3.0
+_DURATION_MARGIN = 1.4
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class GestureDetector:
         n_channels = len(model.channels)
         self._model, self._rate_hz = model, rate_hz
         self._filter = BandFilter(model.band, rate_hz, n_channels)
-        self._finder = BurstFinder(rate_hz, n_channels)
+        self._finder = BurstFinder(model.band, rate_hz, n_channels)
         self._step = round(4 * rate_hz)
         self._ring = np.zeros((round((LONGEST_BURST_S + 1) * rate_hz) + self._step, n_channels))
         self._n_samples = 0
@@ -115,13 +115,14 @@ class GestureDetector:
         """The gestures that ended, with times counted from the first sample pushed."""
         events = []
         for start in range(0, len(raw_uv), self._step):
-            filtered = self._filter.push(raw_uv[start : start + self._step])
+            part = raw_uv[start : start + self._step]
+            filtered = self._filter.push(part)
             at = self._n_samples % len(self._ring)
             fits = min(len(filtered), len(self._ring) - at)
             self._ring[at : at + fits] = filtered[:fits]
             self._ring[: len(filtered) - fits] = filtered[fits:]
             self._n_samples += len(filtered)
-            events += [self._name(burst) for burst in self._finder.push(filtered)]
+            events += [self._name(burst) for burst in self._finder.push(part)]
         return [event for event in events if event.label.casefold() != REST]
 
     def skip(self, n_samples: int) -> None:
@@ -175,9 +176,9 @@ def _farthest(examples: Examples, features: Features) -> float:
             )
     if not distances:
         raise InputError("The examples overlap each other too much. Mark separate repetitions.")
-    logs = np.log(np.concatenate(distances) + 1e-9)
-    spread = 1.4826 * np.median(np.abs(logs - np.median(logs)))
-    return float(np.exp(np.median(logs) + _SPREADS_TO_UNKNOWN * max(spread, 0.05)))
+    usual = np.median(np.concatenate(distances))
+    spread = 1.4826 * np.median(np.abs(np.concatenate(distances) - usual))
+    return float(usual + _SPREADS_TO_UNKNOWN * max(spread, 0.1 * usual))
 
 
 def load_gesture_model(path: Path | str) -> GestureModel:

@@ -106,24 +106,21 @@ class Validation:
 
         A test stops once ten shuffles have scored as well (Besag and Clifford, 1991).
         """
-        from sklearn import config_context
-
         predicted = self.predict(self._groups, names)
         observed = {name: balanced_accuracy(self._groups, predicted[name]) for name in names}
         tried, as_good = dict.fromkeys(names, 0), dict.fromkeys(names, 0)
         chance = np.random.default_rng(1)
         members = [np.flatnonzero(self.folds == fold) for fold in range(self._n_folds)]
         shuffled = self._groups.copy()
-        with config_context(assume_finite=True, skip_parameter_validation=True):
-            for number in range(n_permutations):
-                if not (running := [n for n in names if as_good[n] < _ENOUGH_EXCEEDANCES]):
-                    break
-                progress(number / n_permutations, "Permutation test")
-                for rows in members:
-                    shuffled[rows] = chance.permutation(shuffled[rows])
-                for name, answer in self.predict(shuffled, running).items():
-                    tried[name] += 1
-                    as_good[name] += balanced_accuracy(shuffled, answer) >= observed[name] - 1e-9
+        for number in range(n_permutations):
+            if not (running := [n for n in names if as_good[n] < _ENOUGH_EXCEEDANCES]):
+                break
+            progress(number / n_permutations, "Permutation test")
+            for rows in members:
+                shuffled[rows] = chance.permutation(shuffled[rows])
+            for name, answer in self.predict(shuffled, running).items():
+                tried[name] += 1
+                as_good[name] += balanced_accuracy(shuffled, answer) >= observed[name] - 1e-9
         return {
             name: _scores(self._groups, predicted[name], as_good[name], tried[name])
             for name in names

@@ -1,5 +1,6 @@
 """The EMG band of a few bipolar channels, and the causal filter that keeps it."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -15,7 +16,8 @@ MAINS_HZ = (50.0, 60.0)
 SETTLING_S = 0.2
 """How long the filter needs to forget a step or the start of strong hum."""
 
-_NOTCH_WIDTH_HZ = 10.0  # Narrow notches ring for longer than a live answer may wait.
+_NOTCH_WIDTH_HZ = 10.0  # narrow notches would ring from one gesture into the next
+_BRIEF_LOW_HZ = 35.0
 _LINE_PROMINENCE = 12.0
 
 
@@ -76,14 +78,17 @@ class Band:
         """The lowest rate that holds the band."""
         return self.high_hz / 0.45
 
-    def sections(self, rate_hz: float) -> Floats:
-        parts = [signal.butter(4, LOW_HZ, "highpass", fs=rate_hz, output="sos")]
-        parts.append(signal.butter(4, self.high_hz, fs=rate_hz, output="sos"))
+    def lines_hz(self, rate_hz: float) -> Floats:
         lines_hz = self.mains_hz * np.arange(1, 10) if self.mains_hz else np.array(MAINS_HZ)
-        for line_hz in lines_hz[lines_hz < min(0.495 * rate_hz, 1.1 * self.high_hz)]:
-            notch = signal.iirnotch(line_hz, line_hz / _NOTCH_WIDTH_HZ, rate_hz)
-            parts.append(np.concatenate(notch)[None])
-        return np.vstack(parts)
+        return lines_hz[lines_hz < min(0.495 * rate_hz, 1.1 * self.high_hz)]
+
+
+def _comb(lines_hz: Floats, rate_hz: float) -> Floats:
+    """Taps over one mains period that cancel these lines and the offset."""
+    n_taps = max(math.ceil(rate_hz / lines_hz[0]) + 1, 2 * len(lines_hz) + 2)
+    angles = 2 * np.pi * np.outer(np.arange(n_taps) / rate_hz, lines_hz)
+    cancelled = np.column_stack([np.ones(n_taps), np.cos(angles), np.sin(angles)])
+    return np.eye(1, n_taps)[0] - cancelled @ np.linalg.pinv(cancelled)[:, 0]
 
 
 class BandFilter:
@@ -92,8 +97,16 @@ class BandFilter:
     A channel gives NaN where it was not finite, and starts afresh after that.
     """
 
-    def __init__(self, band: Band, rate_hz: float, n_channels: int) -> None:
-        self._sections = band.sections(rate_hz)
+    def __init__(self, band: Band, rate_hz: float, n_channels: int, *, brief: bool = False) -> None:
+        """``brief`` takes a comb for the notches: it colours the signal but stops within 20 ms."""
+        edges_hz, lines_hz = (LOW_HZ, band.high_hz), band.lines_hz(rate_hz)
+        notches = [signal.iirnotch(hz, hz / _NOTCH_WIDTH_HZ, rate_hz) for hz in lines_hz]
+        if brief:
+            edges_hz, notches = (_BRIEF_LOW_HZ, band.high_hz), []
+        passing = signal.butter(2 if brief else 4, edges_hz, "bandpass", fs=rate_hz, output="sos")
+        self._sections = np.vstack([passing, *map(np.concatenate, notches)])
+        self._taps = _comb(lines_hz, rate_hz) if brief else np.ones(1)
+        self._tail = np.zeros((len(self._taps) - 1, n_channels))
         self._state = np.zeros((len(self._sections), 2, n_channels))
         self._offset_uv = np.full(n_channels, np.nan)
 
@@ -112,7 +125,9 @@ class BandFilter:
             self._state[:, :, fresh] = 0
             self._offset_uv[fresh] = samples_uv[start, fresh]
             self._offset_uv[~finite[start]] = np.nan
-            filtered[start:stop], self._state = signal.sosfilt(
-                self._sections, samples_uv[start:stop] - self._offset_uv, axis=0, zi=self._state
-            )
+            self._tail[:, fresh] = 0
+            part = samples_uv[start:stop] - self._offset_uv
+            if len(self._tail):
+                part, self._tail = signal.lfilter(self._taps, 1, part, axis=0, zi=self._tail)
+            filtered[start:stop], self._state = signal.sosfilt(self._sections, part, 0, self._state)
         return filtered

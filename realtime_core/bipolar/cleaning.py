@@ -11,7 +11,7 @@ from realtime_core.arrays import Bools, Floats
 from realtime_core.bipolar.band import LOW_HZ, Band, choose_mains_hz, mains_prominence
 from realtime_core.bipolar.heartbeat import HeartbeatMethod, remove_heartbeat
 
-_DRIFT_HZ = 5.0
+DRIFT_HZ = 5.0
 _HUM_BLOCK_S = 0.5
 _ENVELOPE_S = 0.1
 _LEAST_SILENCE_S = 0.25
@@ -40,7 +40,7 @@ def clean(
         samples = signal.resample_poly(samples, *ratio.as_integer_ratio(), axis=0, padtype="line")
     rate_hz *= float(ratio)
     samples = remove_hum(samples, rate_hz)
-    samples = remove_heartbeat(band_pass(samples, rate_hz, _DRIFT_HZ, high_hz), rate_hz, heartbeat)
+    samples = remove_heartbeat(band_pass(samples, rate_hz, DRIFT_HZ, high_hz), rate_hz, heartbeat)
     samples = band_pass(samples, rate_hz, LOW_HZ, high_hz)
     silent = find_silence(samples, rate_hz)
     if silent is None:
@@ -81,7 +81,9 @@ def remove_hum(samples: Floats, rate_hz: float) -> Floats:
         distance_hz = np.abs(frequency_hz - harmonic * mains_hz)
         peak = np.argmax(power * (distance_hz < 0.3 * harmonic + 0.3))
         if power[peak] > 10 * np.median(power[distance_hz < 10]):
-            lines_hz.append(frequency_hz[peak])
+            before, at, after = np.log(power.take([peak - 1, peak, peak + 1], mode="clip") + 1e-30)
+            shift = np.clip((after - before) / (2 * (2 * at - before - after) + 1e-9), -0.5, 0.5)
+            lines_hz.append(frequency_hz[peak] + shift * frequency_hz[1])
     if not lines_hz:
         return samples
     angles = 2 * np.pi * np.outer(np.arange(n_samples) / rate_hz, lines_hz)

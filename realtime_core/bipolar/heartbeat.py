@@ -1,6 +1,7 @@
 """Removing the heartbeat by wavelet-ICA: wavelet bands serve as the channels of an ICA."""
 
 import warnings
+from operator import itemgetter
 from typing import Literal
 
 import numpy as np
@@ -86,7 +87,7 @@ def _beat_locked_part(bands: Floats, rate_hz: float) -> Floats:
 
     # The peaks may sit on different lobes of their beats; the clearest beat alone cannot.
     starts = (refined(peaks), refined(step * energy.argmax(keepdims=True)))
-    odds, beats = max((refined(beats) for _, beats in starts), key=lambda each: each[0])
+    odds, beats = max((refined(each[1]) if each[0] else each for each in starts), key=itemgetter(0))
     if not odds:
         return np.zeros(bands.shape[:0:-1])
     template = _template(weighted, weights, beats, reach)
@@ -130,7 +131,9 @@ def _periodicity(components: Floats, rate_hz: float) -> Floats:
 def _periodic_part(bands: Floats, rate_hz: float) -> Floats:
     """What the heart's components add to one channel, given its (samples, bands)."""
     components = _independent(bands)
-    heart = components[:, _periodicity(components, rate_hz) > _LEAST_PERIODICITY]
+    # Without evening out, the start and end of any contraction would pass for two beats.
+    evened = components * np.sqrt(_inverse_background(components.T[None], rate_hz)[0].T)
+    heart = components[:, _periodicity(evened / evened.std(axis=0), rate_hz) > _LEAST_PERIODICITY]
     return heart @ (heart.T @ bands.sum(axis=1)) / len(bands)
 
 
@@ -160,10 +163,14 @@ def _first_beats(bands: Floats, rate_hz: float) -> Ints:
 def _template(weighted: Floats, weights: Floats, beats: Ints, reach: int) -> Floats:
     """The mean beat in each band, shrunk to nothing where chance could have made it."""
     windows = [slice(beat, beat + 2 * reach + 1) for beat in beats]
-    least = np.full((*weights.shape[:2], 2 * reach + 1), 1e-20, np.float32)
+    least = np.full((*weights.shape[:2], 2 * reach + 1), 1e-10, np.float32)
     precision = sum((weights[..., window] for window in windows), least)
     mean = sum(weighted[..., window] for window in windows) / precision
-    evidence = ndimage.uniform_filter1d(mean**2 * precision, reach // 10 * 2 + 1)
+    # Brief bursts of EMG escape the weights, but show as scatter between the supposed beats.
+    scatter = sum((weighted[..., each] - weights[..., each] * mean) ** 2 for each in windows)
+    width = reach // 10 * 2 + 1
+    excess = ndimage.uniform_filter1d(scatter / precision, width) * (1 + 1 / len(beats))
+    evidence = ndimage.uniform_filter1d(mean**2 * precision, width) / np.maximum(excess, 1)
     taper = signal.windows.tukey(2 * reach + 1, 0.3).astype(np.float32)
     return mean * (1 - _CHANCE / np.maximum(evidence, _CHANCE)) * taper
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from realtime_core.arrays import Floats
-from realtime_core.bipolar.band import SETTLING_S
+from realtime_core.bipolar.band import SETTLING_S, Band, BandFilter
 
 LONGEST_BURST_S = 4.0
 """Activity that lasts longer is given up on, and counts as background from then on."""
@@ -21,7 +21,11 @@ _ONSET = 4.0
 """Power over the noise floor, averaged across channels, that makes a burst."""
 _OFFSET = 2.0
 _OFFSET_OF_PEAK = 0.02
-_QUIET_S = 0.048
+_QUIET_S = 0.032
+_CLEAR_PEAK = 30.0
+"""A burst this strong takes longer to fade from the filter, so one quiet frame less ends it."""
+_TAIL_FRAMES = 2
+"""By how much the comb and the smoothing prolong a burst."""
 _SHORTEST_BURST_S = 0.12
 """Longer than a heartbeat's QRS complex."""
 
@@ -39,9 +43,10 @@ class Burst:
 
 
 class BurstFinder:
-    """Reports each burst of band-passed EMG about 70 ms after its end, for any chunking."""
+    """Reports each burst of raw EMG about 60 ms after its end, for any chunking."""
 
-    def __init__(self, rate_hz: float, n_channels: int) -> None:
+    def __init__(self, band: Band, rate_hz: float, n_channels: int) -> None:
+        self._filter = BandFilter(band, rate_hz, n_channels, brief=True)
         self._frame = max(1, round(_FRAME_S * rate_hz))
         frame_rate_hz = rate_hz / self._frame
         self._quiet_frames = round(_QUIET_S * frame_rate_hz)
@@ -56,6 +61,7 @@ class BurstFinder:
     def restart(self, sample: int) -> None:
         """Go on from this sample after a gap. The noise floor is kept; an open burst is not."""
         n_channels = len(self._weights)
+        self._filter.restart()
         self._origin = sample
         self._pending: Floats = np.empty((0, n_channels))
         self._block: Floats = np.empty((0, n_channels))
@@ -67,8 +73,8 @@ class BurstFinder:
         self._last_active = 0
         self._peak = self._strength = 0.0
 
-    def push(self, filtered_uv: Floats) -> list[Burst]:
-        samples = np.concatenate([self._pending, filtered_uv])
+    def push(self, raw_uv: Floats) -> list[Burst]:
+        samples = np.concatenate([self._pending, self._filter.push(raw_uv)])
         n_frames = len(samples) // self._frame
         self._pending = samples[n_frames * self._frame :]
         if not n_frames:
@@ -114,22 +120,25 @@ class BurstFinder:
         alive = floor > 0
         self._weights = np.where(alive, 1 / floor, 0) / max(1, alive.sum())
 
+    def _patience(self) -> int:
+        return self._quiet_frames - (self._peak > _CLEAR_PEAK)
+
     def _follow(self, levels: list[float], blind: list[bool]) -> list[Burst]:
         bursts = []
         for frame, level in enumerate(levels, self._n_frames):
             if blind[frame - self._n_frames]:
                 self._last_blind = frame
-            if level > _OFFSET and level > _OFFSET_OF_PEAK * self._peak:
+            if level > max(_OFFSET, _OFFSET_OF_PEAK * self._peak):
                 if self._start is None:
                     self._start = frame
                 self._last_active = frame
                 self._peak = max(self._peak, level)
                 self._strength += level
-            elif self._start is not None and frame - self._last_active >= self._quiet_frames:
-                length = self._last_active - self._start
+            elif self._start is not None and frame >= self._last_active + self._patience():
+                length = self._last_active - _TAIL_FRAMES - self._start
                 if self._peak > _ONSET and self._shortest_frames <= length <= self._longest_frames:
                     start = self._origin + max(self._start - 1, 0) * self._frame
-                    stop = self._origin + self._last_active * self._frame
+                    stop = self._origin + (self._start + length) * self._frame
                     cut = self._last_blind >= self._start - _SMOOTHING_FRAMES
                     bursts.append(Burst(start, stop, self._strength, cut))
                 self._start = None

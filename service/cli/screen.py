@@ -1,6 +1,5 @@
 """``crico screen``: research screening for muscle tension dysphonia."""
 
-import math
 import os
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,9 +11,9 @@ from drivers.outputs import check_output, writing
 from drivers.text import write_csv
 from realtime_core.bipolar import HeartbeatMethod
 from service.cli.common import AsJson, Force, Output, progress_bar
+from service.cli.common.fewchannel import Report, columns, show
 from service.cli.common.reading import with_read_options
 from service.fewchannel.inputs import RESEARCH_ONLY
-from service.fewchannel.printing import Report, columns, show
 from service.fewchannel.screening.cohort import Extraction, read_cohort, source_entries
 from service.fewchannel.screening.reports import evaluation_page, groups_sentence, with_interval
 from service.fewchannel.screening.study import (
@@ -65,29 +64,14 @@ def features(
         cohort = read_cohort(
             entries, Extraction(reading, heartbeat, workers=workers), notices, progress
         )
-    rows: list[dict[str, Any]] = [
-        {
-            "subject": subject,
-            "group": group or None,
-            "task": name,
-            "features": {
-                feature: None if math.isnan(value) else value
-                for feature, value in zip(cohort.features, values, strict=True)
-            },
-        }
-        for subject, group, table in zip(cohort.subjects, cohort.groups, cohort.values, strict=True)
-        for name, values in zip(cohort.tasks, table.tolist(), strict=True)
-        if not all(map(math.isnan, values))
-    ]
+    rows = list(cohort.rows())
     if output:
         with writing(output, force=force) as temporary:
+            use = "research only (simulated)" if cohort.simulated else "research only"
             write_csv(
                 temporary,
-                ("subject", "group", "task", "simulated", *cohort.features),
-                (
-                    (r["subject"], r["group"], r["task"], cohort.simulated, *r["features"].values())
-                    for r in rows
-                ),
+                ("subject", "group", "task", "use", *cohort.features),
+                ((r["subject"], r["group"], r["task"], use, *r["features"].values()) for r in rows),
             )
     where = f"are in {output}." if output else "were computed. Give -o FILE.csv or --json for them."
     result = {"rows": rows, "simulated": cohort.simulated, "use": RESEARCH_ONLY, "notices": notices}

@@ -33,7 +33,7 @@ from service.fewchannel.inputs import (
 )
 
 MAX_LABELS = 40
-MAX_EXAMPLES = 50_000
+MAX_EXAMPLES = 20_000
 SPAN_LIMITS_S = (0.04, 60.0)
 
 _LEAD_IN_S = 8.0
@@ -208,7 +208,7 @@ def _cut(signal: Signal, marks: Sequence[Mark], band: Band) -> Iterator[Cut]:
         first = max(0, piece[0][1][0] - round(_LEAD_IN_S * rate_hz))
         raw_uv = signal.read(first, max(stop for _, (_, stop) in piece) + round(rate_hz))
         filtered: Floats = BandFilter(band, rate_hz, len(channels)).push(raw_uv)
-        bursts = BurstFinder(rate_hz, len(channels)).push(filtered)
+        bursts = BurstFinder(band, rate_hz, len(channels)).push(raw_uv)
         for mark, (start, stop) in piece:
             start, stop = start - first, stop - first
             burst = _strongest(bursts, start, stop, overhang)

@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,7 @@ MAX_VALUES = 30_000_000
 """Subjects times tasks times features: thirty times Fang's study."""
 
 _REST_AROUND_S = 1.5
+_LARGEST_MANIFEST_BYTES = 8 * 2**20
 _ENTRIES_A_WORKER = 60
 """With fewer, starting another process takes longer than it saves."""
 
@@ -68,6 +70,17 @@ class Cohort:
     high_hz: float
     simulated: bool
     notices: list[str]
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """JSON-ready, one for each task that a subject has features of."""
+        for subject, task in np.argwhere(np.isfinite(self.values).any(axis=2)):
+            values = [None if math.isnan(v) else v for v in self.values[subject, task].tolist()]
+            yield {
+                "subject": self.subjects[subject],
+                "group": self.groups[subject] or None,
+                "task": self.tasks[task],
+                "features": dict(zip(self.features, values, strict=True)),
+            }
 
 
 def manifest_entries(manifest: Path, notices: list[str], *, grouped: bool = True) -> list[Entry]:
@@ -114,8 +127,10 @@ def _is_manifest(source: Path) -> bool:
     if source.suffix.lower() not in TABLE_SUFFIXES:
         return False
     try:
+        if source.stat().st_size > _LARGEST_MANIFEST_BYTES:
+            return False
         read_table(source, ("file",))
-    except InputError:
+    except (InputError, OSError):
         return False
     return True
 

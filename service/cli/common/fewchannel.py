@@ -1,4 +1,4 @@
-"""How the two commands show their results."""
+"""How ``gestures`` and ``screen`` show their results."""
 
 import json
 from collections.abc import Iterable, Mapping, Sequence

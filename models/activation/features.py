@@ -7,16 +7,16 @@ import numpy as np
 from realtime_core.arrays import Bools, Floats
 from realtime_core.frames import HOP_S, Measures
 
-SIGNALS = ("cst", "cst_other", "amplitude_ct", "amplitude_other", "octave", "voiced_spl_db")
+VOICE = ("f0_hz", "spl_db", "octave", "voiced_spl_db")
+"""``octave`` counts from 100 Hz. ``voiced_spl_db`` is absent in silence, so rooms do not matter."""
+
+SIGNALS = ("cst", "cst_other", "amplitude_ct", "amplitude_other")
+"""Each also comes smoothed, as ``cst_50ms`` and so on."""
+
 _TIME_CONSTANTS_MS = (50, 150, 500)
 
-NAMES = (
-    "f0_hz",
-    "spl_db",
-    *SIGNALS,
-    *(f"{name}_{ms}ms" for ms in _TIME_CONSTANTS_MS for name in SIGNALS),
-)
-"""Every feature. A model's card lists those that it takes, so a name's meaning must never change."""
+NAMES = (*VOICE, *SIGNALS, *(f"{name}_{ms}ms" for ms in _TIME_CONSTANTS_MS for name in SIGNALS))
+"""Every feature. Stored models ask for them by name, so a name's meaning must never change."""
 
 
 def named(*signals: str) -> tuple[str, ...]:
@@ -29,11 +29,50 @@ def columns(names: tuple[str, ...]) -> list[int]:
     return [NAMES.index(name) for name in names]
 
 
+class _Amplitudes:
+    """The grid's amplitude that is laid out like the CT's units, and the amplitude elsewhere.
+
+    Both are relative to the CT's templates, so a gain that calibration has seen cancels out.
+    """
+
+    def __init__(self, unit_is_ct: Bools, templates_uv: Floats) -> None:
+        maps = np.nansum(np.square(templates_uv, dtype=float), axis=1)  # (units, channels)
+        self._ct_map = maps[unit_is_ct].sum(axis=0) / max(unit_is_ct.sum(), 1)
+        others = maps[~unit_is_ct & maps.any(axis=1)]
+        others /= np.sqrt(np.mean(others**2, axis=1, keepdims=True))
+        # What a filter for the CT must reject: other units, a level common to all channels, noise.
+        self._nuisance = others.T @ others / max(len(others), 1) + 1 + np.eye(maps.shape[1])
+        self._present = b""
+        self._filters: Floats | None = None
+
+    def step(self, rms_uv: Floats) -> tuple[float, float]:
+        present = np.isfinite(rms_uv)
+        if present.tobytes() != self._present:
+            self._present, self._filters = present.tobytes(), self._design(present)
+        if self._filters is None:
+            return math.nan, math.nan
+        ct, other = (self._filters @ np.square(rms_uv[present])).tolist()
+        return math.copysign(math.sqrt(abs(ct)), ct), math.sqrt(other)
+
+    def _design(self, present: Bools) -> Floats | None:
+        """Minimum-variance weights for the CT, and a mean over the channels far from it."""
+        used = present & (self._ct_map > 0)
+        if used.sum() < 2:
+            return None
+        filters, peak = np.zeros((2, len(used))), self._ct_map.max()
+        shape = self._ct_map[used] / peak
+        weights = np.linalg.solve(self._nuisance[np.ix_(used, used)], shape)
+        far = (1 - shape) ** 8 + 1e-9
+        filters[:, used] = weights / (weights @ shape), far / far.sum()
+        return filters[:, present] / peak
+
+
 class Features:
     """Causal features of one stream of frames, NaN where absent."""
 
     def __init__(self, unit_is_ct: Bools, templates_uv: Floats, spl_calibrated: bool) -> None:
         self._spl_calibrated = spl_calibrated
+        self._amplitudes = _Amplitudes(unit_is_ct, templates_uv)
         self._rates = -np.expm1(-1000 * HOP_S / np.array(_TIME_CONSTANTS_MS))[:, None]
         self._sums = np.zeros((len(_TIME_CONSTANTS_MS), len(SIGNALS)))
         self._weights = np.zeros_like(self._sums)
@@ -43,10 +82,16 @@ class Features:
         same_scale = measures.spl_calibrated == self._spl_calibrated
         f0_hz, spl_db = measures.f0_hz, measures.spl_db if same_scale else math.nan
         voice = (math.log2(f0_hz / 100), spl_db) if f0_hz > 0 else (math.nan, math.nan)
-        now = np.array((measures.cst, measures.cst_other, math.nan, math.nan, *voice))
+        amplitudes = self._amplitudes.step(measures.channel_rms_uv)
+        now = np.array((measures.cst, measures.cst_other, *amplitudes))
         # Means weighted by age. An absent value wipes its history, which would be stale after it.
         present = np.isfinite(now)
         self._sums = np.where(present, self._sums + self._rates * (now - self._sums), 0)
         self._weights = np.where(present, self._weights + self._rates * (1 - self._weights), 0)
         history = self._sums / np.where(present, self._weights, np.nan)
-        return np.concatenate(((f0_hz, spl_db), now, history.ravel()))
+        return np.concatenate(((f0_hz, spl_db, *voice), now, history.ravel()))
+
+
+def without(features: Floats, names: tuple[str, ...]) -> Floats:
+    """A copy of rows of features in which these are absent."""
+    return np.where(np.isin(NAMES, names), np.nan, features)

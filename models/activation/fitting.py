@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from models.activation.features import NAMES, columns, named
+from models.activation.degrading import degraded
+from models.activation.features import NAMES, SIGNALS, VOICE, columns, named, without
 from models.activation.model import FORMAT_VERSION, ActivationModel
 from models.activation.network import LAYERS, Network, fit_network
 from models.normalization.session import pearson
@@ -28,14 +29,13 @@ SCORES = {
 }
 """The names of a card's scores, with their titles."""
 
-_VOICE = ("f0_hz", "spl_db", *named("octave", "voiced_spl_db"))
-_LEVEL = ("spl_db", *named("voiced_spl_db"))
 _FOLDS = 4
 _STEPS, _QUICK_STEPS = 2000, 700
 _RANGES = {
     "cst": ("cst_150ms", "cst"),
     "cst_other": ("cst_other_150ms",),
-    "amplitude": ("amplitude_ct_150ms",),
+    "amplitude_ct": ("amplitude_ct_150ms",),
+    "amplitude_other": ("amplitude_other_150ms",),
     "f0_hz": ("f0_hz",),
     "spl_db": ("voiced_spl_db", "spl_db"),
 }
@@ -56,10 +56,7 @@ class Recipe:
 
 
 PRESETS = {
-    "default": Recipe(
-        named("cst", "cst_other", "amplitude_ct", "amplitude_other", "octave", "voiced_spl_db"),
-        required=("cst",),
-    ),
+    "default": Recipe((*named(*SIGNALS), "octave", "voiced_spl_db"), required=("cst",)),
     "published": Recipe(("cst", "f0_hz", "spl_db"), ("cst", "f0_hz", "spl_db"), published=True),
 }
 
@@ -101,30 +98,18 @@ def score(estimate: Floats, target: Floats, voiced: Bools) -> dict[str, Any]:
     return scores
 
 
-def without(features: Floats, names: Sequence[str]) -> Floats:
-    """A copy in which these features are absent."""
-    return np.where(np.isin(NAMES, names), np.nan, features)
-
-
 def fit(examples: Examples, recipe: Recipe, steps: int = _STEPS) -> Network:
-    """One network. The default recipe also learns to do without what may go missing."""
+    """One network. The default also learns from a copy of its frames as a worse day would give."""
     features, target = examples.features, examples.target
-    if recipe.published:
-        return fit_network(features, target, recipe.inputs, steps=None)
-    if "cst" in recipe.inputs:
-        rng = np.random.default_rng(0)
-        chance = rng.random((2, len(target), 1))
-        # Silence then looks like a missing microphone, so it is no evidence of a relaxed CT.
-        copy = np.where(chance[0] < 0.7, without(features, _VOICE), without(features, _LEVEL))
-        copy = np.where(chance[1] < 0.2, without(copy, named("cst_other")), copy)
-        features, target = np.vstack([features, copy]), np.tile(target, 2)
-    return fit_network(features, target, recipe.inputs, steps=steps)
+    if "amplitude_ct" in recipe.inputs:
+        features, target = np.vstack([features, degraded(features)]), np.tile(target, 2)
+    return fit_network(features, target, recipe.inputs, steps=None if recipe.published else steps)
 
 
 def baselines(recipe: Recipe) -> dict[str, Recipe]:
     """The same network given f0 and SPL alone, and the CST alone."""
     found = {
-        "voice_only": recipe.only(lambda name: name in _VOICE),
+        "voice_only": recipe.only(lambda name: name in VOICE),
         "cst_only": recipe.only(lambda name: name in named("cst")),
     }
     return {name: each for name, each in found.items() if each.inputs}
@@ -138,7 +123,7 @@ def _cross_predict(
     for index, held in enumerate(folds):
         progress(index / len(folds), "Scoring on frames held out")
         network, unseen = fit(examples[~held], recipe, steps), examples.features[held]
-        estimates[:, held] = network.predict(unseen), network.predict(without(unseen, _VOICE))
+        estimates[:, held] = network.predict(unseen), network.predict(without(unseen, VOICE))
     return estimates
 
 

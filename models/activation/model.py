@@ -20,6 +20,11 @@ CARD_KEY = "crico"
 INPUT = "features"
 
 _REMEDY = "Make one with `crico train`."
+_WHY_ABSENT = {
+    "cst": "no CST",
+    "f0_hz": "this model needs the voice",
+    "spl_db": "this model needs a microphone calibrated as in its training",
+}
 
 
 class Estimate(NamedTuple):
@@ -65,7 +70,7 @@ class ActivationModel:
         self.normalization = Normalization.from_dict(card["normalization"], name)
         """The one that it was trained with."""
         self._columns = np.array(columns(card["inputs"]))
-        self._needs = [(NAMES.index(each), each) for each in card["required"]]
+        self._needs = [(NAMES.index(each), _WHY_ABSENT[each]) for each in card["required"]]
         self._limits = [
             (measure, NAMES.index(limit["feature"]), *map(float, limit["accepted"]))
             for measure, limit in card["ranges"].items()
@@ -93,9 +98,9 @@ class Estimator:
         model = self._model
         values = self._features.step(measures)
         listed = values.tolist()
-        for column, name in model._needs:
+        for column, reason in model._needs:
             if math.isnan(listed[column]):
-                return Estimate(math.nan, f"this model needs {name}")
+                return Estimate(math.nan, reason)
         outside = tuple(
             measure
             for measure, column, low, high in model._limits

@@ -12,7 +12,7 @@ from onnx import TensorProto, helper, numpy_helper
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPRegressor
 
-from models.activation.features import SIGNALS, columns
+from models.activation.features import SIGNALS, VOICE, columns
 from models.activation.model import CARD_KEY, INPUT
 from realtime_core.arrays import Floats, Ints
 
@@ -117,7 +117,7 @@ def fit_network(
         spread=spread,
         low=values.min(axis=0).filled(0) - _LIMIT_SD * spread,
         high=values.max(axis=0).filled(0) + _LIMIT_SD * spread,
-        flagged=np.flatnonzero(absent & np.isin(inputs, SIGNALS)),
+        flagged=np.flatnonzero(absent & np.isin(inputs, (*VOICE, *SIGNALS))),
         target_mean=float(target.mean()),
         target_spread=max(float(target.std()), 1e-6),
         regressor=MLPRegressor(hidden_layer_sizes=LAYERS, random_state=seed),

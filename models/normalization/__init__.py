@@ -1,6 +1,12 @@
-"""A scale for the wires' envelopes, checks of where the wires are, and agreement across sessions."""
+"""Scales for the wires' envelopes, checks of their muscles, and agreement across sessions."""
 
-from models.normalization.fitting import METHODS, TargetNotReached, Targets, fit_normalization
+from models.normalization.fitting import (
+    METHODS,
+    PUBLISHED_TARGETS,
+    TargetNotReached,
+    Targets,
+    fit_normalization,
+)
 from models.normalization.identity import check_wires, raw_correlation
 from models.normalization.plots import ActivationPlot, activation_plots
 from models.normalization.reliability import icc, session_agreement
@@ -9,6 +15,7 @@ from models.normalization.stored import Normalization, load_normalization
 
 __all__ = [
     "METHODS",
+    "PUBLISHED_TARGETS",
     "ActivationPlot",
     "Normalization",
     "Session",

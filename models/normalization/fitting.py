@@ -17,7 +17,8 @@ METHODS = ("acoustic", "acoustic-bins", "peak")
 
 MUSCLES = ("CT", "TA", "LCA")
 _HELD_FRAMES = 3  # a pitch or level counts once held so long, which a tracking error is not
-_UPPER_QUANTILE = 0.9
+_UPPER_QUANTILE = 0.75
+_NEAR = 1 / 3  # of a neighbourhood: frames farther from the target do not show that it was reached
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,9 @@ class Targets:
             raise InputError(f"--target-spl {self.spl_db:g} is out of range. Give 20 to 140 dB.")
 
 
+PUBLISHED_TARGETS = Targets()
+
+
 class TargetNotReached(InputError):
     """The voice never came to a target. The message offers one that it did come to."""
 
@@ -47,8 +51,8 @@ class _Axis:
     is_pitch: bool
     unit: str
     option: str
-    task: str
-    """The task that sweeps it."""
+    tasks: tuple[str, ...]
+    """Words in the names of the tasks that sweep it."""
     step: int
     """Offered targets are multiples of this."""
 
@@ -57,12 +61,12 @@ class _Axis:
         return session.f0_hz if self.is_pitch else voiced_db
 
     def distance(self, values: Floats, target: float) -> Floats:
-        """From the target, in neighbourhoods of 4 semitones or 5 dB."""
-        return 3 * np.log2(values / target) if self.is_pitch else (values - target) / 5
+        """From the target, in neighbourhoods of 6 semitones or 8 dB."""
+        return 2 * np.log2(values / target) if self.is_pitch else (values - target) / 8
 
 
-_PITCH = _Axis(True, "Hz", "--target-f0", "glide", 5)
-_LEVEL = _Axis(False, "dB", "--target-spl", "pae", 1)
+_PITCH = _Axis(True, "Hz", "--target-f0", ("glide",), 5)
+_LEVEL = _Axis(False, "dB", "--target-spl", ("pae", "pi"), 1)
 
 
 class _Sweep:
@@ -71,19 +75,19 @@ class _Sweep:
     def __init__(self, session: Session, muscle: str, axis: _Axis) -> None:
         self._axis, self._envelope_uv = axis, session.envelope_uv(muscle)
         self.values = np.where(np.isfinite(self._envelope_uv), axis.values(session), np.nan)
-        self._preferred = session.during(axis.task)
+        self._preferred = session.during(*axis.tasks)
 
     def frames_around(self, target: float) -> Bools | None:
-        """The sweeping task's frames, or else all, if they pass through the target."""
+        """The sweeping tasks' frames near the target, or else any, if they pass through it."""
         for chosen in (self._preferred, np.ones(len(self.values), bool)):
             values = np.where(chosen, self.values, np.nan)
             distance = self._axis.distance(values, target)
             if len(values) >= _HELD_FRAMES:
                 runs = sliding_window_view(distance, _HELD_FRAMES)
-                held = runs[(np.abs(runs) < 2).all(axis=1)].mean(axis=1)
-                near = distance[np.abs(distance) < 0.5]
+                held = runs[(np.abs(runs) < 1).all(axis=1)].mean(axis=1)
+                near = distance[np.abs(distance) < _NEAR]
                 if (held >= 0).any() and (held <= 0).any() and len(near) >= _HELD_FRAMES:
-                    return np.abs(distance) < 2
+                    return np.abs(distance) < 1
         return None
 
     def divisor_uv(self, frames: Bools, target: float, method: str) -> float:
@@ -94,9 +98,9 @@ class _Sweep:
             np.maximum.at(largest_uv, members, envelope_uv)
             return float(np.interp(target, bins, largest_uv))
         # In a glide a 1 Hz bin holds a frame or two, so its largest value is mostly noise.
-        # Instead, move all nearby frames to the target along their trend, and take their upper edge.
+        # So move the nearby frames to the target along their trend, and take their upper edge.
         distance = self._axis.distance(values, target)
-        weights = np.clip(1 - np.abs(distance) ** 3, 0, None) ** 3
+        weights = (1 - np.abs(distance) ** 3) ** 3
         log_uv = np.log(np.maximum(envelope_uv, 1e-3 * envelope_uv.max() + 1e-30))
         centred = distance - np.average(distance, weights=weights)
         slope = (
@@ -109,7 +113,7 @@ class _Sweep:
 def fit_normalization(
     sessions: Sequence[Session],
     method: str = METHODS[0],
-    targets: Targets = Targets(),
+    targets: Targets = PUBLISHED_TARGETS,
     *,
     muscles: Sequence[str] = MUSCLES,
     fall_back: bool = False,
@@ -158,7 +162,7 @@ def _acoustic(
     for session, sweep in zip(sessions, sweeps, strict=True):
         if not np.isfinite(sweep.values).any():
             raise TargetNotReached(
-                f"{session.name}: no voice was recorded. Add a {axis.task} trial with sound."
+                f"{session.name}: no voice was recorded. Add a {axis.tasks[0]} trial with sound."
             )
         if not (axis.is_pitch or session.spl_calibrated):
             raise TargetNotReached(
@@ -183,4 +187,4 @@ def _offer(sweeps: Sequence[_Sweep], axis: _Axis, wanted: float) -> str:
         if all(sweep.frames_around(target) is not None for sweep in sweeps):
             where = " in every session" if len(sweeps) > 1 else ""
             return f"{target} {axis.unit} was reached{where}: give {axis.option} {target}."
-    return f"No target was reached throughout. Add a {axis.task} trial."
+    return f"No target was reached throughout. Add a {axis.tasks[0]} trial."

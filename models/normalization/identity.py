@@ -32,21 +32,22 @@ def check_wires(session: Session, raw_r: Floats) -> tuple[list[dict[str, Any]], 
     voiced = np.isfinite(swept)
     if voiced.sum() < _MIN_FRAMES or np.ptp(np.percentile(swept[voiced], [5, 95])) < _MIN_OCTAVES:
         swept = np.full(len(octaves), np.nan)
-    falling = _falling(swept)
+    falls = _falls(swept)
 
     wires, notices = [], []
     for index, muscle in enumerate(session.muscles):
         envelope_uv = session.envelopes_uv[:, index]
         against_ct = None
-        if muscle != "CT" and "CT" in session.muscles and falling.sum() >= _MIN_FRAMES:
-            against_ct = pearson(envelope_uv[falling], session.envelope_uv("CT")[falling])
+        if muscle != "CT" and "CT" in session.muscles:
+            found = (pearson(envelope_uv[fall], session.envelope_uv("CT")[fall]) for fall in falls)
+            against_ct = _percentile(np.array(list(found), float), 50)
         wire = {
             "wire": index + 1,
             "muscle": muscle or None,
             "pitch_r": pearson(envelope_uv, swept),
             "swallow_ratio": _ratio(
-                _level(envelope_uv[session.during("swallow")], 98),
-                _level(envelope_uv[np.isfinite(octaves)], 98),
+                _percentile(envelope_uv[session.during("swallow")], 98),
+                _percentile(envelope_uv[np.isfinite(octaves)], 98),
             ),
             "falling_glide_r_with_ct": against_ct,
             **_onset_response(envelope_uv, np.isfinite(octaves)),
@@ -72,10 +73,10 @@ def check_wires(session: Session, raw_r: Floats) -> tuple[list[dict[str, Any]], 
 
 def _suggestion(wire: dict[str, Any]) -> str | None:
     swallows = (wire["swallow_ratio"] or 0) > _LOW_ON_SWALLOW
-    if (wire["falling_glide_r_with_ct"] or 0) < _TA_AGAINST_CT_R:
-        return "TA"
     if (wire["pitch_r"] or 0) > _RISES_WITH_PITCH_R and not swallows:
         return "CT"
+    if (wire["falling_glide_r_with_ct"] or 0) < _TA_AGAINST_CT_R:
+        return "TA"
     if (wire["onset_burst"] or 0) > _BURST and wire["pitch_r"] is not None:
         return "TA" if wire["held_after_onset"] > _STAYS_ON else "LCA"
     return None
@@ -93,12 +94,13 @@ def _doubt(wire: dict[str, Any]) -> str:
     return ""
 
 
-def _falling(octaves: Floats) -> Bools:
-    """Frames in the middle of half a second over which the pitch fell by a semitone or more."""
+def _falls(octaves: Floats) -> list[slice]:
+    """The stretches in which the pitch falls by a semitone or more in each half second."""
     half = FRAME_RATE_HZ // 4
     falling = np.zeros(len(octaves), bool)
     falling[half:-half] = octaves[2 * half :] - octaves[: -2 * half] < -1 / 12
-    return falling & np.isfinite(octaves)
+    edges = np.flatnonzero(np.diff(falling & np.isfinite(octaves))).reshape(-1, 2) + 1
+    return [slice(start, stop) for start, stop in edges if stop - start >= _MIN_FRAMES]
 
 
 def _onset_response(envelope_uv: Floats, voiced: Bools) -> dict[str, float | None]:
@@ -117,13 +119,13 @@ def _onset_response(envelope_uv: Floats, voiced: Bools) -> dict[str, float | Non
     mean_uv = np.mean(responses, axis=0)
     burst_uv, held_uv = float(mean_uv[: 2 * before].max()), float(mean_uv[-before:].mean())
     return {
-        "onset_burst": _ratio(burst_uv, _level(envelope_uv, 5)),
+        "onset_burst": _ratio(burst_uv, _percentile(envelope_uv, 5)),
         "held_after_onset": _ratio(held_uv, burst_uv),
     }
 
 
-def _level(envelope_uv: Floats, percentile: float) -> float | None:
-    present = envelope_uv[np.isfinite(envelope_uv)]
+def _percentile(values: Floats, percentile: float) -> float | None:
+    present = values[np.isfinite(values)]
     return float(np.percentile(present, percentile)) if len(present) else None
 
 
@@ -139,8 +141,8 @@ def raw_correlation(blocks: Iterable[Floats], rate_hz: float, n_wires: int) -> F
     length, reach = round(rate_hz), round(0.002 * rate_hz)
     cross = np.zeros((length // 2 + 1, n_wires, n_wires), complex)
     for block in blocks:
-        block = np.nan_to_num(block - block[0]) * np.hanning(len(block))[:, None]
-        spectra = np.fft.rfft(block, length, axis=0)
+        whole = np.where(np.isfinite(block).all(axis=0), block - block[0], 0)
+        spectra = np.fft.rfft(whole * np.hanning(len(block))[:, None], length, axis=0)
         cross += spectra[:, :, None] * spectra[:, None, :].conj()
     cross[:100] = 0
     correlation = np.fft.irfft(cross, length, axis=0)

@@ -1,5 +1,6 @@
 """The frames of one session: one placement of the wires, and so one gain for each."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,7 +31,7 @@ class Session:
 
     def during(self, *words: str) -> Bools:
         """The frames of tasks whose name holds one of these words."""
-        names = [task for task in np.unique(self.tasks) if any(word in task for word in words)]
+        names = [task for task in set(self.tasks) if set(re.split(r"[^a-z]+", task)) & set(words)]
         return np.isin(self.tasks, names)
 
 

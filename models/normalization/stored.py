@@ -67,7 +67,7 @@ class Normalization:
         """The reverse of ``to_dict``; ``name`` says in messages where it came from."""
         remedy = "Make one with `crico normalize`."
         if not isinstance(content, Mapping) or content.get("kind") != _KIND:
-            raise InputError(f"{name} is not a normalisation file. {remedy}")
+            raise InputError(f"{name} is not a normalisation file, or is cut off. {remedy}")
         try:
             if content["format_version"] <= FORMAT_VERSION:
                 return cls(tuple(map(_session_from, content["sessions"])))

@@ -10,6 +10,7 @@ from drivers.outputs import check_output, writing
 from drivers.trials import Trial
 from models.normalization import (
     METHODS,
+    PUBLISHED_TARGETS,
     ActivationPlot,
     Normalization,
     Session,
@@ -21,7 +22,7 @@ from models.normalization import (
     raw_correlation,
     session_agreement,
 )
-from realtime_core.arrays import Floats, Progress, no_progress
+from realtime_core.arrays import Floats, Progress, no_progress, part_of
 from realtime_core.errors import InputError
 from service import __version__
 from service.analysis.sessions import (
@@ -84,7 +85,7 @@ def compare_sessions(
     trials: Sequence[Trial],
     *,
     method: str = METHODS[0],
-    targets: Targets = Targets(),
+    targets: Targets = PUBLISHED_TARGETS,
     sessions: str = GROUPINGS[0],
     fall_back: bool = False,
     progress: Progress = no_progress,
@@ -145,17 +146,32 @@ def normalize(
     output: Path,
     *,
     method: str = METHODS[0],
-    targets: Targets = Targets(),
+    targets: Targets = PUBLISHED_TARGETS,
     sessions: str = GROUPINGS[0],
     force: bool = False,
     progress: Progress = no_progress,
 ) -> dict[str, Any]:
-    """Write the normalisation as JSON, and return what was written."""
-    check_output(output, force=force)
+    """Write the normalisation as JSON, and its plots and tables as HTML and CSV beside it.
+
+    Returns the JSON's content, and under ``files`` all that was written.
+    """
+    from service.reports.page import Page  # matplotlib is slow to import
+    from service.reports.sections.sessions import add_normalization
+
+    page_path = output.with_name(f"{output.stem}_plots.html")
+    for path in (output, page_path):
+        check_output(path, force=force)
     result = compare_sessions(
-        trials, method=method, targets=targets, sessions=sessions, progress=progress
+        trials,
+        method=method,
+        targets=targets,
+        sessions=sessions,
+        progress=part_of(progress, 0, 0.8),
     )
-    summary = result.summary()
+    progress(0.8, "Drawing")
+    summary, page = result.summary(), Page("Wire normalisation", simulated=result.simulated)
+    add_normalization(page, result)
     with writing(output, force=force) as temporary:
         temporary.write_text(json.dumps(summary, indent=1, allow_nan=False), encoding="utf-8")
-    return summary
+        beside = page.save(page_path, force=force)
+    return summary | {"files": [str(path) for path in (output, *beside)]}

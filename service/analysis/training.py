@@ -13,7 +13,13 @@ from drivers.trials import Trial, marked_trials
 from models.activation import ActivationModel
 from models.activation.features import Features
 from models.activation.fitting import MIN_SECONDS, Examples, fit_model, recipe_for, usable
-from models.normalization import Normalization, Session, Targets, fit_normalization
+from models.normalization import (
+    PUBLISHED_TARGETS,
+    Normalization,
+    Session,
+    Targets,
+    fit_normalization,
+)
 from realtime_core.arrays import Floats, Ints, Progress, no_progress, part_of
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ
@@ -96,8 +102,8 @@ def _scales(
     }
     if len(kinds) > 1:
         raise InputError(
-            f"{names_of([trial for session in sessions for trial in session.trials])}: the sessions "
-            "are normalised by different methods or targets, so their activations do not compare. "
+            f"{names_of([trial for each in sessions for trial in each.trials])}: the sessions are "
+            "normalised by different methods or targets, so their activations do not compare. "
             "Run `crico normalize` on all of them with the same options."
         )
     return scales, notices
@@ -179,7 +185,7 @@ def fit_activation(
     sessions: Sequence[TrainingSession],
     *,
     preset: str = "default",
-    targets: Targets = Targets(),
+    targets: Targets = PUBLISHED_TARGETS,
     quick: bool = False,
     progress: Progress = no_progress,
 ) -> ActivationModel:

@@ -101,4 +101,5 @@ def command(
         return
     common.print_notices(summary["notices"])
     _print_summary(summary)
-    print(f"{output}: written{' (simulated)' if summary['simulated'] else ''}.")
+    simulated = " (simulated)" if summary["simulated"] else ""
+    print(f"{output}: written{simulated}. Plots and tables: {summary['files'][1]}")

@@ -92,7 +92,7 @@ def command(
     *,
     reading: ReadOptions,
 ) -> None:
-    """Fit the activation model against the intramuscular channel, and score it on held-out trials."""
+    """Fit the activation model against the intramuscular channel, and score it."""
     check_output(output, force=force)
     targets = Targets(f0_hz=target_f0)
     if manifest and not (files or calibration):

@@ -1,0 +1,140 @@
+import json
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import onnx
+import pytest
+
+from models.activation import ActivationModel, load_model
+from models.activation.features import columns
+from models.activation.fitting import PRESETS, fit, fit_model, usable
+from realtime_core.errors import InputError
+from tests.models.activation.frames import ABOUT, UNITS, examples, measures
+
+
+def fitted(frames, preset="default", subjects=("a",)):
+    return fit_model(usable(frames, PRESETS[preset]), preset, ABOUT, subjects, quick=True)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return fitted(examples())
+
+
+def held(model, frame):
+    estimator = model.estimator(**UNITS)
+    return [estimator.step(frame) for _ in range(10)][-1]
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_onnx_agrees_with_the_trained_network(model, preset):
+    recipe = PRESETS[preset]
+    network = fit(usable(examples(), recipe), recipe, steps=100)
+    content = network.to_onnx(model.card | {"inputs": recipe.inputs})
+    onnx.checker.check_model(content, full_check=True)
+    unseen = examples(seed=1).features
+    unseen[::7] *= 5
+    expected = network.predict(unseen)
+    found = ActivationModel(content).predict(unseen[:, columns(recipe.inputs)])
+    assert np.isnan(unseen).any() and np.ptp(expected) > 0.5
+    np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+def test_the_card_scores_the_model_beside_its_baselines(model):
+    scores = model.card["scores"]
+    assert set(scores) == {"held_out", "no_microphone", "random_split", "voice_only", "cst_only"}
+    assert scores["held_out"]["rmse"] < 0.06 < scores["voice_only"]["rmse"]
+    assert scores["held_out"]["frames"] == scores["voice_only"]["frames"] == 240
+
+
+def test_held_out_trials_are_unseen_where_the_random_split_leaks():
+    frames = examples(n_trials=4)
+    frames.features[:, columns(("spl_db",))] = np.array([60, 70, 80, 90])[frames.trial, None]
+    by_heart = replace(frames, target=np.array([0.1, 0.9, 0.1, 0.9])[frames.trial])
+    scores = fitted(by_heart, "published").card["scores"]
+    assert scores["held_out"]["rmse"] > max(0.4, 1.5 * scores["random_split"]["rmse"])
+
+
+@pytest.mark.parametrize(
+    "missing",
+    [
+        {},
+        {"voiced": False},
+        {"voiced": False, "spl_db": np.nan},
+        {"spl_calibrated": False, "spl_db": 20.0},
+        {"cst_other": np.nan},
+    ],
+)
+def test_the_default_follows_the_muscle_whatever_else_is_missing(model, missing):
+    for ct in (0.15, 0.6):
+        assert held(model, measures(ct, **missing)) == (pytest.approx(ct, abs=0.1), "", ())
+
+
+def test_strap_muscles_stronger_than_in_training_leave_the_estimate_low(model):
+    estimate = held(model, measures(0.03, 0.7, voiced=False, cst=0.1))
+    assert estimate.ct < 0.2 and "amplitude_other" in estimate.out_of_range
+
+
+def test_inputs_outside_training_are_flagged(model):
+    assert held(model, measures(0.5, f0_hz=900.0, spl_db=120.0)).out_of_range == ("f0_hz", "spl_db")
+    assert held(model, measures(0.5, gain=10)).out_of_range == ("amplitude_ct", "amplitude_other")
+
+
+def test_there_is_no_estimate_from_the_voice_alone(model):
+    estimate = held(model, measures(0.5, cst=np.nan))
+    assert np.isnan(estimate.ct) and "CST" in estimate.reason
+
+
+def test_the_published_preset_takes_three_inputs_and_needs_the_voice():
+    published = fitted(examples(), "published")
+    assert published.card["inputs"] == ["cst", "f0_hz", "spl_db"]
+    assert held(published, measures(0.5)).ct == pytest.approx(0.5, abs=0.1)
+    silent = held(published, measures(0.5, voiced=False))
+    assert np.isnan(silent.ct) and "voice" in silent.reason
+
+
+def test_a_model_trained_without_a_microphone_ignores_one():
+    deaf = fitted(examples(f0_hz=np.nan, spl_db=np.nan, cst_other=np.nan))
+    assert "voice_only" not in deaf.card["scores"]
+    assert held(deaf, measures(0.5)) == held(deaf, measures(0.5, voiced=False, spl_db=np.nan))
+    assert held(deaf, measures(0.5)).ct == pytest.approx(0.5, abs=0.1)
+
+
+def test_a_subject_left_out_is_scored_by_the_others_alone():
+    frames = examples(n_trials=6, n_subjects=2)
+    frames.target[frames.subject == 1] += 0.5
+    card = fitted(frames, "published", subjects=("a", "b")).card
+    assert card["pooled"] and [row["subject"] for row in card["subjects_left_out"]] == ["a", "b"]
+    assert all(row["rmse"] == pytest.approx(0.5, abs=0.1) for row in card["subjects_left_out"])
+
+
+def with_card(model, **changes):
+    proto = onnx.load_from_string(model.content)
+    card = {"crico": json.dumps(model.card | changes)} if changes else {}
+    onnx.helper.set_model_props(proto, card)
+    return proto.SerializeToString()
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda model: None, "does not exist"),
+        (lambda model: b"", "is empty"),
+        (lambda model: model.content[:3000], "cut off"),
+        (with_card, "not a crico activation model"),
+        (lambda model: with_card(model, format_version=2), "Update crico"),
+        (lambda model: with_card(model, inputs=["cst"]), "damaged"),
+    ],
+)
+def test_a_bad_file_gets_one_message(model, tmp_path, spoil, message):
+    if (content := spoil(model)) is not None:
+        (tmp_path / "m.onnx").write_bytes(content)
+    with pytest.raises(InputError, match=f"m.onnx.*{message}"):
+        load_model(tmp_path / "m.onnx")
+
+
+def test_running_a_model_does_not_import_what_trains_it():
+    code = "import sys, models.activation; sys.exit(bool({'sklearn', 'onnx'} & set(sys.modules)))"
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -114,7 +114,7 @@ def measure(browser: Browser, address: str, view: str, seconds: float, warm_s: f
         more_draws, more_delays_ms = page.evaluate("takeSeen()")
         draws += more_draws
         delays_ms += more_delays_ms
-    cores = (cpu_s() - started_cpu_s) / elapsed_s
+    cpu_ms = 1000 * (cpu_s() - started_cpu_s) / max(draws, 1)
     after = memory(page, processes)
     page.close()
     changes = [f"{a:.{n}f} → {b:.{n}f}" for a, b, n in zip(before, after, (1, 0, 0), strict=True)]
@@ -124,7 +124,7 @@ def measure(browser: Browser, address: str, view: str, seconds: float, warm_s: f
         round(elapsed_s),
         round(draws / elapsed_s, 1),
         *delay_ms,
-        f"{cores:.0%}",
+        round(cpu_ms, 1),
         *changes,
     ]
 
@@ -175,7 +175,7 @@ def main() -> None:
                         measure(browser, address, view, seconds, min(WARM_UP_S, seconds / 2))
                     )
     header = ["view", "s", "drawn frames/s", "arrival to paint, median ms", "p95 ms"]
-    header += ["browser CPU", "heap MB", "resident MB", "DOM nodes"]
+    header += ["browser CPU, ms a drawing", "heap MB", "resident MB", "DOM nodes"]
     print_table("The console in headless Chromium, simulated signals", header, rows)
 
 

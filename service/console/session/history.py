@@ -84,7 +84,7 @@ class VoiceMap:
 
     def cells(self) -> Floats:
         """A row for each visited cell: f0 in Hz, SPL in dB, seconds, and mean CT or NaN."""
-        visited = np.nonzero(self._frames)
+        visited = np.nonzero(self._frames.copy())  # frames are being added on another thread
         with np.errstate(invalid="ignore"):
             mean_ct = self._ct_sum[visited] / self._ct_frames[visited]
         f0_hz = LOWEST_HZ * 2 ** (visited[0] / 12)

@@ -31,6 +31,17 @@ PATIENCE_MS = 300_000
 NUMBER = re.compile(r"^\d+(\.\d+)?$")
 MARKUP = '<img src=x onerror="alert(1)">&amp;'
 
+# Five drawings a second leave the processor to the service; the benchmark runs at the full rate.
+# Frames are as late as a test says, not as late as a busy machine makes them.
+ON_ANY_MACHINE = """
+  window.requestAnimationFrame = (draw) => setTimeout(draw, 200);
+  const parse = JSON.parse;
+  JSON.parse = (text) => {
+    const value = parse(text);
+    return value?.type === "frame" ? { ...value, latency_ms: window.latencyMs ?? 0 } : value;
+  };
+"""
+
 pytestmark = pytest.mark.timeout(900)
 expect.set_options(timeout=PATIENCE_MS)
 
@@ -48,8 +59,7 @@ def opened(browser, address, *, expected=None):
     """A page that must not complain, except in words that match ``expected``."""
     page = browser.new_page(viewport={"width": 1280, "height": 720})
     page.set_default_timeout(PATIENCE_MS)
-    # Five drawings a second leave the processor to the service. The benchmark runs at full rate.
-    page.add_init_script("window.requestAnimationFrame = (draw) => setTimeout(draw, 200)")
+    page.add_init_script(ON_ANY_MACHINE)
     complaints = []
     page.on("pageerror", lambda error: complaints.append(error.stack))
     page.on("dialog", lambda dialog: complaints.append(dialog.message))
@@ -62,9 +72,9 @@ def opened(browser, address, *, expected=None):
     assert not [text for text in complaints if not (expected and re.search(expected, text))]
 
 
-def until_inked(page, box, colour):
-    """Wait for a canvas to hold pixels of a colour of the style sheet, left of its newest edge."""
-    inked = """([box, name]) => {
+def until_inked(page, box, colour, inked=True):
+    """Wait for a canvas to hold pixels of a colour of the style sheet, or to hold none."""
+    look = """([box, name]) => {
       const ink = getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
       const canvas = document.querySelector(`${box} canvas`);
       const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
@@ -73,7 +83,7 @@ def until_inked(page, box, colour):
       const wanted = parseInt("ff" + ink.slice(1).match(/../g).reverse().join(""), 16);
       return new Uint32Array(buffer).filter((pixel) => pixel === wanted).length > 20;
     }"""
-    wait_for(lambda: page.evaluate(inked, [box, colour]))
+    wait_for(lambda: page.wait_for_timeout(200) or page.evaluate(look, [box, colour]) == inked)
 
 
 def go(page, view):
@@ -154,6 +164,10 @@ def pull_the_cable(page, screen, emulator):
     expect(page.locator("#why-ct")).to_have_text("no signal from the amplifier")
     expect(page.locator("#now-ct")).to_have_text("–")
     expect(screen.locator("#advice")).to_have_text("Sin señal")
+    go(page, "signals")
+    expect(page.locator("#grid-summary")).to_have_text("No signal.")
+    until_inked(page, "#traces", "ct", inked=False)
+    go(page, "monitor")
     emulator.restore_cable()
     expect(page.locator("#now-ct")).to_have_text(NUMBER)
     expect(page.locator("#lost")).to_have_text(re.compile(r"^[1-9]\d*$"))
@@ -318,6 +332,9 @@ def test_a_lone_microphone_and_a_service_that_stalls_and_goes_away(browser, tmp_
                 expect(page.locator("#now-f0_hz")).to_have_text("–")
                 expect(page.locator("#strip-f0 .live")).to_have_css("opacity", "0.25")
             expect(page.locator("#now-f0_hz")).to_have_text("200")
+            page.evaluate("window.latencyMs = 600")
+            expect(page.locator("#why-f0_hz")).to_have_text("no current data")
+            page.evaluate("window.latencyMs = 0")
         expect(page.locator("#origin")).to_have_text("No connection")
         with serving(engine, port):
             expect(page.locator("#origin")).to_have_text("Replay")

@@ -23,13 +23,14 @@ function connectionAlert() {
 function* alertsOf(status, view) {
   const { devices, recording, model, job, console: { protocol } } = status;
   for (const { name, state, message, details } of devices) {
+    const said = message.startsWith(name) ? message : `${capital(name)}: ${message}`;
     if (state === "ended") yield ["idle", `${capital(name)} has ended.`];
-    else if (state === "connecting") yield ["warn", `${capital(name)} is not connected yet. ${message}`];
-    else if (state !== "streaming") yield ["bad", `${capital(name)}: ${message} crico reconnects by itself once it is back.`];
+    else if (state === "connecting") yield ["warn", message ? `${said} Still trying.` : `${capital(name)} is not connected yet.`];
+    else if (state !== "streaming") yield ["bad", `${said} Check its cable and power; crico reconnects by itself.`];
     if (details.warning) yield ["warn", `${capital(name)}: ${details.warning}`];
   }
   if (isLate({ latency_ms: status.latency_ms.median })) {
-    yield ["warn", "The analysis has fallen behind, so values come late. Close other programs. A recording loses nothing."];
+    yield ["warn", "The analysis has fallen behind, so values come late. Close other programs."];
   }
   if (recording.error) yield ["bad", recording.error];
   if (recording.warning) yield ["warn", recording.warning];

@@ -1,7 +1,7 @@
 // The five steps: which is on view, and which are done.
 
 import { $, setData } from "../shared/dom.js";
-import { announce, watch } from "./service.js";
+import { announce, isGridless, watch } from "./service.js";
 import { showMonitor } from "./views/monitor.js";
 import { showSignals } from "./views/signals.js";
 
@@ -22,14 +22,16 @@ function show(view) {
 }
 
 /** Each step's progress, judged from the service's state alone. */
-function progressOf({ devices, channels, calibration, model, recording, job, console: { protocol } }) {
+function progressOf(status) {
+  const { devices, channels, calibration, model, recording, job } = status;
+  const gridless = isGridless(status);
   const usable = channels?.states.filter((state) => state === "ok").length > channels?.states.length / 2;
   const done = (condition) => (condition ? "done" : "open");
   return {
     signals: done(devices.every((device) => device.state === "streaming") && (usable || !channels)),
-    calibrate: protocol.no_calibration ? "unneeded" : done(calibration),
-    train: protocol.no_calibration ? "unneeded" : done(model && !model.outdated),
-    monitor: done((model || protocol.no_calibration) && recording.files.length && !recording.active),
+    calibrate: gridless ? "unneeded" : done(calibration),
+    train: gridless ? "unneeded" : done(model && !model.outdated),
+    monitor: done((model || gridless) && recording.files.length && !recording.active),
     report: done(job?.kind === "report" && job.state === "done"),
   };
 }

@@ -2,7 +2,7 @@
 
 import { setData } from "../shared/dom.js";
 import { Link, isLate, watchFreshness } from "../shared/link.js";
-import { request } from "./service.js";
+import { announce, request } from "./service.js";
 
 const KEPT_S = 30;
 const KEPT_EVENTS = 200;
@@ -16,7 +16,9 @@ const listeners = [];
 export const onFrame = (listener) => listeners.push(listener);
 
 function setLatest(frame) {
+  const wasFresh = live.latest !== null;
   live.latest = frame && !isLate(frame) ? frame : null;
+  if (wasFresh && !live.latest) announce();
   setData(document.body, "fresh", live.latest !== null);
   for (const listener of listeners) listener(frame);
 }

@@ -53,7 +53,7 @@ watch((status) => {
   const { median, p99 } = latency_ms;
   const pace = median === null ? "idle" : median > SLOW_MS ? "warn" : "good";
   showVital("latency", median === null ? "–" : `${fixed(median)} ms`, pace, `Median of the last 10 s; 99 % within ${fixed(p99)} ms`);
-  const hours = recording.disk_left_s === null ? "" : ` · ${fixed(recording.disk_left_s / 3600, 1)} h`;
+  const hours = recording.disk_left_s === null ? "" : ` · ${fixed(recording.disk_left_s / 3600, recording.disk_left_s < 36000 ? 1 : 0)} h`;
   showVital("disk", bytes(recording.disk_free_bytes) + hours, recording.error ? "bad" : recording.warning ? "warn" : "good");
 
   setData($("record"), "active", recording.active);

@@ -85,4 +85,7 @@ export function mainStream(status, kind) {
   return streams.find((stream) => stream.name === "grid") ?? streams[0];
 }
 
+/** Whether the rig has no grid, as opposed to one whose amplifier has yet to connect. */
+export const isGridless = (status) => Boolean(status.console.protocol.no_calibration) && status.devices[0].state !== "connecting";
+
 export const isSplCalibrated = (status) => mainStream(status, "audio")?.unit !== "FS";

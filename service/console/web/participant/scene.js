@@ -5,7 +5,7 @@ import { clamp, colour, drawing, label, ticks } from "../shared/canvas.js";
 const PAST_S = 5;
 const AHEAD_S = 3;
 const MARGINS = { f0: 40, spl: 10, rate: 8 };
-const BAND = "#16394f";
+const BAND = "#1c4c6b";
 
 /** A value as the participant reads it. Activation is a percentage, as that needs no explaining. */
 export function written(signal, value) {

@@ -8,7 +8,8 @@ export const colour = Object.fromEntries(
 );
 
 const FAMILY = style.getPropertyValue("--font");
-export const font = (px, weight = 400) => `${weight} ${px}px ${FAMILY}`;
+const TEXT_SCALE = parseFloat(style.fontSize) > 14 ? 1.1 : 1;
+export const font = (px) => `${Math.round(px * TEXT_SCALE)}px ${FAMILY}`;
 
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 

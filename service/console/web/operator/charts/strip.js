@@ -25,29 +25,27 @@ export const following = (low, high, step) => (_plot, min, max) => {
   return [bottom, Math.max(Math.ceil(max / step + 0.1) * step, bottom + 2 * step)];
 };
 
+/** Where the strips' one time axis, which stands below them, has its marks. */
+export const timeTicks = (spanS) => [5, 4, 3, 2, 1, 0].map((fifths) => (-fifths * spanS) / 5);
+
 export class Strip {
   /**
    * `lines` are uPlot series; `unit()` and `spanS()` are read at every drawing. `overlay` paints
-   * on top, `axis` changes the y axis, and the lowest strip shows the time axis for all.
+   * on top, and `axis` changes the y axis.
    */
-  constructor(box, { lines, unit, range, spanS, overlay, axis = {}, timeAxis = false }) {
+  constructor(box, { lines, unit, range, spanS, overlay, axis = {} }) {
     const options = {
       width: 100,
       height: 100,
       pxAlign: 0,
-      padding: [8, 14, timeAxis ? 0 : 8, 0],
+      padding: [8, 18, 8, 0],
       cursor: { show: false },
       legend: { show: false },
       select: { show: false },
       scales: { x: { time: false, range: () => [-spanS(), 0] }, y: { range } },
       axes: [
-        {
-          ...AXIS,
-          size: timeAxis ? 24 : 0,
-          space: 70,
-          values: (_plot, seconds) => seconds.map((at) => (!timeAxis ? "" : at ? `−${-at} s` : "now")),
-        },
-        { ...AXIS, size: 40, space: 20, label: unit, labelSize: 18, ...axis },
+        { ...AXIS, size: 0, splits: () => timeTicks(spanS()), values: () => [] },
+        { ...AXIS, size: 40, space: (_plot, _axis, _min, _max, height) => Math.max(16, height / 7), label: unit, labelSize: 18, ...axis },
       ],
       series: [{}, ...lines.map((line) => ({ width: 1.5, points: { show: false }, ...line }))],
       hooks: { draw: overlay ? [overlay] : [] },

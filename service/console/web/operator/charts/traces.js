@@ -1,6 +1,7 @@
 // Scrolling raw traces. Each pixel column spans its samples' extremes, so no spike is lost.
 
 import { clamp, colour, drawing, label, ticks } from "../../shared/canvas.js";
+import { watchFreshness } from "../../shared/link.js";
 
 const LEFT = 96;
 const RIGHT = 18;
@@ -8,10 +9,14 @@ const BOTTOM = 24;
 
 /** The newest columns of one channel, as pairs of least and greatest. */
 class Lane {
-  constructor(about, columns) {
+  constructor(about, columns, redraw) {
     Object.assign(this, about);
     this.extremes = new Float32Array(2 * columns).fill(NaN);
     this.next = null;
+    this.arrived = watchFreshness((fresh) => {
+      this.fresh = fresh;
+      redraw();
+    });
   }
 
   append(first, count, read) {
@@ -23,6 +28,7 @@ class Lane {
       this.extremes.set(read(index), 2 * (columns - count + index));
     }
     this.next = first + count;
+    this.arrived();
   }
 
   /** The middle of the trace, which takes off an amplifier's offset, and its largest swing. */
@@ -95,7 +101,7 @@ export function createTraces(box, { inkOf, onResize }) {
       }
       label(context, shortened(lane.name), 0, centre - (scaled ? 7 : 0), { align: "left", fill: colour.text });
       if (scaled) label(context, `±${scale} ${lane.unit}`, 0, centre + 8, { align: "left", px: 11 });
-      context.fillStyle = inkOf(lane);
+      context.fillStyle = lane.fresh ? inkOf(lane) : colour.line;
       paintLane(context, lane, extents[index].middle, scale, top + 2, laneHeight - 4);
       top += laneHeight;
     });
@@ -107,7 +113,7 @@ export function createTraces(box, { inkOf, onResize }) {
     /** Start afresh with these lanes. Returns the request for their columns. */
     reset(descriptions, spanS) {
       seconds = spanS;
-      lanes = descriptions.map((about) => new Lane(about, columns));
+      lanes = descriptions.map((about) => new Lane(about, columns, redraw));
       const channels = {};
       for (const lane of lanes) (channels[lane.stream] ??= []).push(lane.channel);
       redraw();

@@ -5,6 +5,7 @@ import { $, changed, h, setData, setText } from "../../shared/dom.js";
 import { fitGrid, placesOf, thinned } from "../charts/grid.js";
 import { ramp, showRamp } from "../charts/ramp.js";
 import { fixed } from "../format.js";
+import { live } from "../frames.js";
 import { announce, command, mainStream, service, watch } from "../service.js";
 
 const QUIET_UV = 10;
@@ -88,7 +89,8 @@ watch((status) => {
     else box.replaceChildren(h("p", { className: "empty" }, "No surface EMG."));
   }
   const { states = [], excluded = [], rms_uv = [] } = status.channels ?? {};
-  const levels = rms_uv.map((uv) => (service.online ? uv : null));
+  const current = service.online && live.latest?.flags.includes("samples_missing") === false;
+  const levels = rms_uv.map((uv) => (current ? uv : null));
   const named = !stream?.positions_mm && cells.length <= 16;
   cells.forEach((cell, at) => showCell(cell, stream.labels[at], named, states[at], levels[at], excluded.includes(at)));
   const seen = (at) => levels[at] !== null && !excluded.includes(at);

@@ -18,14 +18,12 @@ const LEVEL_NAMES = { band: "Centre", glide: "From", ceiling: "Ceiling" };
 const form = $("target");
 const fields = form.elements;
 
-/** The target as the form has it, after the field `name` was changed. */
-function typedTarget(name) {
+function typedTarget() {
   const signal = fields.signal.value;
   if (!signal) return null;
   const unit = signal === "rate" && fields.unit.value ? Number(fields.unit.value) : null;
   const numbers = NUMBERS.filter((key) => fields[key].value).map((key) => [key, fields[key].valueAsNumber]);
-  const target = { signal, unit, mode: fields.mode.value, ...Object.fromEntries(numbers) };
-  return name === "signal" ? { ...target, ...SIGNALS[signal].start } : target;
+  return { signal, unit, mode: fields.mode.value, ...Object.fromEntries(numbers) };
 }
 
 let unanswered = 0;
@@ -33,8 +31,11 @@ let unanswered = 0;
 form.onsubmit = (event) => event.preventDefault();
 form.onchange = async ({ target: field }) => {
   if (!field.reportValidity()) return;
+  if (field === fields.signal) {
+    for (const [name, value] of Object.entries(SIGNALS[field.value]?.start ?? {})) fields[name].value = value;
+  }
   unanswered++;
-  const accepted = await command("PUT", "/api/feedback/target", { target: typedTarget(field.name) });
+  const accepted = await command("PUT", "/api/feedback/target", { target: typedTarget() });
   unanswered--;
   if (!accepted) fill(service.status.console.feedback.target, null);
 };

@@ -1,13 +1,13 @@
 // The monitor: scrolling charts with their readings, and the voice map.
 
 import { colour, font, onNextPaint } from "../../shared/canvas.js";
-import { $, h, render, setText } from "../../shared/dom.js";
+import { $, h, render, setData, setText } from "../../shared/dom.js";
 import { showRamp } from "../charts/ramp.js";
-import { Strip, covering, following } from "../charts/strip.js";
+import { Strip, covering, following, timeTicks } from "../charts/strip.js";
 import { createVoiceMap } from "../charts/voicemap.js";
 import { fixed, percent } from "../format.js";
 import { live, onFrame } from "../frames.js";
-import { command, isSplCalibrated, mainStream, service, watch } from "../service.js";
+import { command, isGridless, isSplCalibrated, mainStream, service, watch } from "../service.js";
 import { onSignal, want } from "../signals.js";
 
 const DIGITS = { ct: 2, reference: 2, f0_hz: 0, spl_db: 0, cst: 2, cst_other: 2 };
@@ -21,8 +21,9 @@ let nowS = 0;
 let visible = [];
 let rows = [];
 let splUnit = "dB";
+let wireIndex = 0;
 
-const wireOf = (frame) => frame.wires_uv?.[0] ?? null;
+const wireOf = (frame) => frame.wires_uv?.[wireIndex] ?? null;
 const gestures = () => live.events.filter((event) => event.type === "gesture");
 
 function paintRaster(plot) {
@@ -46,17 +47,21 @@ function paintRaster(plot) {
   ctx.restore();
 }
 
+/** A lane for each kind of gesture seen, with its name at the left. */
 function paintGestures(plot) {
   const { ctx, bbox } = plot;
+  const events = gestures();
+  const labels = [...new Set(events.map((event) => event.label))].sort();
+  const pitch = bbox.height / Math.max(labels.length, 3);
   const x = (timeS) => Math.max(plot.valToPos(timeS - nowS, "x", true), bbox.left);
   ctx.save();
-  Object.assign(ctx, { font: font(12 * devicePixelRatio), textAlign: "center", textBaseline: "top" });
-  for (const { start_s, stop_s, label } of gestures()) {
-    if (stop_s < nowS - spanS) continue;
+  Object.assign(ctx, { font: font(12 * devicePixelRatio), textAlign: "left", textBaseline: "middle" });
+  for (const { start_s, stop_s, label } of events) {
     ctx.fillStyle = label === "unknown" ? colour.muted : colour.good;
-    ctx.fillRect(x(start_s), bbox.top + bbox.height / 2, x(stop_s) - x(start_s), bbox.height / 2);
-    ctx.fillText(label, (x(start_s) + x(stop_s)) / 2, bbox.top);
+    ctx.fillRect(x(start_s), bbox.top + (labels.indexOf(label) + 0.2) * pitch, x(stop_s) - x(start_s), 0.6 * pitch);
   }
+  ctx.fillStyle = colour.text;
+  labels.forEach((label, lane) => ctx.fillText(label, 12, bbox.top + (lane + 0.5) * pitch));
   ctx.restore();
 }
 
@@ -80,7 +85,7 @@ const strips = Object.entries({
   spl: { unit: () => splUnit, range: following(40, 100, 10), lines: [line("spl_db", { stroke: colour.voice })] },
   cst: { unit: () => "relative", range: covering(0, 1, 0.5), lines: [line("cst_other", { stroke: colour.other, width: 1, dash: [4, 2] }), line("cst", { stroke: colour.ct, width: 1 })] },
   gestures: { unit: () => "", range: () => [0, 1], lines: BLANK, overlay: paintGestures, axis: { splits: () => [] } },
-  raster: { unit: () => "motor unit", range: () => [0, rows.length || 1], lines: BLANK, overlay: paintRaster, axis: RASTER_AXIS, timeAxis: true },
+  raster: { unit: () => "motor unit", range: () => [0, rows.length || 1], lines: BLANK, overlay: paintRaster, axis: RASTER_AXIS },
 }).map(([name, options]) => {
   const box = $(`strip-${name}`).querySelector(".drawing");
   const strip = new Strip(box, { ...options, lines: options.lines.map(({ style }) => style), spanS: () => spanS });
@@ -109,6 +114,7 @@ function showReadings() {
   const frame = live.latest;
   for (const [key, digits] of Object.entries(DIGITS)) {
     setText($(`now-${key}`), fixed(frame?.[key], digits));
+    setData($(`now-${key}`), "absent", (frame?.[key] ?? null) === null);
     if (key !== "cst_other") setText($(`why-${key}`), frame ? (frame.absent[key] ?? "") : "no current data");
   }
   if (frame && !frame.absent.cst && frame.absent.cst_other) setText($("why-cst"), `other: ${frame.absent.cst_other}`);
@@ -131,25 +137,33 @@ watch((status) => {
   const calibrated = isSplCalibrated(status);
   splUnit = calibrated ? "dB" : "dB, uncal.";
   setText($("spl-name"), calibrated ? "SPL" : "SPL, uncalibrated");
-  const wired = Boolean(mainStream(status, "iemg"));
+  const wired = mainStream(status, "iemg");
+  wireIndex = Math.max(wired?.muscles.indexOf("CT") ?? 0, 0);
   $("reference").hidden = !wired;
-  if (live.latest) $("strip-wire").hidden = !wired || !live.latest.absent.reference?.includes("not normalised");
+  $("strip-wire").hidden = !wired || status.normalization?.sessions.length === 1;
+  // Without a grid, the place goes to what this rig can measure.
+  $("strip-cst").hidden = $("strip-raster").hidden = isGridless(status);
+  $("strip-ct").hidden = isGridless(status) && !(wired && status.normalization);
   $("strip-gestures").hidden = !status.gestures && !gestures().length;
   const { r, rmse, window_s } = status.console.agreement;
   setText($("agreement"), rmse === null || !live.latest ? "" : `R ${fixed(r, 2)} · RMSE ${fixed(rmse, 2)}`);
   $("agreement").title = `The estimate against the wire, over the last ${window_s} s`;
   const ctCount = rows.filter((unit) => unit.is_ct).length;
-  setText($("firing"), rows.length ? `${ctCount} CT, then ${rows.length - ctCount} other` : "no motor units");
+  setText($("firing"), rows.length ? `${ctCount} CT units above, ${rows.length - ctCount} others below` : "no motor units");
 });
 
 const showMap = createVoiceMap($("voice-map"));
 showRamp($("map-key"), [[0, "0"], [1, "1"]]);
 onSignal("voice_map", (_header, values) => showMap(values, splUnit));
 $("map-clear").onclick = () => command("DELETE", "/api/monitor/map");
-$("span").onchange = ({ target }) => {
-  spanS = Number(target.value);
+
+function showSpan() {
+  spanS = Number($("span").value);
+  render($("time-ticks"), timeTicks(spanS), (marks) => marks.map((at) => h("span", {}, at ? `${fixed(at)} s` : "now")));
   redraw();
-};
+}
+$("span").onchange = showSpan;
+showSpan();
 
 export function showMonitor(on) {
   shown = on;

@@ -7,7 +7,7 @@ import { createTraces } from "../charts/traces.js";
 import { fixed } from "../format.js";
 import { markTraced } from "../panels/electrodes.js";
 import "../panels/listen.js";
-import { isSplCalibrated, mainStream, service, watch } from "../service.js";
+import { isGridless, isSplCalibrated, mainStream, service, watch } from "../service.js";
 import { onSignal, want } from "../signals.js";
 
 const PAGE = 8;
@@ -105,7 +105,7 @@ watch((status) => {
   }
   if (shown) markTraced(pageNow()?.traced ?? []);
   setText($("level-hint"), isSplCalibrated(status) ? "SPL" : "SPL, uncalibrated");
-  $("signals-next").href = status.console.protocol.no_calibration ? "#monitor" : "#calibrate";
+  $("signals-next").href = isGridless(status) ? "#monitor" : "#calibrate";
 });
 
 export function showSignals(on) {

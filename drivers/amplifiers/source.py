@@ -59,6 +59,7 @@ class AmplifierSource(Source):
     ) -> None:
         self.name = protocol.panel.device
         self.protocol = protocol
+        self.counts_losses = protocol.counter is not None
         self.streams = tuple(route.info for route in routes)
         self._routes = routes
         self._host, self._port = host, port

@@ -12,7 +12,7 @@ from drivers.emulators.frames import FREE_BUFFER_BYTES, FrameMaker, describe_wir
 from drivers.source import now_s
 from realtime_core.errors import InputError
 
-_BLOCK_S = 0.1
+_BLOCK_S = 0.5
 _BACKLOG_S = 5.0
 _REDIAL_S = 0.05
 

@@ -10,7 +10,7 @@ from drivers.lsl.library import load_pylsl
 from drivers.lsl.metadata import signal_outlet
 from drivers.source import now_s
 
-_BLOCK_S = 0.1
+_BLOCK_S = 0.5
 
 
 class LslEmulator(Emulator):

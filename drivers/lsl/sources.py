@@ -29,6 +29,8 @@ _CONNECTOR = re.compile(r"(MULTIPLE)?IN\d|AUX\d*|TRIGGER|")
 class _LslSource(Source):
     """Inlets whose first samples are made to coincide."""
 
+    counts_losses = True
+
     def __init__(self, name: str, wanted: str, ignore: str = "") -> None:
         self.name = name
         self._wanted, self._ignore = wanted, ignore

@@ -43,7 +43,7 @@ class SoundcardMicrophone(Microphone):
         level: Level,
     ) -> None:
         super().__init__("Sound card", level)
-        self._card = int(card) if card and card.isdecimal() else card
+        self._card = int(card) if card and card.isdecimal() else card or None
         self._columns = [number - 1 for number in (channel, sync_channel) if number]
         self._rate_hz = rate_hz
         self._stream: Any = None

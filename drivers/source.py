@@ -53,6 +53,8 @@ class Source(ABC):
     origin: Origin = "live"
     can_stall: bool = True
     """False for a file or the simulator: if that is late, the computer is busy, and frames wait."""
+    counts_losses: bool = False
+    """True if it reports every loss within a connection, so that late samples are only late."""
     ended: bool = False
     """Set by a source that has delivered its last sample."""
 

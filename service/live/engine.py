@@ -179,7 +179,7 @@ class Engine:
         self, name: str | None = None, duration_s: float | None = None
     ) -> dict[str, Any]:
         """Begin to record, unless a recording is running."""
-        start_s = round_down(min(self.time_s, frame_time_s(self.pipeline.seq - 1)))
+        start_s = round_down(max(0.0, self.time_s))
         return self._record(name, (start_s, start_s + (duration_s or math.inf)))
 
     def _record(self, name: str | None, span_s: tuple[float, float]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """From conditioned samples to discharges and both clusters' CSTs."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ class UnitStage:
         self.cst = self.cst_other = math.nan
         self.counts: Ints = np.zeros(found.n_units, np.int64)
         self._count = 0
+        self._health: tuple[float, dict[str, Any]] = (0, {})
         self._trains = SmoothedTrains(found.n_units, self.decoder.delay_s)
         self._activity_hz = activity_table(found.discharges, found.n_units, found.rate_hz)
         self.regroup(calibration)
@@ -37,6 +39,12 @@ class UnitStage:
     @property
     def usable(self) -> Bools:
         return self.decoder.usable & ~self.calibration.unit_dropped
+
+    def health(self) -> dict[str, Any]:
+        """The decoder's report, made anew at most once a second of signal."""
+        if self._count >= self._health[0]:
+            self._health = (self._count + self.rate_hz, self.decoder.health())
+        return self._health[1]
 
     def step(self, first: int, samples: Floats, good: Bools, end_s: float) -> tuple[Ints, Ints]:
         """Decode a hop that starts at conditioned sample ``first`` and ends at ``end_s``."""

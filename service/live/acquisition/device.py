@@ -180,7 +180,8 @@ class Device:
         self._held_samples += ticks
         if ticks:
             device_s = (clock.count + self._held_samples) / clock.info.rate_hz
-            missing_s = self.pacer.arrived(now, device_s, may_lose=not self.patient)
+            may_lose = not (self.patient or self.source.counts_losses)
+            missing_s = self.pacer.arrived(now, device_s, may_lose=may_lose)
             waiting = missing_s is None
             if missing_s:
                 self._skip(missing_s, now)

@@ -34,15 +34,16 @@ class Pacer:
         """Samples up to ``device_s`` are here: how many seconds are missing before them?
 
         None while that is undecided. A sender that paused may be about to send its backlog, so
-        the caller holds the samples back, and asks again when more arrive.
+        the caller holds the samples back, and asks again when more arrive. Without ``may_lose``,
+        time can go missing only across a restart.
         """
         silence_s = now_s - self.last_arrival_s
         late_s = now_s - device_s - self.offset_s
-        if self._behind is None and silence_s > self.patience_s:
+        if may_lose and self._behind is None and silence_s > self.patience_s:
             self._behind = (now_s, late_s)
         self._note_silence(now_s, silence_s)
         missing_s = 0.0
-        if self._behind is not None and may_lose:
+        if self._behind is not None:
             since_s, was_late_s = self._behind
             reopened = since_s == -math.inf
             if late_s > (0 if reopened else self.patience_s / 2):

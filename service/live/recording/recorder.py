@@ -115,6 +115,8 @@ class Recorder:
         message, text = outgoing.message, outgoing.text()
         time_s = message.get("time_s", self._acquisition.time_s)
         if message["type"] == "frame":
+            if time_s < self.start_s:  # the analysis is behind
+                return
             self._frame_s = time_s
             timed = {**message, "latency_ms": outgoing.latency_ms()}
             self._notes.append((time_s, lambda: self._writer.frame(timed, text)))

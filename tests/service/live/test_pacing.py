@@ -45,3 +45,9 @@ def test_a_device_that_sends_long_blocks_is_waited_for():
     pacer = Pacer()
     assert missing_s(steady(0, 10, step_s=1.0), pacer) == 0
     assert pacer.patience_s == pytest.approx(1 + PATIENCE_S)
+
+
+def test_a_device_that_counts_its_own_losses_is_only_ever_late():
+    pacer = Pacer()
+    arrivals = steady(0, 1) + steady(3, 6, behind_s=2)
+    assert {pacer.arrived(*arrival, may_lose=False) for arrival in arrivals} == {0.0}

@@ -19,6 +19,11 @@ from service.analysis.training import TrainingSession, fit_activation
 from service.calibration import calibrate
 from service.pipeline import Processed, run_trial
 
+UNSEEN_TASKS = (
+    *("a_low", "a_high", "i_habitual", "a_soft", "i_loud", "glide", "a_strap", "glide"),
+    *("cough", "swallow", "chin_tuck", "strap", "rest"),
+)
+
 
 @dataclass(frozen=True)
 class Subject:
@@ -40,12 +45,12 @@ def without_samples(trial: Trial) -> Trial:
 
 
 def prepare(subject: int, hold_s: float, rate_hz: float) -> Subject:
-    """Calibrate on 20 s, then decode one pass of the protocol to train on and one to score."""
+    """Calibrate on 20 s, then decode the protocol to train on and other trials to score."""
     options = {"subject": subject, "rate_hz": rate_hz}
     calibration = calibrate([whole(simulate("calibration", **options).recording)])
     trials, runs = [], []
-    for seed in (1, 2):
-        simulation = simulate("protocol", seed=seed, hold_s=hold_s, **options)
+    for seed, tasks in ((1, "protocol"), (2, UNSEEN_TASKS)):
+        simulation = simulate(tasks, seed=seed, hold_s=hold_s, **options)
         trial = whole(simulation.recording)
         runs.append(run_trial(trial, calibration=calibration, keep_measures=True))
         trials.append(without_samples(trial))
@@ -70,24 +75,34 @@ def examples(subject: Subject, processed: Processed, divisor_uv: float) -> Examp
     return Examples(rows, processed.envelopes_uv[:, 0] / divisor_uv, zeros, zeros)
 
 
-def compare(subject: Subject, model: ActivationModel) -> dict[str, Floats]:
-    """Estimates of the unseen trials by the model and by its rivals, and the wire's own."""
-    divisor_uv, recipe = model.normalization.divisor_uv("CT"), PRESETS["default"]
-    seen = usable(examples(subject, subject.training.processed[0], divisor_uv), recipe)
-    unseen = examples(subject, subject.unseen, divisor_uv)
-    default = estimates(model, subject)
+def compare(subject: Subject, quick: ActivationModel) -> dict[str, Floats]:
+    """Estimates of the unseen trials by the default model and by its rivals, and the wire's own.
+
+    The default is the network that ``crico train`` stores, fitted here without scoring it first.
+    """
+    training, recipe = subject.training, PRESETS["default"]
+    divisor_uv = quick.normalization.divisor_uv("CT")
+    seen, unseen = (examples(subject, p, divisor_uv) for p in (*training.processed, subject.unseen))
+    recipe = recipe.only(quick.card["inputs"].__contains__)
+    model = ActivationModel(fit(usable(seen, recipe), recipe).to_onnx(quick.card))
     found = {
         "wire": unseen.target,
-        "default": default,
+        "default": estimates(model, subject),
         "default, no microphone": estimates(model, subject, f0_hz=np.nan, spl_db=np.nan),
-        "published": estimates(
-            fit_activation([subject.training], preset="published", quick=True), subject
-        ),
+        "default, --quick": estimates(quick, subject),
     }
-    for name, baseline in baselines(recipe).items():
-        found[name] = np.where(
-            np.isnan(default), np.nan, fit(seen, baseline).predict(unseen.features)
-        )
+    marked = marked_trials(training.trials[0].recording)
+    voice_tasks = training.processed[0].time_s < next(
+        t.start_s for t in marked if t.task == "cough"
+    )
+    rivals = {
+        "default, trained on voice tasks only": (seen[voice_tasks], recipe),
+        "published": (seen, PRESETS["published"]),
+        **{name: (seen, each) for name, each in baselines(recipe).items()},
+    }
+    for name, (frames, each) in rivals.items():
+        estimate = fit(usable(frames, each), each).predict(unseen.features)
+        found[name] = np.where(unseen.present(*each.required), estimate, np.nan)
     return found
 
 
@@ -100,7 +115,7 @@ def strap_response(subject: Subject, values: Floats) -> float:
         return float(np.nanmean(values[within(subject.unseen.time_s, held)]))
 
     rest = level("rest")
-    return 100 * (level("strap", "chin_tuck") - rest) / (level("a_high", "i_high") - rest)
+    return 100 * (level("strap", "chin_tuck") - rest) / (level("a_high") - rest)
 
 
 def report(subjects: list[Subject]) -> None:
@@ -108,7 +123,7 @@ def report(subjects: list[Subject]) -> None:
     rows, scores, costs = [], {}, []
     for subject in subjects:
         started = time.process_time()
-        model = fit_activation([subject.training])
+        model = fit_activation([subject.training], quick=True)
         fitted = time.process_time()
         estimates(model, subject)
         frame_ms = 1000 * (time.process_time() - fitted) / len(subject.true_ct)
@@ -117,7 +132,8 @@ def report(subjects: list[Subject]) -> None:
         wire = found.pop("wire")
         own = {name: score(values, wire, voiced) for name, values in found.items()}
         for name, each in own.items():
-            scores.setdefault(name, []).append([each[key] for key in keys])
+            strap = strap_response(subject, found[name]) if name != "published" else np.nan
+            scores.setdefault(name, []).append([*(each[key] for key in keys), strap])
         all_units = np.array([measures.unit_counts.sum() for measures in subject.unseen.measures])
         rows.append(
             (
@@ -144,22 +160,22 @@ def report(subjects: list[Subject]) -> None:
     )
     header = ["R", "RMSE", "R, voiced", "RMSE, voiced"]
     means = [(name, *np.mean(each, axis=0).round(3)) for name, each in scores.items()]
-    print_table("Simulated: means over subjects", ["Model", *header], means)
+    print_table("Simulated: means over subjects", ["Model", *header, "Strap %"], means)
     fit_s, frame_ms = np.mean(costs, axis=0)
-    print(f"\nCPU time: {fit_s:.1f} s to fit and score, {frame_ms:.3f} ms to estimate a frame.")
+    print(f"\nCPU time: {fit_s:.1f} s to fit with --quick, {frame_ms:.3f} ms to estimate a frame.")
     if len(subjects) > 1:
-        card = fit_activation([subject.training for subject in subjects]).card
+        card = fit_activation([subject.training for subject in subjects], quick=True).card
         pooled = [
             (name, *(round(each[k], 3) for k in keys)) for name, each in card["scores"].items()
         ]
-        print_table(f"Simulated: pooled; {card['target']}", ["Score", *header], pooled)
+        print_table(f"Simulated: pooled, --quick; {card['target']}", ["Score", *header], pooled)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--subjects", type=int, nargs="+", default=range(200, 210))
-    parser.add_argument("--hold", type=float, default=3, help="seconds that a vowel lasts")
-    parser.add_argument("--rate", type=float, default=10240)
+    parser.add_argument("--hold", type=float, default=2.5, help="seconds that a vowel lasts")
+    parser.add_argument("--rate", type=float, default=4096, help="of the grid and the wire")
     given = parser.parse_args()
     report([prepare(subject, given.hold, given.rate) for subject in given.subjects])
 

@@ -77,7 +77,7 @@ class Examples:
         return Examples(*(values[rows] for values in vars(self).values()))
 
     def present(self, *names: str) -> Bools:
-        return np.isfinite(self.features[:, columns(names)]).all(axis=1)
+        return np.isfinite(self.features[:, columns(names)].sum(axis=1))
 
 
 def recipe_for(preset: str) -> Recipe:

@@ -72,8 +72,9 @@ class ActivationModel:
         self._columns = np.array(columns(card["inputs"]))
         self._needs = [(NAMES.index(each), _WHY_ABSENT[each]) for each in card["required"]]
         self._limits = [
-            (measure, NAMES.index(limit["feature"]), *map(float, limit["accepted"]))
+            (str(measure), NAMES.index(limit["feature"]), float(low), float(high))
             for measure, limit in card["ranges"].items()
+            for low, high in [limit["accepted"]]
         ]
         self._spl_calibrated = bool(card["spl_calibrated"])
 

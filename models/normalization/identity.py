@@ -11,6 +11,7 @@ from realtime_core.arrays import Bools, Floats
 from realtime_core.frames import FRAME_RATE_HZ
 
 _SAME_MUSCLE_R = 0.5
+_RAW_LAG_S, _RAW_LOW_HZ = 0.002, 100
 _TA_AGAINST_CT_R = -0.5
 _RISES_WITH_PITCH_R = 0.5
 _LOW_ON_SWALLOW = 1.0  # of the largest activity while voicing
@@ -134,17 +135,19 @@ def _ratio(above: float | None, below: float | None) -> float | None:
 
 
 def raw_correlation(blocks: Iterable[Floats], rate_hz: float, n_wires: int) -> Floats:
-    """The largest cross-correlation of each two wires within 2 ms, from blocks of up to 1 s.
+    """The largest cross-correlation of each two wires within 2 ms, from blocks of about 1 s.
 
     Below 100 Hz is left out, where mains and heartbeat would make any two wires alike.
     """
-    length, reach = round(rate_hz), round(0.002 * rate_hz)
-    cross = np.zeros((length // 2 + 1, n_wires, n_wires), complex)
+    products = np.zeros((round(_RAW_LAG_S * rate_hz) + 1, n_wires, n_wires))
     for block in blocks:
+        n_samples = len(block)
         whole = np.where(np.isfinite(block).all(axis=0), block - block[0], 0)
-        spectra = np.fft.rfft(whole * np.hanning(len(block))[:, None], length, axis=0)
-        cross += spectra[:, :, None] * spectra[:, None, :].conj()
-    cross[:100] = 0
-    correlation = np.fft.irfft(cross, length, axis=0)
-    norms = np.sqrt(np.abs(np.diagonal(correlation[0]))) + 1e-30
-    return np.abs(correlation[np.arange(-reach, reach + 1)]).max(axis=0) / np.outer(norms, norms)
+        spectra = np.fft.rfft(whole * np.hanning(n_samples)[:, None], axis=0)
+        spectra[np.fft.rfftfreq(n_samples, 1 / rate_hz) < _RAW_LOW_HZ] = 0
+        filtered = np.fft.irfft(spectra, n_samples, axis=0)
+        for lag in range(min(len(products), n_samples)):
+            products[lag] += filtered[lag:].T @ filtered[: n_samples - lag]
+    norms = np.sqrt(np.diagonal(products[0])) + 1e-30
+    largest = np.abs(products).max(axis=0)
+    return np.maximum(largest, largest.T) / np.outer(norms, norms)

@@ -102,7 +102,8 @@ def compare_sessions(
         taken = f"{len(groups)} sessions" if len(groups) > 1 else "one session"
         grouping = f"The {n_files} files were taken as {taken}; --sessions changes that."
         notices.append(grouping)
-    found, wires = [], []
+    found: list[Session] = []
+    wires = []
     for name, members in groups.items():
         processed = []
         for index, trial in enumerate(members):

@@ -40,10 +40,12 @@ def muscles_of(trial: Trial) -> tuple[str, ...]:
 
 
 def fingerprint(recording: Recording) -> str:
-    """Names a recording by its wires' first second, whatever the file is called or has grown to."""
-    signal = recording.main("iemg")
-    samples = signal.read(0, round(signal.info.rate_hz)).tobytes() if signal else b""
-    return hashlib.sha256(samples).hexdigest()[:16]
+    """Names a recording by a few stretches of its wires, whatever its file is called."""
+    digest = hashlib.sha256()
+    if signal := recording.main("iemg"):
+        for start in np.linspace(0, signal.n_samples, 4, endpoint=False, dtype=int).tolist():
+            digest.update(np.nan_to_num(signal.read(start, start + 1024)).tobytes())
+    return digest.hexdigest()[:16]
 
 
 def within(time_s: Floats, trials: Sequence[Trial]) -> Bools:

@@ -153,7 +153,8 @@ def _examples(
             n_parts = parts.max() + 1
             features = _features(session.calibration, processed, spl_calibrated)
             subject = np.full(len(parts), subjects.index(session.subject))
-            tables.append((features, envelope_uv / scale.divisor_uv("CT"), parts, subject))
+            target = envelope_uv / scale.sessions[0].muscles["CT"].divisor_uv
+            tables.append((features, target, parts, subject))
     return Examples(*map(np.concatenate, zip(*tables, strict=True)))
 
 
@@ -224,7 +225,8 @@ def fit_activation(
     scale_ids = {session.calibration.scale_id for session in sessions}
     about = {
         "crico_version": __version__,
-        "simulated": any(trial.recording.simulated for trial in trials),
+        "simulated": any(trial.recording.simulated for trial in trials)
+        or any(session.calibration.simulated for session in sessions),
         "scale_id": scale_ids.pop() if len(scale_ids) == 1 else None,
         "spl_calibrated": spl_calibrated,
         "normalization": Normalization(tuple(used.values())).to_dict(),

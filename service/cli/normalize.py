@@ -34,7 +34,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
-    rows = []
+    rows: list[tuple[object, ...]] = []
     for session in summary["sessions"]:
         scales = dict(session["muscles"])
         for wire in session["wires"]:

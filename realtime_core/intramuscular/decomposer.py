@@ -12,7 +12,7 @@ from realtime_core.errors import InputError
 from realtime_core.intramuscular import discovery
 from realtime_core.intramuscular.firing import crowding, is_one_unit, regularity, without_strays
 from realtime_core.intramuscular.fit import HALF_SPAN_S, Fit, Unit
-from realtime_core.intramuscular.whitening import filtered, moving_mean, slopes, whitening_taps
+from realtime_core.intramuscular.whitening import moving_mean, slopes, whitening_taps
 
 MIN_RATE_HZ, MAX_RATE_HZ = 1000, 30_000
 """Faster signals are decimated first."""
@@ -76,14 +76,14 @@ def _learn(fit: Fit, progress: Progress) -> None:
 
 def _track(fit: Fit) -> None:
     """The final, wide search, with templates that follow their units from block to block."""
-    fit.resolve(30)
+    fit.resolve(30, wary=True)
     fit.refit()
     n = len(fit.signal)
     edges = np.linspace(0, n, 1 + max(1, round(n / fit.rate_hz / DRIFT_BLOCK_S))).astype(int)
     for start, stop in pairwise(edges.tolist()):
         for width in (30, 100):
             fit.follow_drift(slice(start, stop))
-            fit.resolve(width, part=slice(start, stop))
+            fit.resolve(width, wary=True, part=slice(start, stop))
 
 
 def _identify(fit: Fit) -> dict[Unit, Floats]:

@@ -1,6 +1,7 @@
 """Finding templates, and deciding which of them are units of their own."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from realtime_core.intramuscular.whitening import moving_mean
 
 MAX_TEMPLATES = 32
 MIN_DISCHARGES = 8
+RARE_DISCHARGES = 4
+"""Enough for a template far above the noise."""
 MAX_EVENTS = 2000
 PEAK_SDS = 4.0
 CORE_S = 0.0012
@@ -62,6 +65,32 @@ def _distances(fit: Fit, first: Floats, second: Floats) -> tuple[Floats, Ints]:
     return squares, products.argmax(axis=2) - 2 * fit.reach
 
 
+def _clusters(points: Floats, noise: float) -> Iterator[tuple[Ints, float]]:
+    """Members and squared radius of each tight cluster; chance superpositions do not repeat."""
+    energies = (points**2).sum(axis=1)
+    squares = energies[:, None] + energies - 2 * points @ points.T
+    nearest = np.sort(np.partition(squares, MIN_DISCHARGES, axis=1)[:, :MIN_DISCHARGES])
+    free = np.ones(len(points), bool)
+    for size, limits in (
+        (MIN_DISCHARGES, np.minimum(3 * noise + 0.08 * energies, energies)),
+        (RARE_DISCHARGES, 0.06 * energies * (energies > 40 * noise)),
+    ):
+        radii = nearest[:, size - 1]
+        seeds = np.flatnonzero(radii < limits)
+        for seed in seeds[np.argsort(radii[seeds] / (noise + 0.02 * energies[seeds]))]:
+            if not free[seed]:
+                continue
+            members = np.argsort(squares[seed])[:size]
+            for _ in range(3):
+                away = ((points - points[members].mean(axis=0)) ** 2).sum(axis=1)
+                scale = float(np.partition(away, size)[size - 1])
+                members = np.flatnonzero(away <= 1.6 * scale)
+            fresh = free[members].mean() > 0.5
+            free[(away < 2.5 * scale) | (squares[seed] <= radii[seed])] = False
+            if fresh:
+                yield members, scale
+
+
 def propose(fit: Fit, limit: int) -> int:
     """Add templates for shapes that recur and are not yet known. Returns how many."""
     snippets = _events(fit)
@@ -70,28 +99,10 @@ def propose(fit: Fit, limit: int) -> int:
     core = round(CORE_S * fit.tick_hz)
     points = snippets[:, fit.reach - core : fit.reach + core + 1 : fit.n_phases]
     points = points.reshape(len(snippets), -1)
-    energies = (points**2).sum(axis=1)
-    squares = energies[:, None] + energies - 2 * points @ points.T
-    radii = np.partition(squares, MIN_DISCHARGES - 1, axis=1)[:, MIN_DISCHARGES - 1]
-    noise = fit.variance * points.shape[1]
-    # The tightest clusters for their size first; chance superpositions do not repeat closely.
-    seeds = np.flatnonzero(radii < np.minimum(3 * noise + 0.08 * energies, energies))
-    free = np.ones(len(points), bool)
-    added = 0
-    for seed in seeds[np.argsort(radii[seeds] / (noise + 0.02 * energies[seeds]))]:
-        if added == limit or len(fit.units) >= MAX_TEMPLATES:
+    before = len(fit.units)
+    for members, scale in _clusters(points, fit.variance * points.shape[1]):
+        if len(fit.units) >= min(before + limit, MAX_TEMPLATES):
             break
-        if not free[seed]:
-            continue
-        members = np.argsort(squares[seed])[:MIN_DISCHARGES]
-        for _ in range(3):
-            away = ((points - points[members].mean(axis=0)) ** 2).sum(axis=1)
-            scale = np.partition(away, MIN_DISCHARGES)[MIN_DISCHARGES]
-            members = np.flatnonzero(away <= 1.6 * scale)
-        fresh = free[members].mean() > 0.5
-        free[(away < 2.5 * scale) | (squares[seed] <= radii[seed])] = False
-        if not fresh:
-            continue
         unit = Unit(fit.average(snippets[members]))
         energy = unit.energy / fit.n_phases
         if energy < MIN_ENERGY * fit.variance:
@@ -102,8 +113,23 @@ def propose(fit: Fit, limit: int) -> int:
             if nearest < 10 * fit.variance + 0.03 * energy + 2 * scale / len(members):
                 continue
         fit.units.append(unit)
-        added += 1
-    return added
+    return len(fit.units) - before
+
+
+def _is_irreplaceable(fit: Fit, unit: Unit) -> bool:
+    """Whether a large template is more than a sum of commoner ones.
+
+    Such a template stays however rarely it fires, or others would pile up in its place.
+    """
+    energy = unit.energy / fit.n_phases
+    if len(unit.ticks) < RARE_DISCHARGES or energy < 20 * MIN_ENERGY * fit.variance:
+        return False
+    unchanged = np.eye(unit.template.shape[1], dtype=np.float32)[None]
+    commoner = [other for other in fit.units if len(other.ticks) > len(unit.ticks)]
+    trial = Fit(unit.template[:: fit.n_phases], unchanged, fit.rate_hz, commoner)
+    trial.resolve(30)
+    n_used = sum(len(other.ticks) for other in trial.units)
+    return n_used > 3 or (trial.residual**2).sum() > 100 * fit.variance + 0.04 * energy
 
 
 def split(fit: Fit) -> int:
@@ -162,7 +188,8 @@ def prune(fit: Fit) -> None:
     units = [
         unit
         for unit in sorted(fit.units, key=lambda unit: -len(unit.ticks))
-        if len(unit.ticks) >= MIN_DISCHARGES and unit.energy / fit.n_phases > 0.6 * MIN_ENERGY
+        if (len(unit.ticks) >= MIN_DISCHARGES and unit.energy / fit.n_phases > 0.6 * MIN_ENERGY)
+        or _is_irreplaceable(fit, unit)
     ]
     gone: set[int] = set()
     if units:
@@ -207,6 +234,8 @@ def drop_fragments(fit: Fit) -> None:
     fit.units = [
         unit
         for unit in fit.units
-        if len(unit.ticks) > sparse or regularity(fit.times_s(unit.ticks)) > 0.5
+        if len(unit.ticks) > sparse
+        or regularity(fit.times_s(unit.ticks)) > 0.5
+        or _is_irreplaceable(fit, unit)
     ]
     fit.rebuild()

@@ -106,8 +106,12 @@ class Fit:
         for unit, atoms in zip(self.units, self._atoms(), strict=True):
             add_atoms(self.residual, atoms, unit.ticks, -1.0)
 
-    def resolve(self, width: int, *, rhythm: bool = True, part: slice = slice(None)) -> None:
-        """Place discharges anew, in a ``part`` of the samples, with a beam of this ``width``."""
+    def resolve(self, width: int, *, wary: bool = False, part: slice = slice(None)) -> None:
+        """Place discharges anew, in a ``part`` of the samples, with a beam of this ``width``.
+
+        A ``wary`` sweep asks more of a discharge where the last one left much unexplained. That
+        keeps small units from piling up on an artefact, or on a large potential that has changed.
+        """
         if not self.units:
             return
         n, n_window = len(self.signal), self._n_window
@@ -123,6 +127,8 @@ class Fit:
         around = moving_mean(np.minimum(left, 2.5 * self.variance), LEVEL_WINDOWS)
         variance = np.maximum(around, 0.7 * self.variance) + JIGGLE * self._power[centres]
         widths = np.where(left > 1.5 * variance, width, min(width, 3))
+        if wary:
+            variance += 3 * np.maximum(left - 2 * np.maximum(around, self.variance), 0)
 
         placed = np.zeros((len(self.units), n), np.int8)
         costs = np.full(placed.shape, DISCHARGE_COST, np.float32)
@@ -131,9 +137,8 @@ class Fit:
         at_s = self.times_s((moments + step // 2) * self.n_phases)
         for row, unit in enumerate(self.units):
             placed[row, unit.ticks // self.n_phases] = unit.ticks % self.n_phases + 1
-            if rhythm:
-                evidence = rhythm_evidence(self.times_s(unit.ticks), at_s)
-                costs[row, low:high] -= np.repeat(evidence, step)[: high - low]
+            evidence = rhythm_evidence(self.times_s(unit.ticks), at_s)
+            costs[row, low:high] -= np.repeat(evidence, step)[: high - low]
         templates = np.array([unit.template for unit in self.units])
         overlap = np.ascontiguousarray(2 * self.products(templates, templates), np.float32)
         sweep(
@@ -167,7 +172,7 @@ class Fit:
         """Re-estimate each template from its discharges, with all other units taken away."""
         fine = self.fine_residual()
         for unit in self.units:
-            if len(unit.ticks) >= 5:
+            if len(unit.ticks) >= 4:
                 ticks = unit.ticks[:: 1 + len(unit.ticks) // 300]
                 old = unit.template
                 unit.template = self.average(self.cut(fine, ticks) + old, old)

@@ -85,7 +85,10 @@ def test_a_heartbeat_is_cut_to_a_tenth():
     qrs = 500 * np.exp(-0.5 * ((time_s - 0.5) / 0.012) ** 2)
     left = np.abs(Conditioner(2048, 1).push(qrs)).max()
     assert left < 50
-    assert np.abs(Conditioner(2048, 1, ConditioningSettings(heartbeat_hz=0)).push(qrs)).max() > 2 * left
+    assert (
+        np.abs(Conditioner(2048, 1, ConditioningSettings(heartbeat_hz=0)).push(qrs)).max()
+        > 2 * left
+    )
 
 
 @pytest.mark.parametrize("rate_hz", [1000, 10240])

@@ -14,17 +14,17 @@ def wire_trains(path):
         return [file[f"iemg_spikes_{unit}"] for unit in range(count)], float(file["iemg_fs"])
 
 
-@pytest.mark.parametrize("start_s", [0, 5])
-def test_the_real_needle_record_is_decomposed(crico, data, tmp_path, start_s):
+@pytest.mark.parametrize(("start_s", "stop_s"), [(0, 10), (3, 6)])
+def test_the_real_needle_record_is_decomposed(crico, data, tmp_path, start_s, stop_s):
     record = data / "emg" / "emglab_R00108" / "R00108.hea"
-    ran = crico("validate", record, "-o", tmp_path / "out.npz", "--start", start_s)
+    part = ["--start", start_s, "--stop", stop_s]
+    ran = crico("validate", record, "-o", tmp_path / "out.npz", *part)
     assert ran.status == 0
     assert "no surface EMG" in ran.err
     trains, rate_hz = wire_trains(tmp_path / "out.npz")
-    roas = [
-        max(rate_of_agreement(t[t > start_s] * rate_hz, f, tolerance=5).roa for f in trains)
-        for t in read_emglab_annotations(record.with_suffix(".eaf")).values()
-    ]
+    annotated = read_emglab_annotations(record.with_suffix(".eaf")).values()
+    truth = [times[(times > start_s) & (times < stop_s)] * rate_hz for times in annotated]
+    roas = [max(rate_of_agreement(a, b, tolerance=5).roa for b in trains) for a in truth]
     assert len(roas) == 8
     assert sorted(roas)[1] > 0.9
     assert np.mean(roas) > 0.9
@@ -66,7 +66,7 @@ def test_wires_of_different_muscles_are_decomposed_apart(crico, tmp_path):
     simulate("a_low", grid=False, wires=("CT", "TA"), seconds=3).save(tmp_path / "in.npz")
     ran = crico("validate", tmp_path / "in.npz", "-o", tmp_path / "out.npz", "--json")
     sites = {(unit["muscle"], *unit["channels"]) for unit in json.loads(ran.out)["wire_units"]}
-    assert sites == {("CT", "CT"), ("TA", "TA")}
+    assert sites == {("CT", "wire 1"), ("TA", "wire 2")}
 
 
 def test_a_silent_wire_and_grid_give_no_units_and_say_so(crico, tmp_path):

@@ -118,7 +118,7 @@ class BandFilter:
         if not len(samples_uv):
             return filtered
         finite = np.isfinite(samples_uv)
-        changes = [] if finite.all() else np.flatnonzero((finite[1:] != finite[:-1]).any(axis=1))
+        changes = np.unique(np.flatnonzero(finite[1:] != finite[:-1]) // finite.shape[1])
         edges = [0, *(change + 1 for change in changes), len(samples_uv)]
         for start, stop in pairwise(edges):
             fresh = np.isnan(self._offset_uv)

@@ -137,7 +137,7 @@ def subtract_background(samples: Floats, rate_hz: float, silent: Bools) -> Float
 
     spectra = fft.rfft(framed(np.pad(samples, (margins, (0, 0)))) * window)
     power = np.abs(spectra) ** 2
-    at_rest = framed(np.pad(silent, margins)).all(axis=1)
+    at_rest = framed(np.pad(silent, margins)).min(axis=1)
     if not at_rest.any():
         return samples
     noise = np.empty_like(power)

@@ -84,7 +84,7 @@ class BurstFinder:
         recent = np.concatenate([self._recent, self._over_floor(power)])
         self._recent = recent[n_frames:]
         level = np.convolve(recent, np.full(_SMOOTHING_FRAMES, 1 / _SMOOTHING_FRAMES), "valid")
-        bursts = self._follow(level.tolist(), np.isnan(power).any(axis=1).tolist())
+        bursts = self._follow(level.tolist(), np.isnan(power.sum(axis=1)).tolist())
         self._n_frames += n_frames
         return bursts
 

@@ -1,5 +1,6 @@
 """What gestures and screening share in reading manifests and recordings."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -17,11 +18,11 @@ _MOST_MISSING = 0.25
 class Names:
     """Gives names that differ only in case or blanks the spelling that was met first."""
 
-    def __init__(self, known: Iterable[str] = ()) -> None:
-        self._spellings = {fold(name): name for name in known}
+    def __init__(self) -> None:
+        self._spellings: dict[str, str] = {}
 
     def __call__(self, name: str) -> str:
-        return self._spellings.setdefault(fold(name), name)
+        return self._spellings.setdefault(fold(name), unicodedata.normalize("NFC", name))
 
 
 def manifest_rows(

@@ -35,7 +35,7 @@ class Skin:
         n_muscles, n_channels = pickup_uv.shape
         self._pickup_uv, self._heart_uv, self._rate_hz = pickup_uv, heart_uv, rate_hz
         self._chance = chance
-        depth = anatomy.lognormal(0, 0.15) * anatomy.lognormal(0, 0.08, n_muscles)
+        depth = np.exp(anatomy.normal(0, 0.15) + anatomy.normal(0, 0.08, (n_muscles,)))
         self._potentials = [_action_potential(0.0018 * each, rate_hz) for each in depth]
         self._tails = [np.zeros(len(each) - 1) for each in self._potentials]
         self._beat_s = 60 / anatomy.uniform(58, 90)

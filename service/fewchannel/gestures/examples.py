@@ -1,5 +1,6 @@
 """From manifests and marked recordings to examples that a classifier can learn from."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -9,6 +10,7 @@ import numpy as np
 
 from drivers.files import ReadOptions, open_recording
 from drivers.recording import Signal
+from drivers.text import Row
 from drivers.trials import marked_trials
 from models.gestures import Examples, Features, describe
 from realtime_core.arrays import Floats, Progress
@@ -165,7 +167,9 @@ def _rows(
 ) -> Iterator[tuple[Path, float | None, float | None, str, str, str]]:
     if source.suffix.lower() in TABLE_SUFFIXES:
         columns = ("file", "start_s", "stop_s", "label")
-        for row, path in manifest_rows(source, columns, ("subject",), notices):
+        rows = manifest_rows(source, columns, ("subject",), notices)
+        _settle_decimal_commas([row for row, _ in rows], ("start_s", "stop_s"))
+        for row, path in rows:
             times = row.number("start_s"), row.number("stop_s")
             subject = filled(row, "subject") if "subject" in row else ""
             yield path, *times, filled(row, "label"), subject, row.where
@@ -181,6 +185,13 @@ def _rows(
         where = f"{source} at {trial.start_s:.1f} s"
         subject = str(recording.meta.get("subject", ""))
         yield source, trial.start_s, trial.stop_s, trial.task, subject, where
+
+
+def _settle_decimal_commas(rows: Sequence[Row], columns: Sequence[str]) -> None:
+    """4,125 alone may be thousands; beside a cell like 3,5 its comma marks decimals."""
+    if any(re.fullmatch(r"0,\d+|\d+,(\d\d?|\d{4,})", row[k]) for row in rows for k in columns):
+        for row in rows:
+            row.update({column: row[column].replace(",", ".") for column in columns})
 
 
 def _samples(signal: Signal, mark: Mark) -> tuple[int, int]:

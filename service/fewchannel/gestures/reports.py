@@ -66,7 +66,7 @@ def timeline_page(timeline: Timeline) -> Page:
     )
     page.section("Events")
     page.table(
-        "events", "Every burst.", EVENT_COLUMNS, map(astuple, timeline.events), most_shown=20
+        "events", "Every burst.", EVENT_COLUMNS, map(astuple, timeline.events), most_shown=10
     )
     return page
 

@@ -54,19 +54,9 @@ def evaluation_page(result: Mapping[str, Any], source: str) -> Page:
         "scores",
         "The p values are not corrected for the number of rows, and the best row is optimistic: "
         "quote the headline score.",
-        (
-            "task",
-            "classifier",
-            *(c for m in _MEASURES for c in (m, f"{m[:4]}_low", f"{m[:4]}_high")),
-            "p_value",
-        ),
+        ("task", "classifier", *_MEASURES, "p_value"),
         [
-            (
-                task,
-                name,
-                *(v for m in _MEASURES for v in (each[m], *each[f"{m}_ci"])),
-                each["p_value"],
-            )
+            (task, name, *(with_interval(each, measure) for measure in _MEASURES), each["p_value"])
             for task, part in parts.items()
             for name, each in part["classifiers"].items()
         ],

@@ -8,6 +8,8 @@ from drivers.files.tracks import Track
 from realtime_core.arrays import Array, Bools, Floats, Ints
 
 _MAX_LOST_S = 7 * 86400
+_STRAY_S = 4
+"""Long enough to average the jitter of stamps away."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,15 @@ class SampleClock:
     indices: Ints
     error_s: float
     """How far the stamps lie from this clock, but for the worst hundredth."""
+
+    def steadied(self, times_s: Floats, stamps_s: Floats) -> Floats:
+        """Moments on this clock, each beside the sample that was stamped at that time."""
+        starts = np.arange(0, len(stamps_s), max(1, round(_STRAY_S * self.rate_hz)))
+        starts = np.union1d(starts, np.flatnonzero(np.diff(self.indices) > 1) + 1)
+        sizes = np.diff(starts, append=len(stamps_s))
+        stray_s = stamps_s - self.origin_s - self.indices / self.rate_hz
+        knots_s, strays_s = (np.add.reduceat(each, starts) / sizes for each in (stamps_s, stray_s))
+        return np.asarray(times_s - np.interp(times_s, knots_s, strays_s))
 
     def spread(self, track: Track) -> Track:
         """A track of stored rows, with the lost samples given their places."""

@@ -1,6 +1,7 @@
 """From bytes to text, whichever editor or spreadsheet saved them."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -37,19 +38,24 @@ def reading(path: Path) -> Iterator[None]:
         ) from error
 
 
-def detect_encoding(head: bytes) -> str:
-    """The encoding of a file that begins with ``head``: a Unicode one, or else Windows-1252."""
+def _decoded(content: bytes) -> str:
+    """Unicode by its mark or its look; bytes that are no UTF-8 are taken for Windows-1252."""
     for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
+        if content.startswith(mark):
+            return content.decode(encoding)
+    head = content[:4096]
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4:
-        return "utf-16-le" if odd > even else "utf-16-be"
+        return content.decode("utf-16-le" if odd > even else "utf-16-be")
     try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
+        return content.decode()
     except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+        text = content.decode(errors="surrogateescape")
+    strays = len(text) - len(content.decode(errors="ignore"))
+    if len(content) - len(text) <= strays:
+        return content.decode("cp1252")
+    # UTF-8 into which something was pasted.
+    return re.sub("[\udc80-\udcff]", lambda m: bytes([ord(m[0]) & 255]).decode("cp1252"), text)
 
 
 def read_text(path: Path, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
@@ -62,7 +68,7 @@ def read_text(path: Path, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
             )
         content = path.read_bytes()
     try:
-        text = content.decode(detect_encoding(content + b"\n\n")).rstrip("\x00\x1a")
+        text = _decoded(content).rstrip("\x00\x1a")
     except UnicodeDecodeError:
         text = "\x00"
     if "\x00" in text:

@@ -17,6 +17,8 @@ _MAX_TITLES = 200
 _BLOCK = 4096
 _ABSENT = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-"))
 _NUMBER = re.compile(r"[-+−]?(?:(?:\d[\d.,'’\s]*|[.,]\d+)(?:e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
+_REMARK = re.compile(r"#(?![A-Z/0]+[!?\t]|N/A)")
+"""A spreadsheet's error, such as #DIV/0!, is no remark."""
 _BLANK = ' \t,;|"\u00a0'
 
 Line = tuple[int, str]
@@ -58,7 +60,7 @@ def read_numbers(path: Path, max_columns: int) -> NumberTable:
     start = _first_data_line(path, lines, numeric)
     above, body = [line for _, line in lines[:start]], lines[start:]
     repeats = set(above)
-    body = [each for each in body if each[1] not in repeats and not each[1].startswith("#")]
+    body = [each for each in body if each[1] not in repeats and not _REMARK.match(each[1])]
     while body and not _fits(body[-1][1], numeric) and not _is_number(body[-1][1].split("\t")[0]):
         body.pop()  # a total, or a remark below the table
     cut_off = bool(body) and not ended and not _fits(body[-1][1], numeric, filled=True)
@@ -149,13 +151,13 @@ def _first_data_line(path: Path, lines: list[Line], numeric: list[int]) -> int:
     for start, (_, line) in enumerate(lines[:_MAX_TITLES] if numeric else ()):
         cells = [cell.strip() for cell in line.split("\t")]
         numbers = [cell for cell in cells if _is_number(cell)]
-        counting = len(numbers) > 2 and any(
-            numbers == [str(first + at) for at in range(len(numbers))] for first in (0, 1)
+        # Channel numbers in a header count up, from 0 or 1 unless a word stands before them.
+        worded = len(numbers) < sum(map(bool, cells))
+        firsts = [int(numbers[0])] if worded and numbers and numbers[0].isdecimal() else [0, 1]
+        counting = len(numbers) > (1 if worded else 2) and any(
+            numbers == [str(first + at) for at in range(len(numbers))] for first in firsts
         )
-        titled = not _is_number(cells[numeric[0]]) if len(cells) > numeric[0] else True
-        if not counting and (
-            _fits(line, numeric) or (not titled and 2 * len(numbers) > len(numeric))
-        ):
+        if not counting and (_fits(line, numeric) or 2 * len(numbers) > len(numeric)):
             return start
     raise InputError(
         f"{path} holds no table of numbers. Save samples in rows and channels in columns."

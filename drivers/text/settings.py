@@ -105,6 +105,8 @@ def _respelt(value: Any, annotation: Any, path: Path | str, place: tuple[Any, ..
     if isinstance(value, str):
         choices = (leaf for leaf in leaves if isinstance(leaf, str) and fold(leaf) == fold(value))
         return next(choices, value)
+    if isinstance(value, bool) and bool not in leaves and (int in leaves or float in leaves):
+        raise InputError(f"{path}: {_place(place)}: Write a number, not true or false.")
     if isinstance(value, list):
         return [_respelt(item, annotation, path, (*place, i)) for i, item in enumerate(value)]
     models = [leaf for leaf in leaves if isinstance(leaf, type) and hasattr(leaf, "model_fields")]

@@ -11,7 +11,7 @@ from drivers import export as writers
 from drivers.export import GridUnits, Results
 from drivers.text import suggest
 from drivers.trials import Trial
-from realtime_core.arrays import Floats, Progress, no_progress, part_of
+from realtime_core.arrays import Ints, Progress, no_progress, part_of
 from realtime_core.conditioning import ConditioningSettings
 from realtime_core.errors import InputError
 from service import __version__
@@ -198,7 +198,7 @@ def _grid_units(
     kept = [(unit, train) for unit, train in listed if not unit["dropped"]]
     good = calibration.decomposition.good if calibration else np.ones(samples.shape[1], bool)
 
-    def within(train: Floats, rate: float, start: int, length: int) -> Any:
+    def within(train: Ints, rate: float, start: int, length: int) -> Ints:
         indices = np.round(train * rate / clean_hz).astype(np.int64) - start
         return np.unique(indices[(indices >= 0) & (indices < length)])
 

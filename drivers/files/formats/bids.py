@@ -23,7 +23,8 @@ def _entities(path: Path) -> dict[str, str]:
 
 def _sidecars(path: Path, ending: str) -> list[Path]:
     """The files with this ending that apply to a recording, the most particular last."""
-    own, found = _entities(path), []
+    own = _entities(path)
+    found: list[Path] = []
     for folder in list(path.absolute().parents)[:_DEPTH]:
         applying = [
             each

@@ -58,7 +58,9 @@ def from_arrays(path: Path, arrays: dict[str, Any], options: ReadOptions) -> Con
     times_s = np.ravel(arrays.get("marker_times_s", [])).astype(float)
     texts = _texts(path, arrays, "marker_texts", len(times_s))
     markers = [Marker(float(time), text) for time, text in zip(times_s, texts, strict=False)]
-    meta = {key: _plain(arrays[key].item()) for key in ("subject", "task") if key in arrays}
+    meta: dict[str, Any] = {
+        key: _plain(arrays[key].item()) for key in arrays if key in ("subject", "task")
+    }
     simulated = bool(arrays.get("simulated", False))
     tracks = [Track.from_signal(signal) for signal in signals]
     return Contents(tracks, markers, meta=meta, simulated=simulated, roles_known=True)

@@ -17,6 +17,7 @@ from drivers.files.tracks import Column, Contents, Track, cut_off, event_stream
 from drivers.files.xdf import ours
 from drivers.recorder import chunks
 from drivers.streams import Alignment, Marker
+from realtime_core.arrays import Floats
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
@@ -57,7 +58,7 @@ def _load(file: Any) -> list[dict[str, Any]]:
 
 
 def _fill(contents: Contents, path: Path, streams: list[tuple[Element, dict[str, Any]]]) -> None:
-    sampled: list[tuple[Track, SampleClock]] = []
+    sampled: list[tuple[Track, SampleClock, Floats]] = []
     events, markers = [], []
     for root, stream in streams:
         stamps, values = stream["time_stamps"], stream["time_series"]
@@ -65,7 +66,7 @@ def _fill(contents: Contents, path: Path, streams: list[tuple[Element, dict[str,
         if rate_hz and not isinstance(values, list) and len(values):
             clock = fit_clock(stamps, check_rate(path, rate_hz))
             track = Track.from_array(root.findtext("name", ""), rate_hz, values, _columns(root))
-            sampled.append((clock.spread(track), clock))
+            sampled.append((clock.spread(track), clock, stamps))
             contents.notices += _clock_notices(path, track, clock)
             continue
         events.append(event_stream(root, len(stamps)))
@@ -78,14 +79,18 @@ def _fill(contents: Contents, path: Path, streams: list[tuple[Element, dict[str,
     contents.meta["events"] = events
     sampled.sort(key=lambda each: _precedence(each[0]), reverse=True)
     # The recording's clock is the leading stream's count of samples at its nominal rate.
-    zero_s, pace = min((time_s for time_s, _ in markers), default=0.0), 1.0
+    times_s = np.array([time_s for time_s, _ in markers], float)
+    zero_s, pace = min(times_s, default=0.0), 1.0
     if sampled:
-        zero_s, pace = sampled[0][1].origin_s, sampled[0][1].rate_hz / sampled[0][0].rate_hz
-        contents.tracks.append(sampled[0][0])
-    for track, clock in sampled[1:]:
+        lead, clock, stamps = sampled[0]
+        zero_s, pace = clock.origin_s, clock.rate_hz / lead.rate_hz
+        times_s = clock.steadied(times_s, stamps)
+        contents.tracks.append(lead)
+    for track, clock, _ in sampled[1:]:
         alignment = Alignment(0.0, (clock.origin_s - zero_s) * pace, clock.rate_hz / pace)
         contents.tracks.append(replace(track, alignments=(alignment,)))
-    contents.markers = [Marker(float(time_s - zero_s) * pace, text) for time_s, text in markers]
+    times = ((times_s - zero_s) * pace).tolist()
+    contents.markers = [Marker(at, text) for at, (_, text) in zip(times, markers, strict=True)]
 
 
 def _precedence(track: Track) -> tuple[int, int]:

@@ -8,6 +8,7 @@ import pytest
 import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.io import savemat
 
 from drivers.export import write_edf
 from drivers.files import SUFFIXES, open_recording, read_arrays, read_emglab_annotations, safety
@@ -71,6 +72,32 @@ def test_damaged_files_never_crash(sound_files, name, seed, changes, cut):
         assert path.name in str(error) and "\n" not in str(error)
 
 
+SIDECARS = {
+    "sub-1_channels.tsv": "name\ttype\tunits\tgroup\ngrid 1\tEMG\tuV\tg\n",
+    "sub-1_electrodes.tsv": "name\tx\ty\ngrid 1\t1.5\t2\n",
+    "sub-1_events.tsv": "onset\tduration\n0.2\t0\n",
+    "sub-1_coordsystem.json": '{"EMGCoordinateUnits": "cm"}',
+    "sub-1_emg.json": '{"TaskName": "a"}',
+    "a.eaf": "<a><emglab_spike_header><time/><unit/></emglab_spike_header>"
+    "<emglab_spike_events>0.5 1 0.7 2</emglab_spike_events></a>",
+}
+
+
+@given(st.sampled_from(list(SIDECARS)), st.integers(0, 130), st.text('\t\n"9e-,[<', max_size=3))
+def test_damaged_sidecars_never_crash(sound_files, name, place, typed):
+    (path := sound_files / "sub-1_emg.edf").write_bytes((sound_files / "a.edf").read_bytes())
+    for each, text in SIDECARS.items():
+        at = place % len(text)
+        (sound_files / each).write_text(
+            text[:at] + typed + text[at + 1 :] if each == name else text
+        )
+    try:
+        assert open_recording(path).duration_s == 0.4
+        assert len(read_emglab_annotations(sound_files / "a.eaf")) <= 2
+    except InputError as error:
+        assert name in str(error) or path.name in str(error)
+
+
 @pytest.mark.parametrize("suffix", [*SUFFIXES, ".docx"])
 def test_missing_empty_and_foreign_files(tmp_path, crico, suffix):
     path = tmp_path / f"file{suffix}"
@@ -90,8 +117,6 @@ def test_archives_that_unpack_too_far_are_refused(tmp_path, monkeypatch):
     paths += [
         archive(tmp_path / f"{m[-2:]}.otb+", otb_plus_members(zeros), m) for m in ("w:gz", "zip")
     ]
-    from scipy.io import savemat
-
     savemat(paths[1], {"Data": zeros}, do_compression=True)
     for path in paths:
         with pytest.raises(InputError, match="would unpack to"):

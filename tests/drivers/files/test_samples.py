@@ -3,7 +3,9 @@
 import json
 
 import numpy as np
+import pyedflib
 import pytest
+import pyxdf
 
 from drivers.files import ReadOptions, open_recording, read_emglab_annotations
 from drivers.grids import grid_positions
@@ -63,10 +65,11 @@ def test_xdf_with_clock_resets(data):
     assert np.isfinite(signal.read()[:, 0]).sum() == 27_815
     close(signal.read(0, 1)[0, :3], [0.1418, 0.4629, 0.3540], 1e-3)
     assert (len(recording.markers), recording.markers[0].text) == (175, "XXX")
-    span_s = 1383.184266 - 810.029792
+    stamps = pyxdf.load_xdf(recording.path, select_streams=2, dejitter_timestamps=False)[0][0]
+    held = np.flatnonzero(np.isfinite(signal.read()[:, 0]))
     for marker, stamp in zip(recording.markers[::174], (812.927904, 1380.819451), strict=True):
-        share = marker.time_s / recording.duration_s
-        assert share * span_s == pytest.approx(stamp - 810.029792, abs=0.2)
+        stamped_then = held[np.searchsorted(stamps["time_stamps"], stamp)]
+        assert abs(signal.sample_at(marker.time_s) - stamped_then) <= 2
     assert "claims 100 Hz but ran at 93" in recording.notices[0]
 
 
@@ -78,8 +81,6 @@ def test_bdf_with_several_rates(data):
 
 
 def test_edf_that_starts_within_a_second(data):
-    import pyedflib
-
     recording = listed(path := data / "formats/edf/test_subsecond.edf")
     (signal,) = recording.signals
     assert (signal.info.rate_hz, signal.n_samples, len(recording.markers)) == (128, 89_344, 4)

@@ -69,6 +69,12 @@ def test_rounded_times_give_the_true_rate_and_the_lost_rows(tmp_path, rate_hz, d
     assert grid.read(11_999)[0, 0] == 11_999
 
 
+def test_a_header_of_channel_numbers_is_no_sample(tmp_path):
+    for text in ("0,1,2\n5,7,6\n8,8,8\n", "time_s,65,66,67\n0,5,7,6\n0.01,8,8,8\n"):
+        grid = opened(tmp_path, text, rate_hz=100, unit="uV").main("emg")
+        assert grid.read().tolist() == [[5, 7, 6], [8, 8, 8]]
+
+
 def test_words_become_markers_and_empty_cells_are_absent(tmp_path):
     rows = ["1,2,", "3,,rest", "5,NA,rest", "7,8,vowel", *["9,9,"] * 9, "1"]
     recording = opened(tmp_path, "emg1_uv,emg2_uv,cue\n" + "\n".join(rows), rate_hz=100)
@@ -86,6 +92,7 @@ def test_words_become_markers_and_empty_cells_are_absent(tmp_path):
         ("time_s,emg_uv\n0,1.5\n0.2,2.5\n0.1,3.5\n", "do not rise"),
         ("time_s,emg_uv\n0,1\n1,x\n2,3\n3,4\n4,5\n", "line 3: 'x' is not a number"),
         ("time_s,emg_uv\n0,1\n1,2,3\n2,3\n3,4\n4,5\n", "line 3: it has 3 cells"),
+        ("time_s,a,b\n#DIV/0!,1.5,2\n1,2,3\n2,3,4\n3,4,5\n", "line 2: '#DIV/0!' is not"),
         ("name,age\nAna,old\n", "no table of numbers"),
         ("\n \n", "no numbers"),
         (",".join(["1.5"] * 5000), "samples in rows"),

@@ -40,6 +40,11 @@ def test_any_encoding_and_line_end(saved, encoding, ending):
     assert read_text(saved(f"µV – señal{ending}café", encoding)) == "µV – señal\ncafé"
 
 
+def test_a_stray_byte_leaves_the_other_accents_alone(tmp_path):
+    (tmp_path / "a.txt").write_bytes("Zoë Muñoz, caf".encode() + b"\xe9")
+    assert read_text(tmp_path / "a.txt") == "Zoë Muñoz, café"
+
+
 def test_what_is_no_small_text_is_refused(saved):
     with pytest.raises(InputError, match="not a text file"):
         read_text(saved("PK\x03\x04\x00 a workbook"))
@@ -93,6 +98,7 @@ def test_settings_in_any_letter_case():
         ("[spare]\nmuscle = 'CTT'", "spare.muscle cannot be 'CTT'. Did you mean 'CT'"),
         ("[spare]\nchannel = 2", "spare.muscle is missing"),
         ("rate_hz = 1\nRATE_HZ = 2", "given twice"),
+        ("rate_hz = true", "rate_hz: Write a number"),
         ("rate_hz = 'fast'", "rate_hz: .* not 'fast'"),
     ],
 )

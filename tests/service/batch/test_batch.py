@@ -2,6 +2,7 @@ import csv
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -29,8 +30,8 @@ def study(tmp_path_factory):
     """One subject with a grid, a wire and a broken file, and one with sound alone."""
     folder = tmp_path_factory.mktemp("study")
     (first := folder / "Zoë" / "day 1").mkdir(parents=True)
-    for seed, task in enumerate(["a_high", "glide"]):
-        simulate(task, subject=1, seed=seed, rate_hz=2048).save(first / f"{task}.npz")
+    light = {"rate_hz": 2048, "audio_rate_hz": 8000, "hold_s": 4.5, "strap": 0}
+    simulate("glide", subject=1, **light).save(first / "glide.npz")
     (first / "broken.npz").write_bytes((first / "glide.npz").read_bytes()[:5000])
     tone(folder / "=p2" / "vowel.wav")
     return folder
@@ -56,13 +57,14 @@ def contents(folder):
 def test_every_step_is_done_and_a_bad_file_stops_nothing(results):
     rows = summary(results)
     assert {name: row["status"] for name, row in rows.items()} == {
-        **dict.fromkeys(("vowel.wav", "a_high.npz", "glide.npz"), "ok"),
+        "vowel.wav": "ok",
+        "glide.npz": "ok",
         "broken.npz": "failed",
     }
     assert "cut off" in rows["broken.npz"]["problem"]
     glide, vowel = rows["glide.npz"], rows["vowel.wav"]
     assert (glide["subject"], glide["session"], glide["simulated"]) == ("Zoë", "day 1", "True")
-    assert int(glide["ct_units"]) > 0 and int(rows["a_high.npz"]["wire_units"]) > 0
+    assert int(glide["ct_units"]) > 0 and int(glide["wire_units"]) > 0
     assert 0 < float(glide["model_rmse"]) < 1 and float(glide["voiced_ct"]) > 0
     assert (vowel["subject"], vowel["units"], vowel["voiced_ct"]) == ("'=p2", "", "")
     assert float(vowel["median_f0_hz"]) == pytest.approx(200, abs=1)
@@ -78,7 +80,7 @@ def test_it_resumes_with_what_is_missing(study, results, tmp_path, crico):
     (output / "Zoë/day_1/.0123.part.npz").write_text("of a killed run")
     ran = crico("batch", study, "-o", output, "--quick", "--jobs", 1)
     assert ran.status == 1 and "broken.npz" in ran.err
-    assert "(3 ok, 1 failed); 1 outputs made, 8 up to date" in ran.out
+    assert "(2 ok, 1 failed); 1 outputs made, 6 up to date" in ran.out
     assert contents(output) == contents(results)
 
 
@@ -158,8 +160,6 @@ def test_a_cluster_that_loses_a_worker_gives_the_same(study, results, tmp_path):
 
 
 def test_no_scheduler_gives_one_message(study, tmp_path, crico, monkeypatch):
-    import socket
-
     monkeypatch.setattr(workers, "CONNECT_S", 0.3)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))

@@ -54,7 +54,9 @@ def _bars(page: Page, each: Analysed) -> None:
         group.stop_s - group.start_s < each.trial.stop_s - each.trial.start_s for group in groups
     ):
         start_s, stop_s = each.wire_span_s
-        caption += f" The wires were decomposed from {start_s:.1f} to {stop_s:.1f} s only."
+        caption += (
+            f" The wires were decomposed from {start_s:.1f} to {stop_s:.1f} s; the rest is grey."
+        )
     with page.figure(caption, 0.9 + sum(heights) + 0.1 * len(groups)) as figure:
         column = figure.subplots(len(groups), sharex=True, squeeze=False, height_ratios=heights)[
             :, 0
@@ -67,6 +69,8 @@ def _bars(page: Page, each: Analysed) -> None:
                 y = np.resize([row - 0.38, row + 0.38, np.nan], len(x))
                 style = {"lw": width, "solid_capstyle": "butt", "snap": False}
                 axes.plot(x, y, color=colour_of(group.name), rasterized=True, **style)
+            for span_s in ((each.trial.start_s, group.start_s), (group.stop_s, each.trial.stop_s)):
+                axes.axvspan(*span_s, color=GREY, alpha=0.12, lw=0)
             rows = np.arange(0, len(order), 1 + len(order) // 41)
             axes.set_yticks(rows, [group.labels[unit] for unit in order[rows]], size=7)
             axes.tick_params(axis="y", length=0)

@@ -25,7 +25,7 @@ def test_a_trial_with_everything(crico, subject, tmp_path):
         "Where the units lie": "Depth index (mm)",
         "Firing bars": "Time (s)",
         "most gradual recruitment": "Onion skin",
-        "cumulative spike train": "Coherence",
+        "99th percentile": "Coherence",
         "template trains": "Residual",
         "CT activation estimated": "RMSE",
         "normalised envelope against the voice": "CT activation",

@@ -195,10 +195,11 @@ def shown(value: object, decimals: int | None = None) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, float | np.floating):
+        value = float(value)
         if not math.isfinite(value):
             return _ABSENT
-        text = f"{value:z.{_decimals(float(value)) if decimals is None else decimals}f}"
-        vanishes = 0 < abs(value) < 0.001 and decimals in (None, 3)  # a p-value, say
+        text = f"{value:z.{_decimals(value) if decimals is None else decimals}f}"
+        vanishes = 0 < math.fabs(value) < 0.001 and decimals in (None, 3)  # a p-value, say
         return (f"{value:.1e}" if vanishes else text).replace("-", "−")
     return _ABSENT if value is None else str(value)
 

@@ -52,7 +52,8 @@ def write_bids(
 ) -> Path:
     """Add the trial to a new or existing dataset at ``root``. Returns its data file."""
     description = root / "dataset_description.json"
-    if root.is_file() or (root.is_dir() and any(root.iterdir()) and not description.is_file()):
+    occupied = root.is_file() or any(path.is_file() for path in root.rglob("*"))
+    if occupied and not description.is_file():
         raise InputError(f"{root} is not a BIDS dataset. Give a new or empty folder, or a dataset.")
     if not any(signal.info.kind in ("emg", "iemg") for signal in trial.recording.signals):
         raise InputError(

@@ -6,11 +6,11 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
+from drivers.files.channels.roles import assign_roles
+from drivers.files.channels.signals import make_signals
 from drivers.files.options import ReadOptions
 from drivers.files.pairing import SOUND_SUFFIXES, pair, sound_beside
-from drivers.files.roles import assign_roles
 from drivers.files.safety import check_channels, check_rate, parsing
-from drivers.files.signals import make_signals
 from drivers.files.tracks import Contents
 from drivers.recording import Recording
 from drivers.streams import GRID

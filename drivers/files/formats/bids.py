@@ -4,7 +4,7 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
-from drivers.files.labels import kind_of, microvolts_in, muscle_of
+from drivers.files.channels.labels import kind_of, microvolts_in, muscle_of
 from drivers.files.safety import parsing
 from drivers.files.tracks import Column, Contents
 from drivers.streams import Kind, Marker

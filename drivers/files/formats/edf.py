@@ -9,8 +9,8 @@ from typing import Any
 import edfio
 import numpy as np
 
+from drivers.files.channels.labels import kind_of, muscle_of
 from drivers.files.formats.bids import describe
-from drivers.files.labels import kind_of, muscle_of
 from drivers.files.options import ReadOptions
 from drivers.files.safety import check_channels
 from drivers.files.timestamps import SampleClock

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.files.labels import microvolts_in
+from drivers.files.channels.labels import microvolts_in
 from drivers.files.options import ReadOptions
 from drivers.files.safety import MAX_CHANNELS
 from drivers.files.timestamps import SampleClock, fit_clock

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from drivers.files.labels import kind_of, muscle_of
+from drivers.files.channels.labels import kind_of, muscle_of
 from drivers.files.options import ReadOptions
 from drivers.files.safety import MAX_XML_BYTES, check_channels, extra_library, parse_xml, parsing
 from drivers.files.tracks import Column, Contents, Track, cut_off

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from drivers.files.labels import electrode_position, grid_in, kind_of
+from drivers.files.channels.labels import electrode_position, grid_in, kind_of
 from drivers.files.options import ReadOptions
 from drivers.files.otb.archive import Archive, open_archive
 from drivers.files.safety import check_channels

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from drivers.files.channels.labels import electrode_position, grid_in, kind_of, microvolts_in
 from drivers.files.formats import npz
-from drivers.files.labels import electrode_position, grid_in, kind_of, microvolts_in
 from drivers.files.options import ReadOptions
 from drivers.files.safety import check_expansion, check_members, parsing
 from drivers.files.tracks import Column, Contents, Track

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from drivers.files.labels import electrode_position, grid_in, kind_of, muscle_of
+from drivers.files.channels.labels import electrode_position, grid_in, kind_of, muscle_of
 from drivers.files.options import ReadOptions
 from drivers.files.otb.archive import Archive, open_archive
 from drivers.files.tracks import Column, Contents, Track, cut_off

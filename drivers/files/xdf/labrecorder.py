@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from drivers.files.labels import kind_of, muscle_of
+from drivers.files.channels.labels import kind_of, muscle_of
 from drivers.files.options import ReadOptions
 from drivers.files.safety import check_channels, check_rate, check_xml_size, parse_xml
 from drivers.files.timestamps import SampleClock, fit_clock
@@ -102,7 +102,7 @@ def _clock_notices(path: Path, track: Track, clock: SampleClock) -> list[str]:
     notices = []
     if abs(clock.rate_hz / track.rate_hz - 1) > 0.01:
         notices.append(
-            f"{path}: {track.name} claims {track.rate_hz:g} Hz but ran at {clock.rate_hz:.5g} Hz "
+            f"{path}: {track.name} claims {track.rate_hz:g} Hz but ran at {clock.rate_hz:.1f} Hz "
             "by its time stamps. Times and frequencies may be off by as much; check the sender."
         )
     if clock.error_s > 0.05:

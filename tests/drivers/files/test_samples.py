@@ -70,7 +70,7 @@ def test_xdf_with_clock_resets(data):
     for marker, stamp in zip(recording.markers[::174], (812.927904, 1380.819451), strict=True):
         stamped_then = held[np.searchsorted(stamps["time_stamps"], stamp)]
         assert abs(signal.sample_at(marker.time_s) - stamped_then) <= 2
-    assert "claims 100 Hz but ran at 93" in recording.notices[0]
+    assert "claims 100 Hz but ran at 92.9" in recording.notices[0]
 
 
 def test_bdf_with_several_rates(data):

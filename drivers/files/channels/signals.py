@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.files.labels import muscle_of
+from drivers.files.channels.labels import muscle_of
+from drivers.files.channels.roles import Channel
 from drivers.files.options import ReadOptions
-from drivers.files.roles import Channel
 from drivers.grids import grid_positions, orient
 from drivers.recording import Signal
 from drivers.streams import GRID, StreamInfo

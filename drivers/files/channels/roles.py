@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from drivers.files.labels import kind_of, microvolts_in, muscle_of
+from drivers.files.channels.labels import kind_of, microvolts_in, muscle_of
 from drivers.files.options import ReadOptions
 from drivers.files.tracks import Column, Contents, Track
 from drivers.streams import GRID, UNCALIBRATED, Kind

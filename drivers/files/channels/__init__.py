@@ -1,0 +1,1 @@
+"""From the channels that a file describes to signals with roles, units and positions."""

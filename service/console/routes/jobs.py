@@ -52,7 +52,7 @@ class _Work:
         content = self.calibration_content
         return calibration_from_bytes(content, "The calibration") if content else None
 
-    def result(self, notices: Sequence[str] = ()) -> Json:
+    def result(self, notices: Sequence[str]) -> Json:
         return {"file": self.output.name, "notices": list(notices)}
 
 
@@ -79,7 +79,7 @@ def _report(work: _Work, progress: Progress) -> Json:
     from models.activation import ActivationModel
     from service.reports import write_report
 
-    write_report(
+    written = write_report(
         work.trials(),
         work.output,
         calibration=work.calibration(),
@@ -87,7 +87,7 @@ def _report(work: _Work, progress: Progress) -> Json:
         normalization=work.normalization,
         progress=progress,
     )
-    return work.result()
+    return work.result(written["missing"])
 
 
 def _submit(

@@ -82,7 +82,8 @@ class Subscription:
 
     def tick(self) -> list[bytes]:
         """What is new since the last call. Streams and channels that do not exist give nothing."""
-        request, messages = self._request, []
+        request = self._request
+        messages: list[bytes] = []
         if request.listen:
             messages += self._sound(request.listen)
         if request.traces:

@@ -16,6 +16,7 @@ from service.live import Engine, Outgoing
 
 KEPT_EVENTS = 200
 KEPT_SCORES = 50
+RECORDED_FACTS = {"subject", "notes"}
 
 
 class Participant(BaseModel):
@@ -53,7 +54,7 @@ class Desk:
         }
         with self.engine.between_hops:
             self.participant = self.participant.model_copy(update=changes)
-            if described := {key: changes[key] for key in ("subject", "notes") if key in changes}:
+            if described := {key: changes[key] for key in changes.keys() & RECORDED_FACTS}:
                 self.engine.describe(described)
 
     def set_target(self, target: Target | None) -> None:

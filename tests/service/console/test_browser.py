@@ -155,6 +155,10 @@ def give_feedback(page, screen):
     expect(screen.locator("#score-name")).to_have_text("Última ronda")
     expect(screen.locator("#advice")).to_contain_text("En el objetivo")
     until_inked(screen, "#scene", "voice")
+    page.check("#sound")
+    expect(screen.locator("#unlock")).to_contain_text("activar el sonido")
+    screen.click("#scene")
+    expect(screen.locator("#unlock")).to_be_empty()
 
 
 def pull_the_cable(page, screen, emulator):
@@ -186,7 +190,7 @@ def calibrate_and_record(page, screen, engine):
     expect(page.locator("#unit-table tbody tr")).to_have_count(len(engine.calibration.unit_ids))
 
 
-def train_and_report(page, client):
+def train_and_start_report(page, client):
     go(page, "train")
     page.fill("#normalize [name=f0_hz]", "300")
     page.click("#normalize-button")
@@ -200,7 +204,11 @@ def train_and_report(page, client):
     go(page, "report")
     page.fill("#report-trials .field input", "a_*")
     page.click("#report")
+
+
+def open_report(page, client):
     finish_job(page, client.engine, "report")
+    go(page, "report")
     assert "<table" in client.get(page.locator("#report-made a").get_attribute("href")).text
 
 
@@ -225,10 +233,11 @@ def test_a_whole_session_from_electrodes_to_report(browser, tmp_path):
                 check_signals(page, client.engine)
                 with opened(browser, f"{client.base_url}/participant") as screen:
                     calibrate_and_record(page, screen, client.engine)
-                    train_and_report(page, client)
+                    train_and_start_report(page, client)
                     monitor(page)
                     give_feedback(page, screen)
                     pull_the_cable(page, screen, emulator)
+                open_report(page, client)
             assert client.engine.recording_status()["active"]
 
 
@@ -248,10 +257,15 @@ def test_a_calibrated_service_opens_on_the_monitor_and_tabs_agree(browser, subje
         client.engine.on_status("drift", lambda: True)
         expect(page.locator("#alerts")).to_contain_text("drifting")
 
+        page.get_by_role("tab", name="Feedback").click()
+        page.select_option("#target [name=signal]", "rate")
+        expect(page.locator("#feedback-now")).to_have_text(NUMBER)
+
         first, second = (page.locator(f"[data-unit='{i}']") for i in setup.calibration.unit_ids[:2])
         first.get_by_role("checkbox").click()
         second.get_by_role("button").click()
         expect(page.locator("#alerts")).to_contain_text("trained with other motor units")
+        expect(page.locator("#feedback-now")).to_have_text("–")
         edited = client.engine.calibration
         assert edited.unit_dropped[0] and edited.unit_is_ct[1] != setup.calibration.unit_is_ct[1]
 
@@ -285,7 +299,7 @@ def test_four_electrodes_and_nothing_else_make_a_normal_rig(browser, tmp_path):
     samples = np.random.default_rng(0).normal(0, 15, (600_000, 4)) * [1, 1, 1, 0]
     with (
         console([lone_signal("emg", "uV", samples, 2000)], tmp_path) as client,
-        opened(browser, f"{client.base_url}/#signals") as page,
+        opened(browser, f"{client.base_url}/#signals", expected="status of 400") as page,
     ):
         expect(page.locator("#grid-box .bad")).to_have_text("L_3 flat")
         expect(page.locator("#noise-verdict")).to_have_text("within 10–20")
@@ -294,6 +308,11 @@ def test_four_electrodes_and_nothing_else_make_a_normal_rig(browser, tmp_path):
         go(page, "calibrate")
         expect(page.locator("#calibrate-hint")).to_contain_text("cannot be calibrated")
         expect(page.locator("#calibrate")).to_be_disabled()
+        page.click("#protocol-edit")
+        page.fill("#editor-text", "name = oops")
+        page.click("#editor-save")
+        expect(page.locator("#editor-error")).to_contain_text("line 1")
+        page.click("#editor-cancel")
         go(page, "monitor")
         expect(page.locator("#why-f0_hz")).to_have_text("no microphone")
         now_s = client.engine.time_s

@@ -5,28 +5,48 @@ import { isLate } from "../shared/link.js";
 import { capital, counted, fixed } from "./format.js";
 import { mainStream, service, watch } from "./service.js";
 
-const JOB_VIEWS = { calibration: "calibrate", normalization: "train", training: "train", report: "report" };
+const JOB_VIEWS = {
+  calibration: "calibrate",
+  normalization: "train",
+  training: "train",
+  report: "report",
+};
 
 /** The analyses name command-line options, which here are fields. */
 const inConsoleWords = (text) =>
   text
     .replace(/--target-f0 ([\d.]+)/g, "a pitch of $1 Hz")
     .replace(/--target-spl ([\d.]+)/g, "a loudness of $1 dB")
-    .replace("Or use --method peak.", "Or go straight to Train, which then scales by the wire’s peak.");
+    .replace(
+      "Or use --method peak.",
+      "Or go straight to Train, which then scales by the wire’s peak.",
+    );
 
 function connectionAlert() {
-  if (service.refused) return ["bad", "The service no longer accepts this page. Open the link that crico printed."];
-  return ["bad", "No connection to the service; trying again. If crico is still running, so is any recording."];
+  if (service.refused)
+    return ["bad", "The service no longer accepts this page. Open the link that crico printed."];
+  return [
+    "bad",
+    "No connection to the service; trying again. If crico is still running, so is any recording.",
+  ];
 }
 
 /** Rows of a state, a text, and perhaps a link's words and view. */
 function* alertsOf(status, view) {
-  const { devices, recording, model, job, console: { protocol } } = status;
+  const {
+    devices,
+    recording,
+    model,
+    job,
+    console: { protocol },
+  } = status;
   for (const { name, state, message, details } of devices) {
     const said = message.startsWith(name) ? message : `${capital(name)}: ${message}`;
     if (state === "ended") yield ["idle", `${capital(name)} has ended.`];
-    else if (state === "connecting") yield ["warn", message ? `${said} Still trying.` : `${capital(name)} is not connected yet.`];
-    else if (state !== "streaming") yield ["bad", `${said} Check its cable and power; crico reconnects by itself.`];
+    else if (state === "connecting")
+      yield ["warn", message ? `${said} Still trying.` : `${capital(name)} is not connected yet.`];
+    else if (state !== "streaming")
+      yield ["bad", `${said} Check its cable and power; crico reconnects by itself.`];
     if (details.warning) yield ["warn", `${capital(name)}: ${details.warning}`];
   }
   if (isLate({ latency_ms: status.latency_ms.median })) {
@@ -38,30 +58,68 @@ function* alertsOf(status, view) {
   if (job?.state === "failed" && job.error !== "Cancelled.") {
     const own = JOB_VIEWS[job.kind];
     const name = job.kind.replace("normalization", "normalisation");
-    yield own === view ? ["bad", inConsoleWords(job.error)] : ["bad", `The ${name} failed.`, "See why", own];
+    yield own === view
+      ? ["bad", inConsoleWords(job.error)]
+      : ["bad", `The ${name} failed.`, "See why", own];
   }
   if (status.drift) {
-    const moved = status.shift_mm ? ` The larynx or grid has moved about ${fixed(Math.hypot(...[status.shift_mm].flat()), 1)} mm.` : "";
-    yield ["warn", `The motor units are drifting from their calibration.${moved}`, "Calibrate again", "calibrate"];
+    const moved = status.shift_mm
+      ? ` The larynx or grid has moved about ${fixed(Math.hypot(...[status.shift_mm].flat()), 1)} mm.`
+      : "";
+    yield [
+      "warn",
+      `The motor units are drifting from their calibration.${moved}`,
+      "Calibrate again",
+      "calibrate",
+    ];
   }
   if (model?.simulated && !status.simulated) {
-    yield ["warn", "Simulated model on real signals: its estimate says nothing about this larynx.", "Choose a model", "train"];
+    yield [
+      "warn",
+      "Simulated model on real signals: its estimate says nothing about this larynx.",
+      "Choose a model",
+      "train",
+    ];
   }
-  if (model?.outdated) yield ["warn", "The model was trained with other motor units, so its scale may be off.", "Train again", "train"];
+  if (model?.outdated)
+    yield [
+      "warn",
+      "The model was trained with other motor units, so its scale may be off.",
+      "Train again",
+      "train",
+    ];
   if (view !== "monitor" || protocol.no_calibration) return;
   if (status.missing.includes("calibration")) {
-    yield ["idle", "There is no calibration yet, so no discharges, CST or CT estimate.", "Calibrate", "calibrate"];
+    yield [
+      "idle",
+      "There is no calibration yet, so no discharges, CST or CT estimate.",
+      "Calibrate",
+      "calibrate",
+    ];
   } else if (status.missing.includes("model")) {
-    yield ["idle", "There is no model yet, so no CT estimate.", mainStream(status, "iemg") ? "Train or load one" : "Load one", "train"];
+    yield [
+      "idle",
+      "There is no model yet, so no CT estimate.",
+      mainStream(status, "iemg") ? "Train or load one" : "Load one",
+      "train",
+    ];
   }
 }
 
 export function showAlerts(status) {
   const view = location.hash.slice(1);
-  render($("alerts"), [view, service.online ? [...alertsOf(status, view)] : [connectionAlert()]], ([, alerts]) =>
-    alerts.map(([state, text, words, target]) =>
-      h("li", { "data-state": state }, text, words && target !== view && h("a", { href: `#${target}` }, words)),
-    ),
+  render(
+    $("alerts"),
+    [view, service.online ? [...alertsOf(status, view)] : [connectionAlert()]],
+    ([, alerts]) =>
+      alerts.map(([state, text, words, target]) =>
+        h(
+          "li",
+          { "data-state": state },
+          text,
+          words && target !== view && h("a", { href: `#${target}` }, words),
+        ),
+      ),
   );
 }
 
@@ -71,7 +129,9 @@ watch((status) => {
   const notices = [
     ...status.notices,
     ...(status.sync.method === "timestamps" ? [status.sync.message] : []),
-    ...lacking.map((part) => `There is no ${part} among the streams, so what depends on it is absent.`),
+    ...lacking.map(
+      (part) => `There is no ${part} among the streams, so what depends on it is absent.`,
+    ),
   ];
   $("notices-button").hidden = !notices.length;
   setText($("notices-button"), counted(notices.length, "notice"));

@@ -25,7 +25,8 @@ function show(view) {
 function progressOf(status) {
   const { devices, channels, calibration, model, recording, job } = status;
   const gridless = isGridless(status);
-  const usable = channels?.states.filter((state) => state === "ok").length > channels?.states.length / 2;
+  const usable =
+    channels?.states.filter((state) => state === "ok").length > channels?.states.length / 2;
   const done = (condition) => (condition ? "done" : "open");
   return {
     signals: done(devices.every((device) => device.state === "streaming") && (usable || !channels)),
@@ -42,10 +43,15 @@ function openingView({ calibration, model, gestures, origin }) {
   return calibration ? "train" : "signals";
 }
 
-watch((status) => {
-  if (!VIEWS.includes(location.hash.slice(1))) history.replaceState(null, "", `#${openingView(status)}`);
-  if (location.hash.slice(1) !== current) show(location.hash.slice(1));
-  for (const [view, progress] of Object.entries(progressOf(status))) setData(linkTo(view), "progress", progress);
-}, { first: true });
+watch(
+  (status) => {
+    if (!VIEWS.includes(location.hash.slice(1)))
+      history.replaceState(null, "", `#${openingView(status)}`);
+    if (location.hash.slice(1) !== current) show(location.hash.slice(1));
+    for (const [view, progress] of Object.entries(progressOf(status)))
+      setData(linkTo(view), "progress", progress);
+  },
+  { first: true },
+);
 
 addEventListener("hashchange", announce);

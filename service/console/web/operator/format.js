@@ -2,7 +2,10 @@
 
 export function fixed(value, digits = 0) {
   if (!Number.isFinite(value)) return "–";
-  return value.toFixed(digits).replace(/^-(?=[0.]+$)/, "").replace("-", "−");
+  return value
+    .toFixed(digits)
+    .replace(/^-(?=[0.]+$)/, "")
+    .replace("-", "−");
 }
 
 export function clock(seconds) {

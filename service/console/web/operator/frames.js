@@ -45,7 +45,10 @@ async function catchUp() {
   const firstSeq = live.frames[0]?.seq ?? Infinity;
   const known = new Set(past.events.map((event) => JSON.stringify(event)));
   live.frames.unshift(...past.frames.filter((frame) => frame.seq < firstSeq));
-  live.events = [...past.events, ...live.events.filter((event) => !known.has(JSON.stringify(event)))];
+  live.events = [
+    ...past.events,
+    ...live.events.filter((event) => !known.has(JSON.stringify(event))),
+  ];
 }
 
 export const startFrames = () => new Link("/ws/frames", { onMessage: receive, onOpen: catchUp });

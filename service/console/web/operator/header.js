@@ -4,7 +4,13 @@ import { $, changed, h, render, setBar, setData, setText } from "../shared/dom.j
 import { bytes, capital, clock, fixed, percent } from "./format.js";
 import { command, service, tell, watch } from "./service.js";
 
-const DEVICE_STATES = { streaming: "good", connecting: "warn", silent: "bad", reconnecting: "bad", ended: "idle" };
+const DEVICE_STATES = {
+  streaming: "good",
+  connecting: "warn",
+  silent: "bad",
+  reconnecting: "bad",
+  ended: "idle",
+};
 const SYNC_STATES = { "one clock": "good", pulses: "good", timestamps: "warn" };
 const SLOW_MS = 50;
 const JOBS = {
@@ -42,32 +48,59 @@ function showJob(job) {
 watch((status) => {
   const { devices, sync, lost_samples, latency_ms, recording } = status;
   showOrigin(status);
-  render($("devices"), devices.map(({ name, state, message }) => [name, state, message]), (rows) =>
-    rows.map(([name, state, message]) =>
-      h("li", { title: message }, h("small", {}, capital(name)), h("span", { "data-state": DEVICE_STATES[state] }, state)),
-    ),
+  render(
+    $("devices"),
+    devices.map(({ name, state, message }) => [name, state, message]),
+    (rows) =>
+      rows.map(([name, state, message]) =>
+        h(
+          "li",
+          { title: message },
+          h("small", {}, capital(name)),
+          h("span", { "data-state": DEVICE_STATES[state] }, state),
+        ),
+      ),
   );
   showVital("sync", sync.method, SYNC_STATES[sync.method] ?? "idle", sync.message);
-  const losses = status.streams.filter((stream) => stream.lost_samples).map((stream) => `${stream.name}: ${stream.lost_samples}`);
+  const losses = status.streams
+    .filter((stream) => stream.lost_samples)
+    .map((stream) => `${stream.name}: ${stream.lost_samples}`);
   showVital("lost", String(lost_samples), lost_samples ? "warn" : "good", losses.join("\n"));
   const { median, p99 } = latency_ms;
   const pace = median === null ? "idle" : median > SLOW_MS ? "warn" : "good";
-  showVital("latency", median === null ? "–" : `${fixed(median)} ms`, pace, `Median of the last 10 s; 99 % within ${fixed(p99)} ms`);
-  const hours = recording.disk_left_s === null ? "" : ` · ${fixed(recording.disk_left_s / 3600, recording.disk_left_s < 36000 ? 1 : 0)} h`;
-  showVital("disk", bytes(recording.disk_free_bytes) + hours, recording.error ? "bad" : recording.warning ? "warn" : "good");
+  showVital(
+    "latency",
+    median === null ? "–" : `${fixed(median)} ms`,
+    pace,
+    `Median of the last 10 s; 99 % within ${fixed(p99)} ms`,
+  );
+  const hours =
+    recording.disk_left_s === null
+      ? ""
+      : ` · ${fixed(recording.disk_left_s / 3600, recording.disk_left_s < 36000 ? 1 : 0)} h`;
+  showVital(
+    "disk",
+    bytes(recording.disk_free_bytes) + hours,
+    recording.error ? "bad" : recording.warning ? "warn" : "good",
+  );
 
   setData($("record"), "active", recording.active);
   setText($("record-words"), recording.active ? "Stop" : "Record");
   setText($("record-time"), clock(recording.active ? recording.seconds : 0));
-  if (changed($("record"), recording.active)) document.title = `${recording.active ? "● Recording · " : ""}crico console`;
+  if (changed($("record"), recording.active))
+    document.title = `${recording.active ? "● Recording · " : ""}crico console`;
   showJob(status.job);
 });
 
 $("job-cancel").onclick = () => command("DELETE", "/api/job");
 $("record").onclick = async () => {
-  const { recording, console: { feedback } } = service.status;
+  const {
+    recording,
+    console: { feedback },
+  } = service.status;
   if (!recording.active) return command("POST", "/api/recording/start");
   // The round's score belongs in this recording.
   if (feedback.scoring) command("POST", "/api/feedback/stop");
-  if (await command("POST", "/api/recording/stop")) tell(`Saved as ${service.status.recording.file}`, "good");
+  if (await command("POST", "/api/recording/stop"))
+    tell(`Saved as ${service.status.recording.file}`, "good");
 };

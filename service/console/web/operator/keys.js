@@ -22,7 +22,10 @@ const SHORTCUTS = [
 ];
 
 const row = (key, words) => [h("dt", {}, h("kbd", {}, key)), h("dd", {}, words)];
-$("keys").append(...row("1–5", "Go to a step"), ...SHORTCUTS.flatMap(([key, words]) => row(key, words)));
+$("keys").append(
+  ...row("1–5", "Go to a step"),
+  ...SHORTCUTS.flatMap(([key, words]) => row(key, words)),
+);
 
 function nameOf({ key, shiftKey }) {
   if (key === " ") return "Space";
@@ -30,7 +33,9 @@ function nameOf({ key, shiftKey }) {
 }
 
 addEventListener("keydown", (event) => {
-  const typing = event.target.closest("input:not([type=checkbox], [type=range]), textarea, select, dialog");
+  const typing = event.target.closest(
+    "input:not([type=checkbox], [type=range]), textarea, select, dialog",
+  );
   if (typing && event.key === "Escape") event.target.blur();
   if (typing || event.ctrlKey || event.metaKey || event.altKey) return;
   const name = nameOf(event);

@@ -12,7 +12,8 @@ const watchers = [];
 let commandedMs = 0;
 
 /** Call `watcher(status)` whenever a status arrives or fails to; if `first`, before all others. */
-export const watch = (watcher, { first = false } = {}) => watchers[first ? "unshift" : "push"](watcher);
+export const watch = (watcher, { first = false } = {}) =>
+  watchers[first ? "unshift" : "push"](watcher);
 
 export function announce() {
   setData(document.body, "online", service.online);
@@ -44,7 +45,8 @@ export function tell(text, kind = "bad") {
 $("toast-close").onclick = () => tell("");
 
 function explained(detail, response) {
-  if (typeof detail !== "string") return `The service answered ${response.status}. See its window for the cause.`;
+  if (typeof detail !== "string")
+    return `The service answered ${response.status}. See its window for the cause.`;
   return detail.replace(/^\w+: Value error, (.)/, (_, first) => first.toUpperCase());
 }
 
@@ -86,6 +88,7 @@ export function mainStream(status, kind) {
 }
 
 /** Whether the rig has no grid, as opposed to one whose amplifier has yet to connect. */
-export const isGridless = (status) => Boolean(status.console.protocol.no_calibration) && status.devices[0].state !== "connecting";
+export const isGridless = (status) =>
+  Boolean(status.console.protocol.no_calibration) && status.devices[0].state !== "connecting";
 
 export const isSplCalibrated = (status) => mainStream(status, "audio")?.unit !== "FS";

@@ -28,7 +28,8 @@ function showCue(words) {
 
 /** The frame's feedback, unless it is old or for a target that this page has not fetched yet. */
 function feedbackNow() {
-  const current = frame?.feedback && frame.feedback.revision === settings.revision && !isLate(frame);
+  const current =
+    frame?.feedback && frame.feedback.revision === settings.revision && !isLate(frame);
   return current ? frame.feedback : null;
 }
 
@@ -37,7 +38,10 @@ function advice(words, feedback) {
   if (!feedback) return ["absent", words.offline];
   if (feedback.inside) return ["inside", `✓ ${words.inside}`];
   if (feedback.value === null) return ["absent", feedback.silent ? words.silent : words.absent];
-  return ["outside", feedback.value > feedback.high ? `▼ ${words.down[signal]}` : `▲ ${words.up[signal]}`];
+  return [
+    "outside",
+    feedback.value > feedback.high ? `▼ ${words.down[signal]}` : `▲ ${words.up[signal]}`,
+  ];
 }
 
 function showFeedback(words) {
@@ -90,7 +94,8 @@ new Link("/ws/frames", {
 
 poll("/api/feedback", 400, (next) => {
   if (next) {
-    if (JSON.stringify(next.target) !== JSON.stringify(settings.target)) scene.setTarget(next.target);
+    if (JSON.stringify(next.target) !== JSON.stringify(settings.target))
+      scene.setTarget(next.target);
     settings = next;
     document.documentElement.lang = next.language;
   }

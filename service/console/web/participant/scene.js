@@ -42,7 +42,8 @@ export function createScene(box) {
     const [lowest, highest] = range(target);
     const now = points.at(-1);
     const x = (offsetS) => left + ((offsetS + PAST_S) / (PAST_S + AHEAD_S)) * (width - left);
-    const y = (value) => bottom - clamp((value - lowest) / (highest - lowest), 0, 1) * (bottom - top);
+    const y = (value) =>
+      bottom - clamp((value - lowest) / (highest - lowest), 0, 1) * (bottom - top);
 
     for (const value of ticks(lowest, highest, 5)) {
       context.fillStyle = colour.faint;

@@ -35,7 +35,8 @@ export function drawing(box, paint, ground = colour.panel) {
     if (!size.width || !size.height) return;
     const width = Math.round(size.width * devicePixelRatio);
     const height = Math.round(size.height * devicePixelRatio);
-    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    if (canvas.width !== width || canvas.height !== height)
+      Object.assign(canvas, { width, height });
     context.save();
     context.fillStyle = ground;
     context.fillRect(0, 0, width, height);
@@ -51,7 +52,13 @@ export function drawing(box, paint, ground = colour.panel) {
   return onNextPaint(draw);
 }
 
-export function label(context, text, x, y, { align = "center", fill = colour.muted, px = 12 } = {}) {
+export function label(
+  context,
+  text,
+  x,
+  y,
+  { align = "center", fill = colour.muted, px = 12 } = {},
+) {
   context.font = font(px);
   context.textAlign = align;
   context.fillStyle = fill;

@@ -1,11 +1,15 @@
 // Where a grid's electrodes lie on the screen.
 
-const distinct = (values) => [...new Set(values.map((value) => Math.round(value * 10) / 10))].sort((a, b) => a - b);
+const distinct = (values) =>
+  [...new Set(values.map((value) => Math.round(value * 10) / 10))].sort((a, b) => a - b);
 
 /** The known positions or, with none, the channels in rows. */
 export function placesOf(positionsMm, count) {
   const columns = count <= 16 ? 2 : Math.ceil(Math.sqrt(count / 2));
-  return positionsMm ?? Array.from({ length: count }, (_, index) => [index % columns, Math.floor(index / columns)]);
+  return (
+    positionsMm ??
+    Array.from({ length: count }, (_, index) => [index % columns, Math.floor(index / columns)])
+  );
 }
 
 function pitchOf(places) {
@@ -22,7 +26,11 @@ function pitchOf(places) {
  * Fit places into a box, with a cell for each. Cells are at most `stretch` times as wide as high
  * and `largest` pixels high. `columns` and `rows` are the places' own coordinates.
  */
-export function fitGrid(places, { left, top, width, height }, { stretch = 1, largest = Infinity } = {}) {
+export function fitGrid(
+  places,
+  { left, top, width, height },
+  { stretch = 1, largest = Infinity } = {},
+) {
   const pitch = pitchOf(places);
   const [columns, rows] = [0, 1].map((axis) => distinct(places.map((place) => place[axis])));
   const [across, down] = [columns, rows].map((values) => (values.at(-1) - values[0]) / pitch + 1);
@@ -44,4 +52,8 @@ export function fitGrid(places, { left, top, width, height }, { stretch = 1, lar
 
 /** Every so many of the coordinates, so that their labels stand `gap` pixels apart. */
 export const thinned = (values, toPixel, gap) =>
-  values.reduce((kept, value) => (kept.length && toPixel(value) - toPixel(kept.at(-1)) < gap ? kept : [...kept, value]), []);
+  values.reduce(
+    (kept, value) =>
+      kept.length && toPixel(value) - toPixel(kept.at(-1)) < gap ? kept : [...kept, value],
+    [],
+  );

@@ -4,8 +4,16 @@ import { clamp } from "../../shared/canvas.js";
 import { h } from "../../shared/dom.js";
 
 const STOPS = [
-  [68, 1, 84], [72, 40, 120], [62, 74, 137], [49, 104, 142], [38, 130, 142],
-  [31, 158, 137], [53, 183, 121], [109, 205, 89], [180, 222, 44], [253, 231, 37],
+  [68, 1, 84],
+  [72, 40, 120],
+  [62, 74, 137],
+  [49, 104, 142],
+  [38, 130, 142],
+  [31, 158, 137],
+  [53, 183, 121],
+  [109, 205, 89],
+  [180, 222, 44],
+  [253, 231, 37],
 ];
 
 /** The colour at `share`, from 0 to 1. */
@@ -22,5 +30,6 @@ export function ramp(share) {
 export function showRamp(key, marks) {
   const bar = key.querySelector(".ramp");
   bar.style.background = `linear-gradient(to right, ${STOPS.map((stop) => `rgb(${stop})`)})`;
-  for (const [share, text] of marks) bar.appendChild(h("span", {}, text)).style.left = `${share * 100}%`;
+  for (const [share, text] of marks)
+    bar.appendChild(h("span", {}, text)).style.left = `${share * 100}%`;
 }

@@ -28,6 +28,32 @@ export const following = (low, high, step) => (_plot, min, max) => {
 /** Where the strips' one time axis, which stands below them, has its marks. */
 export const timeTicks = (spanS) => [5, 4, 3, 2, 1, 0].map((fifths) => (-fifths * spanS) / 5);
 
+/** uPlot has no option for this, and without a graphics card blending costs more than drawing. */
+function withOpaqueCanvas(create) {
+  const { prototype } = HTMLCanvasElement;
+  const { getContext } = prototype;
+  prototype.getContext = function (kind) {
+    return getContext.call(this, kind, { alpha: false });
+  };
+  try {
+    return create();
+  } finally {
+    prototype.getContext = getContext;
+  }
+}
+
+function paintGround({ ctx }) {
+  ctx.save();
+  ctx.fillStyle = colour.panel;
+  ctx.fillRect(0, 0, ctx.canvas.width, ctx.canvas.height);
+  ctx.restore();
+}
+
+/** Round joins are the slowest part of a noisy line, and look no different at this width. */
+function bevel({ ctx }) {
+  ctx.lineJoin = "bevel";
+}
+
 export class Strip {
   /**
    * `lines` are uPlot series; `unit()` and `spanS()` are read at every drawing. `overlay` paints
@@ -45,17 +71,31 @@ export class Strip {
       scales: { x: { time: false, range: () => [-spanS(), 0] }, y: { range } },
       axes: [
         { ...AXIS, size: 0, splits: () => timeTicks(spanS()), values: () => [] },
-        { ...AXIS, size: 40, space: (_plot, _axis, _min, _max, height) => Math.max(16, height / 7), label: unit, labelSize: 18, ...axis },
+        {
+          ...AXIS,
+          size: 40,
+          space: (_plot, _axis, _min, _max, height) => Math.max(16, height / 7),
+          label: unit,
+          labelSize: 18,
+          ...axis,
+        },
       ],
       series: [{}, ...lines.map((line) => ({ width: 1.5, points: { show: false }, ...line }))],
-      hooks: { draw: overlay ? [overlay] : [] },
+      hooks: { drawClear: [paintGround], drawAxes: [bevel], draw: overlay ? [overlay] : [] },
     };
-    this.plot = new uPlot(options, [[], ...lines.map(() => [])], box);
+    this.plot = withOpaqueCanvas(() => new uPlot(options, [[], ...lines.map(() => [])], box));
     this.visible = false;
-    new ResizeObserver(([{ contentRect: { width, height } }]) => {
-      this.visible = width > 100 && height > 30;
-      if (this.visible) this.plot.setSize({ width: Math.floor(width), height: Math.floor(height) });
-    }).observe(box);
+    new ResizeObserver(
+      ([
+        {
+          contentRect: { width, height },
+        },
+      ]) => {
+        this.visible = width > 100 && height > 30;
+        if (this.visible)
+          this.plot.setSize({ width: Math.floor(width), height: Math.floor(height) });
+      },
+    ).observe(box);
   }
 
   /** `columns` are the seconds before now, then the values of each line; null is a gap. */

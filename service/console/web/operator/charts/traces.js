@@ -51,7 +51,9 @@ const shortened = (name) => (name.length > 16 ? `…${name.slice(-15)}` : name);
 /** The next round number at or above a value. */
 function roundUp(value) {
   const power = 10 ** Math.floor(Math.log10(value));
-  return Number(([1, 2, 3, 5, 10].find((factor) => factor * power >= value) * power).toPrecision(1));
+  return Number(
+    ([1, 2, 3, 5, 10].find((factor) => factor * power >= value) * power).toPrecision(1),
+  );
 }
 
 function paintLane(context, lane, middle, scale, top, height) {
@@ -90,8 +92,12 @@ export function createTraces(box, { inkOf, onResize }) {
     let top = 0;
     lanes.forEach((lane, index) => {
       // A grid's lanes share the scale of a typical one, so that a bad channel stands out.
-      const swings = extents.filter((_, other) => lanes[other].group === lane.group).map((each) => each.swing);
-      const scale = roundUp(Math.max(swings.sort((a, b) => a - b)[swings.length >> 1], lane.leastScale));
+      const swings = extents
+        .filter((_, other) => lanes[other].group === lane.group)
+        .map((each) => each.swing);
+      const scale = roundUp(
+        Math.max(swings.sort((a, b) => a - b)[swings.length >> 1], lane.leastScale),
+      );
       const laneHeight = share * lane.weight;
       const centre = top + laneHeight / 2;
       const scaled = lanes[index - 1]?.group !== lane.group;
@@ -99,8 +105,12 @@ export function createTraces(box, { inkOf, onResize }) {
         context.fillStyle = colour.line;
         context.fillRect(0, Math.round(top), width, 1);
       }
-      label(context, shortened(lane.name), 0, centre - (scaled ? 7 : 0), { align: "left", fill: colour.text });
-      if (scaled) label(context, `±${scale} ${lane.unit}`, 0, centre + 8, { align: "left", px: 11 });
+      label(context, shortened(lane.name), 0, centre - (scaled ? 7 : 0), {
+        align: "left",
+        fill: colour.text,
+      });
+      if (scaled)
+        label(context, `±${scale} ${lane.unit}`, 0, centre + 8, { align: "left", px: 11 });
       context.fillStyle = lane.fresh ? inkOf(lane) : colour.line;
       paintLane(context, lane, extents[index].middle, scale, top + 2, laneHeight - 4);
       top += laneHeight;

@@ -20,7 +20,8 @@ export function createVoiceMap(box) {
     const [lowHz, highHz] = [Math.min(100, ...pitches) / 1.1, Math.max(400, ...pitches) * 1.1];
     const lowDb = Math.floor((Math.min(...levels) - 2) / 10) * 10;
     const highDb = Math.max(Math.ceil((Math.max(...levels) + 2) / 10) * 10, lowDb + 30);
-    const x = (hz) => Math.round(left + ((right - left) * Math.log(hz / lowHz)) / Math.log(highHz / lowHz));
+    const x = (hz) =>
+      Math.round(left + ((right - left) * Math.log(hz / lowHz)) / Math.log(highHz / lowHz));
     const y = (db) => Math.round(bottom - ((bottom - top) * (db - lowDb)) / (highDb - lowDb));
 
     for (const hz of F0_TICKS_HZ.filter((each) => each >= lowHz && each <= highHz)) {
@@ -36,9 +37,15 @@ export function createVoiceMap(box) {
     for (const [hz, db, , ct] of cells) {
       const [from, to] = [x(hz / HALF_SEMITONE), x(hz * HALF_SEMITONE)];
       context.fillStyle = Number.isNaN(ct) ? colour.muted : ramp(ct);
-      context.fillRect(from, y(db + HALF_STEP_DB), to - from, y(db - HALF_STEP_DB) - y(db + HALF_STEP_DB));
+      context.fillRect(
+        from,
+        y(db + HALF_STEP_DB),
+        to - from,
+        y(db - HALF_STEP_DB) - y(db + HALF_STEP_DB),
+      );
     }
-    if (!cells.length) label(context, "Fills in during phonation", (left + right) / 2, (top + bottom) / 2);
+    if (!cells.length)
+      label(context, "Fills in during phonation", (left + right) / 2, (top + bottom) / 2);
     label(context, "f0 (Hz)", (left + right) / 2, height - 8);
     context.rotate(-Math.PI / 2);
     label(context, `SPL (${splUnit})`, -(top + bottom) / 2, 8);

@@ -17,7 +17,10 @@ const box = $("grid-box");
 let cells = [];
 
 const shareOf = (uv) => Math.log(uv / LOWEST_UV) / Math.log(HIGHEST_UV / LOWEST_UV);
-showRamp($("grid-key"), [5, 10, 20, 50, 200].map((uv) => [shareOf(uv), uv]));
+showRamp(
+  $("grid-key"),
+  [5, 10, 20, 50, 200].map((uv) => [shareOf(uv), uv]),
+);
 new ResizeObserver(announce).observe(box);
 
 function toggle(channel) {
@@ -29,19 +32,30 @@ function toggle(channel) {
 }
 
 function placed(element, left, top, size = {}) {
-  for (const [key, px] of Object.entries({ left, top, ...size })) element.style[key] = `${Math.round(px)}px`;
+  for (const [key, px] of Object.entries({ left, top, ...size }))
+    element.style[key] = `${Math.round(px)}px`;
   return element;
 }
 
 function layOut({ positions_mm, channels }) {
   const places = placesOf(positions_mm, channels);
   const [left, below] = positions_mm ? [26, 20] : [0, 0];
-  const area = { left, top: 2, width: box.clientWidth - left - 2, height: box.clientHeight - below - 2 };
+  const area = {
+    left,
+    top: 2,
+    width: box.clientWidth - left - 2,
+    height: box.clientHeight - below - 2,
+  };
   const grid = fitGrid(places, area, { stretch: positions_mm ? 1.5 : 2, largest: 84 });
   const [width, height] = [Math.floor(grid.cellWidth) - 4, Math.floor(grid.cellHeight) - 4];
   box.style.fontSize = `${clamp(Math.min(height * 0.45, width * 0.38), 7, 16)}px`;
   cells = places.map(([x, y], channel) =>
-    placed(h("button", { onclick: () => toggle(channel) }), grid.x(x) - width / 2, grid.y(y) - height / 2, { width, height }),
+    placed(
+      h("button", { onclick: () => toggle(channel) }),
+      grid.x(x) - width / 2,
+      grid.y(y) - height / 2,
+      { width, height },
+    ),
   );
   const tick = (text, x, y) => placed(h("span", { className: "tick" }, String(text)), x, y);
   const ticks = [
@@ -66,7 +80,12 @@ function showCell(cell, name, named, state, uv, excluded) {
 
 function showNoise(levels) {
   const uv = levels.length ? levels.sort((a, b) => a - b)[levels.length >> 1] : null;
-  const verdict = uv === null ? ["idle", "no signal"] : uv > NOISY_UV ? ["warn", "above 20"] : ["good", uv < QUIET_UV ? "below 10" : "within 10–20"];
+  const verdict =
+    uv === null
+      ? ["idle", "no signal"]
+      : uv > NOISY_UV
+        ? ["warn", "above 20"]
+        : ["good", uv < QUIET_UV ? "below 10" : "within 10–20"];
   setText($("noise"), fixed(uv));
   setData($("noise-verdict"), "state", verdict[0]);
   setText($("noise-verdict"), verdict[1]);
@@ -92,12 +111,25 @@ watch((status) => {
   const current = service.online && live.latest?.flags.includes("samples_missing") === false;
   const levels = rms_uv.map((uv) => (current ? uv : null));
   const named = !stream?.positions_mm && cells.length <= 16;
-  cells.forEach((cell, at) => showCell(cell, stream.labels[at], named, states[at], levels[at], excluded.includes(at)));
+  cells.forEach((cell, at) =>
+    showCell(cell, stream.labels[at], named, states[at], levels[at], excluded.includes(at)),
+  );
   const seen = (at) => levels[at] !== null && !excluded.includes(at);
   const good = levels.filter((_, at) => seen(at) && states[at] === "ok");
   const bad = states.filter((state, at) => seen(at) && state !== "ok").length;
-  const parts = [`${good.length} of ${states.length} good`, bad && `${bad} bad and left out`, excluded.length && `${excluded.length} excluded`];
+  const parts = [
+    `${good.length} of ${states.length} good`,
+    bad && `${bad} bad and left out`,
+    excluded.length && `${excluded.length} excluded`,
+  ];
   const measured = levels.some((uv) => uv !== null);
-  setText($("grid-summary"), measured ? `${parts.filter(Boolean).join(", ")}. All are recorded.` : stream ? "No signal." : "");
+  setText(
+    $("grid-summary"),
+    measured
+      ? `${parts.filter(Boolean).join(", ")}. All are recorded.`
+      : stream
+        ? "No signal."
+        : "",
+  );
   showNoise(good);
 });

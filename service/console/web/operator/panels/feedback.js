@@ -22,7 +22,10 @@ function typedTarget() {
   const signal = fields.signal.value;
   if (!signal) return null;
   const unit = signal === "rate" && fields.unit.value ? Number(fields.unit.value) : null;
-  const numbers = NUMBERS.filter((key) => fields[key].value).map((key) => [key, fields[key].valueAsNumber]);
+  const numbers = NUMBERS.filter((key) => fields[key].value).map((key) => [
+    key,
+    fields[key].valueAsNumber,
+  ]);
   return { signal, unit, mode: fields.mode.value, ...Object.fromEntries(numbers) };
 }
 
@@ -32,19 +35,27 @@ form.onsubmit = (event) => event.preventDefault();
 form.onchange = async ({ target: field }) => {
   if (!field.reportValidity()) return;
   if (field === fields.signal) {
-    for (const [name, value] of Object.entries(SIGNALS[field.value]?.start ?? {})) fields[name].value = value;
+    for (const [name, value] of Object.entries(SIGNALS[field.value]?.start ?? {}))
+      fields[name].value = value;
   }
   unanswered++;
   const accepted = await command("PUT", "/api/feedback/target", { target: typedTarget() });
   unanswered--;
   if (!accepted) fill(service.status.console.feedback.target, null);
 };
-$("sound").onchange = ({ target }) => command("PATCH", "/api/participant", { sound: target.checked });
-$("round").onclick = () => command("POST", `/api/feedback/${service.status.console.feedback.scoring ? "stop" : "start"}`);
+$("sound").onchange = ({ target }) =>
+  command("PATCH", "/api/participant", { sound: target.checked });
+$("round").onclick = () =>
+  command("POST", `/api/feedback/${service.status.console.feedback.scoring ? "stop" : "start"}`);
 
 function fill(target, spared) {
   const mode = target?.mode;
-  const shown = { unit: target?.signal === "rate", tolerance: mode !== "ceiling", glide_to: mode === "glide", glide_s: mode === "glide" };
+  const shown = {
+    unit: target?.signal === "rate",
+    tolerance: mode !== "ceiling",
+    glide_to: mode === "glide",
+    glide_s: mode === "glide",
+  };
   fields.signal.value = target?.signal ?? "";
   for (const name of ["mode", "unit", ...NUMBERS]) {
     fields[name].closest("label").hidden = !target || shown[name] === false;
@@ -68,15 +79,27 @@ function scoreTable(scores) {
 
 watch((status) => {
   const { target, scoring, scores } = status.console.feedback;
-  const units = status.units.filter((unit) => !unit.dropped || unit.id === target?.unit).map(({ id, is_ct }) => [id, is_ct]);
-  render(fields.unit, units, () => units.map(([id, isCt]) => h("option", { value: id }, `Unit ${id} (${isCt ? "CT" : "other"})`)));
+  const units = status.units
+    .filter((unit) => !unit.dropped || unit.id === target?.unit)
+    .map(({ id, is_ct }) => [id, is_ct]);
+  render(fields.unit, units, () =>
+    units.map(([id, isCt]) => h("option", { value: id }, `Unit ${id} (${isCt ? "CT" : "other"})`)),
+  );
   const hears = Boolean(mainStream(status, "audio"));
-  const offered = { "": true, ct: Boolean(status.model), f0: hears, spl: hears, rate: units.length > 0 };
+  const offered = {
+    "": true,
+    ct: Boolean(status.model),
+    f0: hears,
+    spl: hears,
+    rate: units.length > 0,
+  };
   for (const option of fields.signal.options) option.disabled = !offered[option.value];
   // The number being typed in is left alone.
-  if (!unanswered && changed(form, [target, units])) fill(target, form.querySelector("input:focus"));
+  if (!unanswered && changed(form, [target, units]))
+    fill(target, form.querySelector("input:focus"));
 
-  if (changed($("sound"), status.console.participant.sound)) $("sound").checked = status.console.participant.sound;
+  if (changed($("sound"), status.console.participant.sound))
+    $("sound").checked = status.console.participant.sound;
   $("round").disabled = !target;
   setText($("round"), scoring ? "Stop round" : "Start round");
   const unsaved = status.recording.active ? "" : "Scores are saved only while recording.";
@@ -88,7 +111,9 @@ onFrame((frame) => {
   if (frame && frame.seq % 8) return;
   const target = service.status?.console.feedback.target;
   const { value, inside, score } = live.latest?.feedback ?? {};
-  const scored = score ? ` · ${fixed(score.in_target_s, 1)} of ${fixed(score.elapsed_s, 0)} s in target` : "";
+  const scored = score
+    ? ` · ${fixed(score.in_target_s, 1)} of ${fixed(score.elapsed_s, 0)} s in target`
+    : "";
   setText($("feedback-now"), target ? fixed(value, SIGNALS[target.signal].digits) + scored : "");
   setData($("feedback-now"), "state", inside ? "good" : inside === false ? "warn" : "idle");
 });

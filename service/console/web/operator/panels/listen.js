@@ -60,7 +60,12 @@ watch((status) => {
   wires = status.streams
     .filter((stream) => stream.kind === "iemg")
     .flatMap(({ name, labels, muscles, rate_hz }) =>
-      labels.map((label, channel) => ({ stream: name, channel, label: `${muscles[channel] ?? ""} ${label}`, rateHz: rate_hz })),
+      labels.map((label, channel) => ({
+        stream: name,
+        channel,
+        label: `${muscles[channel] ?? ""} ${label}`,
+        rateHz: rate_hz,
+      })),
     );
   render($("listen-channel"), wires, () => wires.map((wire) => h("option", {}, wire.label)));
   for (const id of ["listen", "listen-channel", "listen-volume"]) $(id).disabled = !wires.length;

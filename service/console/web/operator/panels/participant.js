@@ -64,12 +64,20 @@ function readable(text) {
 
 watch((status) => {
   const { protocol, feedback } = status.console;
-  tabOf("protocol").classList.toggle("running", Boolean(protocol.run) && protocol.run.phase !== "finished");
+  tabOf("protocol").classList.toggle(
+    "running",
+    Boolean(protocol.run) && protocol.run.phase !== "finished",
+  );
   tabOf("feedback").classList.toggle("running", feedback.scoring);
   const token = status.viewer_token ? `?token=${encodeURIComponent(status.viewer_token)}` : "";
   if (changed($("participant-link"), token)) $("participant-link").href = `/participant${token}`;
-  const markers = live.events.filter((event) => event.type === "marker").slice(-50).reverse();
+  const markers = live.events
+    .filter((event) => event.type === "marker")
+    .slice(-50)
+    .reverse();
   render($("markers"), markers, () =>
-    markers.map(({ time_s, text }) => h("li", {}, h("span", { className: "hint" }, clock(time_s)), readable(text))),
+    markers.map(({ time_s, text }) =>
+      h("li", {}, h("span", { className: "hint" }, clock(time_s)), readable(text)),
+    ),
   );
 });

@@ -5,12 +5,19 @@ import { counted } from "../format.js";
 import { onFrame } from "../frames.js";
 import { announce, command, request, service, watch } from "../service.js";
 
-const PHASES = { prepare: "Get ready", task: "Trial running", rest: "Rest, and then", paused: "Paused before", finished: "Finished" };
+const PHASES = {
+  prepare: "Get ready",
+  task: "Trial running",
+  rest: "Rest, and then",
+  paused: "Paused before",
+  finished: "Finished",
+};
 
 let protocols = [];
 
 const runNow = () => service.status.console.protocol.run;
-const chosenNow = () => protocols.find((each) => each.name === service.status.console.protocol.chosen);
+const chosenNow = () =>
+  protocols.find((each) => each.name === service.status.console.protocol.chosen);
 const send = (action, body) => command("POST", `/api/protocol/${action}`, body);
 
 async function fetchProtocols() {
@@ -19,7 +26,12 @@ async function fetchProtocols() {
 }
 
 /** What the main button does and says. */
-function mainAction({ console: { protocol: { run, calibrating } }, recording }) {
+function mainAction({
+  console: {
+    protocol: { run, calibrating },
+  },
+  recording,
+}) {
   if (calibrating) return ["end", "Cancel"];
   if (!run) return ["start", recording.active ? "Run" : "Record and run"];
   if (run.phase === "finished") return ["end", "Close"];
@@ -37,15 +49,30 @@ function taskRow(task, index, run) {
     onclick: () => send("go", { index }),
     "aria-current": run?.index === index && run.phase !== "finished",
   };
-  const rejected = task.rejected > 0 && h("small", { title: "Rejected trials" }, `✕ ${task.rejected}`);
-  return h("li", {}, h("button", properties, h("span", {}, task.cue), rejected, h("small", {}, done ? `✓ ${tally}` : tally)));
+  const rejected =
+    task.rejected > 0 && h("small", { title: "Rejected trials" }, `✕ ${task.rejected}`);
+  return h(
+    "li",
+    {},
+    h(
+      "button",
+      properties,
+      h("span", {}, task.cue),
+      rejected,
+      h("small", {}, done ? `✓ ${tally}` : tally),
+    ),
+  );
 }
 
 function hint(status, run, chosen) {
-  if (run?.phase === "finished" && status.recording.active) return "Stop the recording when no trial needs redoing.";
+  if (run?.phase === "finished" && status.recording.active)
+    return "Stop the recording when no trial needs redoing.";
   if (run) return run.notice;
   if (!chosen) return "";
-  return chosen.error ?? `${counted(chosen.tasks.length, "task")} in about ${Math.ceil(chosen.duration_s / 60)} min. ${chosen.description}`;
+  return (
+    chosen.error ??
+    `${counted(chosen.tasks.length, "task")} in about ${Math.ceil(chosen.duration_s / 60)} min. ${chosen.description}`
+  );
 }
 
 watch((status) => {
@@ -53,14 +80,23 @@ watch((status) => {
   if (changed($("protocol-choice"), [revision, service.online])) fetchProtocols();
   const chosen = chosenNow();
   render($("protocol"), [protocols, name], () =>
-    protocols.map((each) => h("option", { value: each.name, selected: each.name === name }, each.own ? `${each.name}.toml` : each.title)),
+    protocols.map((each) =>
+      h(
+        "option",
+        { value: each.name, selected: each.name === name },
+        each.own ? `${each.name}.toml` : each.title,
+      ),
+    ),
   );
   $("protocol-choice").hidden = Boolean(run);
   $("cue").hidden = !run;
   $("protocol-controls").hidden = !run || calibrating;
   $("protocol-end").hidden = !run || calibrating || run.phase === "finished";
   $("protocol-go").disabled = !run && (!chosen || Boolean(chosen.error));
-  $("protocol-go").classList.toggle("primary", Boolean(run) || (location.hash === "#train" && !status.model));
+  $("protocol-go").classList.toggle(
+    "primary",
+    Boolean(run) || (location.hash === "#train" && !status.model),
+  );
   setText($("protocol-go"), mainAction(status)[1]);
   setText($("protocol-hint"), hint(status, run, chosen));
   $("protocol-repeat").disabled = !run?.can_repeat || calibrating;
@@ -68,7 +104,9 @@ watch((status) => {
   $("protocol-skip").disabled = !run || calibrating || run.phase === "finished";
 
   const tasks = run?.tasks ?? chosen?.tasks ?? [];
-  render($("tasks"), [tasks, run?.index, run?.phase === "finished"], () => tasks.map((task, index) => taskRow(task, index, run)));
+  render($("tasks"), [tasks, run?.index, run?.phase === "finished"], () =>
+    tasks.map((task, index) => taskRow(task, index, run)),
+  );
   if (changed($("cue"), run?.index ?? null) && run) {
     $("tasks").scrollTop = $("tasks").children[run.index].offsetTop - $("tasks").clientHeight / 3;
   }
@@ -81,7 +119,10 @@ onFrame((frame) => {
   const timed = cue?.length_s > 0;
   setData($("cue"), "phase", cue?.phase ?? "none");
   setText($("cue-phase"), cue ? PHASES[cue.phase] : "Waiting for the signal");
-  setText($("cue-words"), cue?.phase === "finished" ? run.name : (run.tasks[cue?.index ?? run.index]?.cue ?? ""));
+  setText(
+    $("cue-words"),
+    cue?.phase === "finished" ? run.name : (run.tasks[cue?.index ?? run.index]?.cue ?? ""),
+  );
   setText($("cue-time"), timed ? `${Math.ceil(cue.remaining_s)} s` : "");
   setBar($("cue-bar"), timed ? cue.remaining_s / cue.length_s : 0);
 });
@@ -91,7 +132,8 @@ $("protocol").onchange = ({ target }) => command("PUT", "/api/protocol", { name:
 $("protocol").onpointerenter = fetchProtocols;
 addEventListener("focus", fetchProtocols);
 $("protocol-go").onclick = () => send(mainAction(service.status)[0]);
-for (const action of ["end", "repeat", "reject", "skip"]) $(`protocol-${action}`).onclick = () => send(action);
+for (const action of ["end", "repeat", "reject", "skip"])
+  $(`protocol-${action}`).onclick = () => send(action);
 
 let edited = null;
 

@@ -8,7 +8,12 @@ import { live } from "../frames.js";
 import { announce, command, mainStream, request, service, watch } from "../service.js";
 
 const RATE_S = 1;
-const MEASURES = [["SIL", "sil", 2], ["PNR dB", "pnr_db", 0], ["CoV", "cov", 2], ["DI", "di", 1]];
+const MEASURES = [
+  ["SIL", "sil", 2],
+  ["PNR dB", "pnr_db", 0],
+  ["CoV", "cov", 2],
+  ["DI", "di", 1],
+];
 
 let units = [];
 let chosenId = null;
@@ -29,27 +34,42 @@ function paintPlaces(context, width, height) {
   const positions = mainStream(service.status ?? { streams: [] }, "emg")?.positions_mm;
   marks = [];
   if (!positions) return label(context, "Positions unknown", width / 2, height / 2);
-  const grid = fitGrid(positions, { left: 24, top: 18, width: width - 28, height: height - 34 }, { stretch: 2.5 });
+  const grid = fitGrid(
+    positions,
+    { left: 24, top: 18, width: width - 28, height: height - 34 },
+    { stretch: 2.5 },
+  );
   context.fillStyle = "#3a4a56";
-  for (const [x, y] of positions) context.fillRect(Math.round(grid.x(x)) - 1, Math.round(grid.y(y)) - 1, 2, 2);
-  for (const x of thinned(grid.columns, grid.x, 30)) label(context, x, grid.x(x), grid.bottom + 9, { px: 11 });
-  for (const y of thinned(grid.rows, grid.y, 26)) label(context, y, grid.left - 12, grid.y(y), { px: 11 });
+  for (const [x, y] of positions)
+    context.fillRect(Math.round(grid.x(x)) - 1, Math.round(grid.y(y)) - 1, 2, 2);
+  for (const x of thinned(grid.columns, grid.x, 30))
+    label(context, x, grid.x(x), grid.bottom + 9, { px: 11 });
+  for (const y of thinned(grid.rows, grid.y, 26))
+    label(context, y, grid.left - 12, grid.y(y), { px: 11 });
   label(context, "mm", grid.left - 12, grid.bottom + 9, { px: 11 });
   label(context, "Larger is deeper", width / 2, 7, { px: 11 });
   const located = units.filter((unit) => Number.isFinite(unit.x_mm));
   const deepest = Math.max(...located.map((unit) => unit.depth_mm ?? 0), 1);
-  const size = Math.min(Math.max(grid.cellHeight * 0.5, 5), 12);
+  const size = Math.min(Math.max(grid.cellHeight * 0.4, 5), 11);
   for (const unit of located.sort((a, b) => (a.id === chosenId) - (b.id === chosenId))) {
     const [x, y] = [grid.x(unit.x_mm), grid.y(unit.y_mm)];
     const radius = size * (0.35 + (0.65 * Math.max(unit.depth_mm ?? 0, 0)) / deepest);
     context.beginPath();
     if (unit.is_ct) context.arc(x, y, radius, 0, 2 * Math.PI);
-    else for (const [across, down] of [[1, 0], [0, 1], [-1, 0], [0, -1]]) context.lineTo(x + 1.25 * radius * across, y + 1.25 * radius * down);
+    else
+      for (const [across, down] of [
+        [1, 0],
+        [0, 1],
+        [-1, 0],
+        [0, -1],
+      ])
+        context.lineTo(x + 1.25 * radius * across, y + 1.25 * radius * down);
     context.closePath();
     context.fillStyle = inkOf(unit);
     if (!unit.dropped) context.fill();
     context.lineWidth = unit.id === chosenId ? 2 : 1;
-    context.strokeStyle = unit.id === chosenId ? colour.text : unit.dropped ? inkOf(unit) : colour.panel;
+    context.strokeStyle =
+      unit.id === chosenId ? colour.text : unit.dropped ? inkOf(unit) : colour.panel;
     context.stroke();
     marks.push({ id: unit.id, x, y });
   }
@@ -59,7 +79,11 @@ function paintTemplate(context, width, height) {
   if (!template || !chosenUnit()) return;
   const { template_uv: samples, rate_hz, positions_mm } = template;
   const places = placesOf(positions_mm, samples[0].length);
-  const grid = fitGrid(places, { left: 2, top: 18, width: width - 4, height: height - 34 }, { stretch: 4 });
+  const grid = fitGrid(
+    places,
+    { left: 2, top: 18, width: width - 4, height: height - 34 },
+    { stretch: 4 },
+  );
   const peak = samples.flat().reduce((most, value) => Math.max(most, Math.abs(value)), 1e-6);
   context.beginPath();
   places.forEach(([x, y], channel) =>
@@ -74,7 +98,13 @@ function paintTemplate(context, width, height) {
   context.lineJoin = "round";
   context.stroke();
   label(context, `Unit ${chosenId}`, width / 2, 7, { px: 11, fill: colour.text });
-  label(context, `${fixed((1000 * samples.length) / rate_hz)} ms · peak ${fixed(peak)} µV`, width / 2, grid.bottom + 9, { px: 11 });
+  label(
+    context,
+    `${fixed((1000 * samples.length) / rate_hz)} ms · peak ${fixed(peak)} µV`,
+    width / 2,
+    grid.bottom + 9,
+    { px: 11 },
+  );
 }
 
 const redrawPlaces = drawing($("unit-places"), paintPlaces);
@@ -82,22 +112,36 @@ const redrawTemplate = drawing($("unit-template"), paintTemplate);
 
 $("unit-places").onclick = ({ offsetX, offsetY }) => {
   const distance = ({ x, y }) => Math.hypot(x - offsetX, y - offsetY);
-  const [nearest] = marks.filter((mark) => distance(mark) < 24).sort((a, b) => distance(a) - distance(b));
+  const [nearest] = marks
+    .filter((mark) => distance(mark) < 24)
+    .sort((a, b) => distance(a) - distance(b));
   if (nearest) choose(nearest.id);
 };
 
 async function fetchTemplate(id) {
   template = null;
   redrawTemplate();
-  const answer = id === null ? null : await request("GET", `/api/units/${id}/template`).catch(() => null);
+  const answer =
+    id === null ? null : await request("GET", `/api/units/${id}/template`).catch(() => null);
   if (id === chosenId) template = answer;
   redrawTemplate();
 }
 
 function unitRow(unit) {
-  const muscle = { className: `muscle ${unit.is_ct ? "ct" : ""}`, title: "Move to the other muscle", onclick: () => change(unit, { is_ct: !unit.is_ct }) };
-  const use = { type: "checkbox", checked: !unit.dropped, "aria-label": `Use unit ${unit.id}`, onchange: () => change(unit, { dropped: !unit.dropped }) };
-  return h("tr", { className: unit.dropped ? "out" : "", onclick: () => choose(unit.id), "data-unit": unit.id },
+  const muscle = {
+    className: `muscle ${unit.is_ct ? "ct" : ""}`,
+    title: "Move to the other muscle",
+    onclick: () => change(unit, { is_ct: !unit.is_ct }),
+  };
+  const use = {
+    type: "checkbox",
+    checked: !unit.dropped,
+    "aria-label": `Use unit ${unit.id}`,
+    onchange: () => change(unit, { dropped: !unit.dropped }),
+  };
+  return h(
+    "tr",
+    { className: unit.dropped ? "out" : "", onclick: () => choose(unit.id), "data-unit": unit.id },
     h("td", {}, String(unit.id)),
     h("td", {}, h("button", muscle, unit.is_ct ? "● CT" : "◆ other")),
     h("td", {}, fixed(unit.depth_mm, 1)),
@@ -108,14 +152,26 @@ function unitRow(unit) {
 }
 
 const unitTable = () =>
-  h("table", {},
-    h("thead", {}, h("tr", {},
-      ["Unit", "Muscle"].map((name) => h("th", {}, name)),
-      h("th", { title: "A relative index from the potential’s width, in mm; not anatomy" }, "Depth"),
-      h("th", { title: "Discharges in the last second" }, "Rate /s"),
-      MEASURES.map(([name], index) => h("th", { className: index ? "detail" : "" }, name)),
-      h("th", {}, "Use"),
-    )),
+  h(
+    "table",
+    {},
+    h(
+      "thead",
+      {},
+      h(
+        "tr",
+        {},
+        ["Unit", "Muscle"].map((name) => h("th", {}, name)),
+        h(
+          "th",
+          { title: "A relative index from the potential’s width, in mm; not anatomy" },
+          "Depth",
+        ),
+        h("th", { title: "Discharges in the last second" }, "Rate /s"),
+        MEASURES.map(([name], index) => h("th", { className: index ? "detail" : "" }, name)),
+        h("th", {}, "Use"),
+      ),
+    ),
     h("tbody", {}, units.map(unitRow)),
   );
 
@@ -137,21 +193,33 @@ function showRow(row, unit, rates) {
   setText(row.querySelector(".rate"), lost ? "lost" : fixed(rates && (rates[unit.id] ?? 0)));
   // The decomposability index belongs to the template; the others follow the live discharges.
   const quality = { ...(unit.live ?? unit), di: unit.di };
-  for (const [, key, digits] of MEASURES) setText(row.querySelector(`.${key}`), fixed(quality[key], digits));
+  for (const [, key, digits] of MEASURES)
+    setText(row.querySelector(`.${key}`), fixed(quality[key], digits));
 }
 
 watch((status) => {
   units = [...status.units].sort((a, b) => a.id - b.id);
   if (!chosenUnit()) chosenId = (units.find((unit) => unit.is_ct) ?? units[0])?.id ?? null;
   if ($("units").closest(".view").hidden) return;
-  const settings = [status.calibration?.scale_id, units.map(({ id, is_ct, dropped }) => [id, is_ct, dropped])];
+  const settings = [
+    status.calibration?.scale_id,
+    units.map(({ id, is_ct, dropped }) => [id, is_ct, dropped]),
+  ];
   $("units-body").hidden = !units.length;
   $("units-empty").hidden = units.length > 0;
-  setText($("units-empty"), status.console.protocol.no_calibration || "The units appear here after calibration.");
-  setText($("units-count"), units.length ? `${units.filter((unit) => unit.usable).length} of ${units.length} in use` : "");
+  setText(
+    $("units-empty"),
+    status.console.protocol.no_calibration || "The units appear here after calibration.",
+  );
+  setText(
+    $("units-count"),
+    units.length ? `${units.filter((unit) => unit.usable).length} of ${units.length} in use` : "",
+  );
   render($("unit-table"), settings, unitTable);
   if (changed($("unit-places"), [settings, chosenId])) redrawPlaces();
   if (changed($("unit-template"), [settings[0], chosenId])) fetchTemplate(chosenId);
   const rates = ratesHz();
-  $("unit-table").querySelectorAll("tbody tr").forEach((row, index) => showRow(row, units[index], rates));
+  $("unit-table")
+    .querySelectorAll("tbody tr")
+    .forEach((row, index) => showRow(row, units[index], rates));
 });

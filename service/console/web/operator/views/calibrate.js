@@ -7,7 +7,8 @@ import { fileLoader, trialPicker } from "../panels/files.js";
 import { showPanel } from "../panels/participant.js";
 import { command, watch } from "../service.js";
 
-const HINT = "The participant’s screen cues a low, a usual and a high vowel, then a glide: half a minute in all.";
+const HINT =
+  "The participant’s screen cues a low, a usual and a high vowel, then a glide: half a minute in all.";
 
 const startOnTrials = trialPicker($("calibrate-trials"));
 fileLoader($("load-calibration"), "calibration", "calibration");
@@ -32,7 +33,8 @@ function facts(calibration) {
 
 watch(({ calibration, job, console: { protocol } }) => {
   const busy = job?.state === "running" || protocol.calibrating;
-  $("calibrate").disabled = $("calibrate-files").disabled = busy || Boolean(protocol.no_calibration);
+  $("calibrate").disabled = $("calibrate-files").disabled =
+    busy || Boolean(protocol.no_calibration);
   $("calibrate").classList.toggle("primary", !calibration);
   $("calibrate-next").classList.toggle("primary", Boolean(calibration));
   setText($("calibrate"), calibration ? "Calibrate again" : "Record and calibrate");

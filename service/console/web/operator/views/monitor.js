@@ -33,9 +33,15 @@ function paintRaster(plot) {
   const width = Math.round(devicePixelRatio);
   const perSecond = bbox.width / spanS;
   ctx.save();
-  for (const [ink, belongs] of [[colour.ct, (unit) => unit.is_ct], [colour.other, (unit) => !unit.is_ct]]) {
+  for (const [ink, belongs] of [
+    [colour.ct, (unit) => unit.is_ct],
+    [colour.other, (unit) => !unit.is_ct],
+  ]) {
     const tops = new Map();
-    rows.forEach((unit, row) => belongs(unit) && tops.set(unit.id, Math.round(bbox.top + (row + 0.5) * pitch - height / 2)));
+    rows.forEach(
+      (unit, row) =>
+        belongs(unit) && tops.set(unit.id, Math.round(bbox.top + (row + 0.5) * pitch - height / 2)),
+    );
     ctx.fillStyle = ink;
     for (const frame of visible) {
       for (const { unit, time_s } of frame.spikes) {
@@ -55,10 +61,19 @@ function paintGestures(plot) {
   const pitch = bbox.height / Math.max(labels.length, 3);
   const x = (timeS) => Math.max(plot.valToPos(timeS - nowS, "x", true), bbox.left);
   ctx.save();
-  Object.assign(ctx, { font: font(12 * devicePixelRatio), textAlign: "left", textBaseline: "middle" });
+  Object.assign(ctx, {
+    font: font(12 * devicePixelRatio),
+    textAlign: "left",
+    textBaseline: "middle",
+  });
   for (const { start_s, stop_s, label } of events) {
     ctx.fillStyle = label === "unknown" ? colour.muted : colour.good;
-    ctx.fillRect(x(start_s), bbox.top + (labels.indexOf(label) + 0.2) * pitch, x(stop_s) - x(start_s), 0.6 * pitch);
+    ctx.fillRect(
+      x(start_s),
+      bbox.top + (labels.indexOf(label) + 0.2) * pitch,
+      x(stop_s) - x(start_s),
+      0.6 * pitch,
+    );
   }
   ctx.fillStyle = colour.text;
   labels.forEach((label, lane) => ctx.fillText(label, 12, bbox.top + (lane + 0.5) * pitch));
@@ -75,20 +90,65 @@ const RASTER_AXIS = {
   values: (_plot, places) => places.map((place) => rows[rows.length - place - 0.5]?.id),
 };
 
-const line = (pick, style) => ({ pick: typeof pick === "string" ? (frame) => frame[pick] : pick, style });
+const line = (pick, style) => ({
+  pick: typeof pick === "string" ? (frame) => frame[pick] : pick,
+  style,
+});
 const BLANK = [line(() => null, {})];
 
 const strips = Object.entries({
-  ct: { unit: () => "normalised activation", range: covering(0, 1, 0.25), lines: [line("reference", { stroke: colour.wire, width: 1.25 }), line("ct", { stroke: colour.ct, width: 2.5 })] },
-  wire: { unit: () => "µV", range: covering(0, 50, 50), lines: [line(wireOf, { stroke: colour.wire })] },
-  f0: { unit: () => "Hz", range: following(100, 300, 50), lines: [line("f0_hz", { stroke: colour.voice, width: 2 })] },
-  spl: { unit: () => splUnit, range: following(40, 100, 10), lines: [line("spl_db", { stroke: colour.voice })] },
-  cst: { unit: () => "relative", range: covering(0, 1, 0.5), lines: [line("cst_other", { stroke: colour.other, width: 1, dash: [4, 2] }), line("cst", { stroke: colour.ct, width: 1 })] },
-  gestures: { unit: () => "", range: () => [0, 1], lines: BLANK, overlay: paintGestures, axis: { splits: () => [] } },
-  raster: { unit: () => "motor unit", range: () => [0, rows.length || 1], lines: BLANK, overlay: paintRaster, axis: RASTER_AXIS },
+  ct: {
+    unit: () => "normalised activation",
+    range: covering(0, 1, 0.25),
+    lines: [
+      line("reference", { stroke: colour.wire, width: 1 }),
+      line("ct", { stroke: colour.ct, width: 2.5 }),
+    ],
+  },
+  wire: {
+    unit: () => "µV",
+    range: covering(0, 50, 50),
+    lines: [line(wireOf, { stroke: colour.wire })],
+  },
+  f0: {
+    unit: () => "Hz",
+    range: following(100, 300, 50),
+    lines: [line("f0_hz", { stroke: colour.voice, width: 2 })],
+  },
+  spl: {
+    unit: () => splUnit,
+    range: following(40, 100, 10),
+    lines: [line("spl_db", { stroke: colour.voice })],
+  },
+  cst: {
+    unit: () => "relative",
+    range: covering(0, 1, 0.5),
+    lines: [
+      line("cst_other", { stroke: colour.other, width: 1, dash: [4, 2] }),
+      line("cst", { stroke: colour.ct, width: 1 }),
+    ],
+  },
+  gestures: {
+    unit: () => "",
+    range: () => [0, 1],
+    lines: BLANK,
+    overlay: paintGestures,
+    axis: { splits: () => [] },
+  },
+  raster: {
+    unit: () => "motor unit",
+    range: () => [0, rows.length || 1],
+    lines: BLANK,
+    overlay: paintRaster,
+    axis: RASTER_AXIS,
+  },
 }).map(([name, options]) => {
   const box = $(`strip-${name}`).querySelector(".drawing");
-  const strip = new Strip(box, { ...options, lines: options.lines.map(({ style }) => style), spanS: () => spanS });
+  const strip = new Strip(box, {
+    ...options,
+    lines: options.lines.map(({ style }) => style),
+    spanS: () => spanS,
+  });
   return { strip, picks: options.lines.map(({ pick }) => pick) };
 });
 
@@ -97,17 +157,24 @@ const redraw = onNextPaint(() => {
   nowS = live.frames.at(-1).time_s;
   visible = live.frames.filter((frame) => frame.time_s >= nowS - spanS);
   // Frames that never came are a gap, not a straight line.
-  const slots = visible.flatMap((frame, index) => (index && frame.seq !== visible[index - 1].seq + 1 ? [null, frame] : [frame]));
-  const times = slots.map((frame, index) => (frame ? frame.time_s : slots[index + 1].time_s - 0.01) - nowS);
+  const slots = visible.flatMap((frame, index) =>
+    index && frame.seq !== visible[index - 1].seq + 1 ? [null, frame] : [frame],
+  );
+  const times = slots.map(
+    (frame, index) => (frame ? frame.time_s : slots[index + 1].time_s - 0.01) - nowS,
+  );
   for (const { strip, picks } of strips) {
-    if (strip.visible) strip.draw([times, ...picks.map((pick) => slots.map((frame) => frame && pick(frame)))]);
+    if (strip.visible)
+      strip.draw([times, ...picks.map((pick) => slots.map((frame) => frame && pick(frame)))]);
   }
 });
 
 /** Inputs that were outside the model's training range within the last moment. */
 function outOfRange(frame) {
   const recent = live.frames.filter((each) => each.time_s > frame.time_s - TAG_HOLD_S);
-  return [...new Set(recent.flatMap((each) => each.out_of_range ?? []))].sort().map((key) => INPUTS[key] ?? key);
+  return [...new Set(recent.flatMap((each) => each.out_of_range ?? []))]
+    .sort()
+    .map((key) => INPUTS[key] ?? key);
 }
 
 function showReadings() {
@@ -115,12 +182,20 @@ function showReadings() {
   for (const [key, digits] of Object.entries(DIGITS)) {
     setText($(`now-${key}`), fixed(frame?.[key], digits));
     setData($(`now-${key}`), "absent", (frame?.[key] ?? null) === null);
-    if (key !== "cst_other") setText($(`why-${key}`), frame ? (frame.absent[key] ?? "") : "no current data");
+    if (key !== "cst_other")
+      setText($(`why-${key}`), frame ? (frame.absent[key] ?? "") : "no current data");
   }
-  if (frame && !frame.absent.cst && frame.absent.cst_other) setText($("why-cst"), `other: ${frame.absent.cst_other}`);
+  if (frame && !frame.absent.cst && frame.absent.cst_other)
+    setText($("why-cst"), `other: ${frame.absent.cst_other}`);
   setText($("now-wire"), fixed(frame && wireOf(frame)));
   const outside = frame ? outOfRange(frame) : [];
-  render($("tags"), outside, () => outside.length > 0 && h("li", { "data-state": "warn" }, `Outside the training range: ${outside.join(", ")}`));
+  render(
+    $("tags"),
+    outside,
+    () =>
+      outside.length > 0 &&
+      h("li", { "data-state": "warn" }, `Outside the training range: ${outside.join(", ")}`),
+  );
   const last = gestures().at(-1);
   setText($("gesture"), last ? `${last.label} · ${percent(last.confidence)}` : "–");
 }
@@ -146,20 +221,33 @@ watch((status) => {
   $("strip-ct").hidden = isGridless(status) && !(wired && status.normalization);
   $("strip-gestures").hidden = !status.gestures && !gestures().length;
   const { r, rmse, window_s } = status.console.agreement;
-  setText($("agreement"), rmse === null || !live.latest ? "" : `R ${fixed(r, 2)} · RMSE ${fixed(rmse, 2)}`);
+  setText(
+    $("agreement"),
+    rmse === null || !live.latest ? "" : `R ${fixed(r, 2)} · RMSE ${fixed(rmse, 2)}`,
+  );
   $("agreement").title = `The estimate against the wire, over the last ${window_s} s`;
   const ctCount = rows.filter((unit) => unit.is_ct).length;
-  setText($("firing"), rows.length ? `${ctCount} CT units above, ${rows.length - ctCount} others below` : "no motor units");
+  setText(
+    $("firing"),
+    rows.length
+      ? `${ctCount} CT units above,\n${rows.length - ctCount} others below`
+      : "no motor units",
+  );
 });
 
 const showMap = createVoiceMap($("voice-map"));
-showRamp($("map-key"), [[0, "0"], [1, "1"]]);
+showRamp($("map-key"), [
+  [0, "0"],
+  [1, "1"],
+]);
 onSignal("voice_map", (_header, values) => showMap(values, splUnit));
 $("map-clear").onclick = () => command("DELETE", "/api/monitor/map");
 
 function showSpan() {
   spanS = Number($("span").value);
-  render($("time-ticks"), timeTicks(spanS), (marks) => marks.map((at) => h("span", {}, at ? `${fixed(at)} s` : "now")));
+  render($("time-ticks"), timeTicks(spanS), (marks) =>
+    marks.map((at) => h("span", {}, at ? `${fixed(at)} s` : "now")),
+  );
   redraw();
 }
 $("span").onchange = showSpan;

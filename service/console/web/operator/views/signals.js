@@ -23,7 +23,9 @@ let clippedMs = -Infinity;
 
 function nameOf({ name, kind, labels, muscles, channels }, channel) {
   if (kind === "iemg") return `Wire ${muscles[channel] || labels[channel]}`;
-  return channels > FEW || /^\d+$/.test(labels[channel]) ? `${name} ${channel + 1}` : labels[channel];
+  return channels > FEW || /^\d+$/.test(labels[channel])
+    ? `${name} ${channel + 1}`
+    : labels[channel];
 }
 
 const laneOf = (stream, channel, more) => ({
@@ -50,7 +52,9 @@ function pagesOf(status) {
     const size = stream.channels <= FEW ? stream.channels : PAGE;
     return Array.from({ length: Math.ceil(stream.channels / size) }, (_, page) => {
       const channels = [...stream.labels.keys()].slice(page * size, (page + 1) * size);
-      const lanes = channels.map((channel) => laneOf(stream, channel, surface && { group: stream.name, weight: 1 }));
+      const lanes = channels.map((channel) =>
+        laneOf(stream, channel, surface && { group: stream.name, weight: 1 }),
+      );
       const range = stream.channels > size ? ` ${channels[0] + 1}–${channels.at(-1) + 1}` : "";
       const traced = stream === mainStream(status, "emg") && range ? channels : [];
       return { name: stream.name + range, traced, lanes: surface ? [...lanes, ...below] : lanes };
@@ -60,7 +64,8 @@ function pagesOf(status) {
 
 function inkOf({ kind, stream, channel }) {
   if (kind !== "emg") return kind === "iemg" ? colour.wire : colour.muted;
-  const channels = stream === mainStream(service.status, "emg")?.name ? service.status.channels : null;
+  const channels =
+    stream === mainStream(service.status, "emg")?.name ? service.status.channels : null;
   if (channels?.excluded.includes(channel)) return colour.line;
   return channels && channels.states[channel] !== "ok" ? colour.bad : colour.ct;
 }
@@ -69,7 +74,8 @@ const traces = createTraces($("traces"), { inkOf, onResize: ask });
 const pageNow = () => pages[$("trace-page").selectedIndex];
 
 function ask() {
-  const request = shown && pageNow() ? traces.reset(pageNow().lanes, Number($("trace-span").value)) : null;
+  const request =
+    shown && pageNow() ? traces.reset(pageNow().lanes, Number($("trace-span").value)) : null;
   want({ traces: request, level: shown });
 }
 $("trace-page").onchange = $("trace-span").onchange = ask;
@@ -83,7 +89,8 @@ function showLevel(levelDb, state, words) {
   setText($("level-verdict"), words);
 }
 
-const showNoLevel = () => showLevel(NaN, "idle", mainStream(service.status, "audio") ? "no signal" : "none in this rig");
+const showNoLevel = () =>
+  showLevel(NaN, "idle", mainStream(service.status, "audio") ? "no signal" : "none in this rig");
 const levelArrived = watchFreshness((fresh) => fresh || showNoLevel());
 
 onSignal("level", ({ clipped }, [levelDb, peak]) => {
@@ -92,14 +99,19 @@ onSignal("level", ({ clipped }, [levelDb, peak]) => {
   if (performance.now() - clippedMs < CLIP_HOLD_MS) showLevel(levelDb, "bad", "clipping");
   else if (Number.isNaN(levelDb)) showLevel(NaN, "bad", "silent");
   else if (Number.isNaN(peak)) showLevel(levelDb, "idle", "limit unknown");
-  else showLevel(levelDb, peak > 0.7 ? "warn" : "good", `${fixed(-20 * Math.log10(peak))} dB spare`);
+  else
+    showLevel(levelDb, peak > 0.7 ? "warn" : "good", `${fixed(-20 * Math.log10(peak))} dB spare`);
 });
 
 watch((status) => {
   const next = pagesOf(status);
   if (changed($("traces-card"), next)) {
     pages = next;
-    render($("trace-page"), pages.map((page) => page.name), (names) => names.map((name) => h("option", {}, name)));
+    render(
+      $("trace-page"),
+      pages.map((page) => page.name),
+      (names) => names.map((name) => h("option", {}, name)),
+    );
     showNoLevel();
     ask();
   }

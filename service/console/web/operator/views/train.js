@@ -20,7 +20,8 @@ fileLoader($("load-model"), "model", "model");
 
 function start(path, options) {
   const { f0_hz, spl_db } = $("normalize").elements;
-  if ($("normalize").reportValidity()) startOnTrials(path, { f0_hz: f0_hz.valueAsNumber, spl_db: spl_db.valueAsNumber, ...options });
+  if ($("normalize").reportValidity())
+    startOnTrials(path, { f0_hz: f0_hz.valueAsNumber, spl_db: spl_db.valueAsNumber, ...options });
 }
 $("normalize").onsubmit = (event) => {
   event.preventDefault();
@@ -31,31 +32,56 @@ $("train").onclick = () => start("/api/jobs/train", { quick: $("train-quick").ch
 function normalizationFacts([normalization, notices]) {
   if (!normalization) return h("p", { className: "hint" }, "None in use.");
   const { file, from_model, sessions } = normalization;
-  const scales = Object.entries(sessions.length === 1 ? sessions[0].muscles : {}).map(([muscle, { divisor_uv, target }]) => {
-    const where = target === null ? "at its peak" : `at ${target} ${muscle === "CT" ? "Hz" : "dB"}`;
-    return [muscle, `${fixed(divisor_uv)} µV ${where}`];
-  });
+  const scales = Object.entries(sessions.length === 1 ? sessions[0].muscles : {}).map(
+    ([muscle, { divisor_uv, target }]) => {
+      const where =
+        target === null ? "at its peak" : `at ${target} ${muscle === "CT" ? "Hz" : "dB"}`;
+      return [muscle, `${fixed(divisor_uv)} µV ${where}`];
+    },
+  );
   const doubts = [
-    sessions.length > 1 && "It holds several sessions, so it does not scale this wire. Normalise this one.",
-    sessions.length === 1 && from_model && "It fits only while the wire lies where it lay for training.",
+    sessions.length > 1 &&
+      "It holds several sessions, so it does not scale this wire. Normalise this one.",
+    sessions.length === 1 &&
+      from_model &&
+      "It fits only while the wire lies where it lay for training.",
   ].filter(Boolean);
-  return [factList([["From", from_model ? "the model" : file], ...scales]), noteList([...doubts, ...notices])];
+  return [
+    factList([["From", from_model ? "the model" : file], ...scales]),
+    noteList([...doubts, ...notices]),
+  ];
 }
 
 function modelFacts(model) {
   if (!model) return h("p", { className: "hint" }, "None in use.");
   const scores = Object.entries(SCORES).filter(([key]) => model.scores?.[key]);
-  const kind = [model.pooled ? `pooled, ${model.subjects} subjects` : "one subject", model.simulated && "simulated"];
+  const kind = [
+    model.pooled ? `pooled, ${model.subjects} subjects` : "one subject",
+    model.simulated && "simulated",
+  ];
   return [
-    factList([["File", model.file], ["Data", kind.filter(Boolean).join(", ")], ["Scale", model.target]]),
-    table(["", "R", "RMSE"], scores.map(([key, name]) => [name, fixed(model.scores[key].r, 2), fixed(model.scores[key].rmse, 3)])),
+    factList([
+      ["File", model.file],
+      ["Data", kind.filter(Boolean).join(", ")],
+      ["Scale", model.target],
+    ]),
+    table(
+      ["", "R", "RMSE"],
+      scores.map(([key, name]) => [
+        name,
+        fixed(model.scores[key].r, 2),
+        fixed(model.scores[key].rmse, 3),
+      ]),
+    ),
     noteList(model.notices),
   ];
 }
 
 function hint(status) {
-  if (!mainStream(status, "iemg")) return "This rig has no wire to train against. Load a pooled model, or choose earlier recordings that have one.";
-  if (!status.calibration) return "Run the protocol from the Protocol tab, then tick its recording. Training also needs a calibration.";
+  if (!mainStream(status, "iemg"))
+    return "This rig has no wire to train against. Load a pooled model, or choose earlier recordings that have one.";
+  if (!status.calibration)
+    return "Run the protocol from the Protocol tab, then tick its recording. Training also needs a calibration.";
   return "Run the protocol from the Protocol tab, then tick its recording. Rejected trials are left out.";
 }
 

@@ -140,10 +140,11 @@ def real(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--subjects", type=int, default=5)
+    parser.add_argument("--subjects", type=int, default=4, help="0 for the real data alone")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        simulated(Path(folder), options.subjects)
+        if options.subjects:
+            simulated(Path(folder), options.subjects)
         real(Path(folder))
 
 

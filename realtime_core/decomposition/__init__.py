@@ -1,6 +1,6 @@
 """Motor units from high-density surface EMG: found once, then followed live."""
 
-from realtime_core.decomposition.offline.calibration import PRESETS, decompose, from_discharges
+from realtime_core.decomposition.calibration import PRESETS, decompose, from_discharges
 from realtime_core.decomposition.online.decoder import Decoder
 from realtime_core.decomposition.units import Decomposition
 

@@ -20,7 +20,7 @@ class Quality(NamedTuple):
     cov: float
     """Coefficient of variation of the intervals, pauses left out."""
     di: float
-    """Decomposability index, on the channel where it is highest."""
+    """Decomposability index: the norm of its values on all channels."""
     rate_hz: float
     """Discharges a second while the unit fires."""
 
@@ -63,4 +63,4 @@ def distinctness(templates: Floats) -> Floats:
 
 def decomposability(distinct: Floats, rms: Floats) -> Floats:
     """Each unit's index from its ``distinctness`` and the channels' RMS (0 for one left out)."""
-    return (distinct / np.where(rms > 0, rms, np.inf)).max(axis=1, initial=0)
+    return np.linalg.norm(distinct / np.where(rms > 0, rms, np.inf), axis=1)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from realtime_core.arrays import Array, Bools, Floats, Ints
+from realtime_core.decomposition.model.noise import white_floor, whitening_taps
 from realtime_core.decomposition.model.spans import Spans
 from realtime_core.decomposition.quality import Quality
 from realtime_core.errors import InputError
@@ -17,7 +18,11 @@ _FORMAT_VERSION = 1
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
-    """Motor units and the noise around them. Having no unit is a valid result."""
+    """Motor units and the noise around them. Having no unit is a valid result.
+
+    The decoder subtracts *sources*: first the units, then potentials that recur but are too
+    uncertain to report.
+    """
 
     rate_hz: float
     good: Bools
@@ -26,19 +31,28 @@ class Decomposition:
     unit_ids: Ints
     next_id: int
     """Above every id that this calibration or an earlier one gave out."""
-    templates_uv: Floats
-    """(units, samples, channels); the discharge is at sample ``discharge_sample``."""
     discharges: tuple[tuple[Ints, ...], ...]
     """``[trial][unit]``: sample indices in that trial."""
     quality: tuple[Quality, ...]
+    sources_uv: Floats
+    """(sources, samples, channels): templates, with the discharge at ``discharge_sample``."""
+    counts: Floats
+    """How many discharges each source's template was averaged from."""
+    mobility: Floats
+    """Log odds that each source moves with the larynx."""
+    origins_mm: Floats
+    """(sources, 2): how far the larynx was from its mean place when each template held."""
     projection: Floats
     """(channels, components): from µV to the scaled components that the decoder works on."""
     noise: Floats
-    """(lags, components, components): covariances of what the units leave unexplained."""
-    counts: Floats
-    """How many discharges each template was averaged from."""
-    mobility: Floats
-    """How far each unit moves with the larynx, 0 to 1; NaN where that was not seen."""
+    """(lags, components, components): covariances of what the sources leave unexplained."""
+    activity: float
+    """The ``step_power`` of the components while the muscles worked."""
+
+    @property
+    def templates_uv(self) -> Floats:
+        """(units, samples, channels)."""
+        return self.sources_uv[: self.n_units]
 
     @property
     def n_channels(self) -> int:
@@ -64,6 +78,7 @@ class Decomposition:
             "format_version": np.array(_FORMAT_VERSION),
             "rate_hz": np.array(self.rate_hz),
             "next_id": np.array(self.next_id),
+            "activity": np.array(self.activity),
             "discharges": np.concatenate([np.zeros(0, np.int64), *trains]),
             "train_lengths": lengths.reshape(len(self.discharges), self.n_units),
             "quality": np.array(self.quality, float).reshape(self.n_units, len(Quality._fields)),
@@ -106,18 +121,25 @@ class Decomposition:
             positions_mm=take("positions_mm", float, "channels", 2) if placed else None,
             unit_ids=take("unit_ids", np.int64, n),
             next_id=int(take("next_id", np.int64)),
-            templates_uv=take("templates_uv", np.float32, n, spans.length, "channels"),
+            sources_uv=take("sources_uv", np.float32, "sources", spans.length, "channels"),
             discharges=tuple(tuple(trains[i * n : (i + 1) * n]) for i in range(len(lengths))),
             quality=tuple(
                 Quality(*row) for row in take("quality", float, n, 5, finite=False).tolist()
             ),
             projection=take("projection", np.float32, "channels", "components"),
             noise=take("noise", np.float32, spans.order + 1, "components", "components"),
-            counts=take("counts", np.float32, n),
-            mobility=take("mobility", float, n, finite=False),
+            counts=take("counts", np.float32, "sources"),
+            mobility=take("mobility", float, "sources"),
+            origins_mm=take("origins_mm", float, "sources", 2),
+            activity=float(take("activity", float)),
         )
-        if len(set(found.unit_ids)) < n or (found.counts <= 0).any():
+        if len(set(found.unit_ids)) < n or n > sizes["sources"] or (found.counts <= 0).any():
             raise _damaged("its units' ids or counts are impossible")
+        if n:
+            try:
+                whitening_taps(found.noise, white_floor(found.noise))
+            except np.linalg.LinAlgError:
+                raise _damaged("its noise is no covariance") from None
         return found
 
 

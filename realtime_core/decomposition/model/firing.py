@@ -5,6 +5,9 @@ import numpy as np
 from realtime_core.agreement import PAUSE_S
 from realtime_core.arrays import Array, Floats
 
+REGULAR = 0.34
+"""Below this ``irregularity`` a train is one unit's."""
+
 _FORBIDDEN = 1e9
 
 

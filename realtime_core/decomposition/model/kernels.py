@@ -9,8 +9,9 @@ TIME, UNIT, SIZE, FRACTION, STATE = range(5)
 """Columns of a table of discharges. ``TIME + FRACTION`` is the instant, in samples."""
 GONE, LIFTED, SETTLED, STALE = range(4)
 """States: deleted, added back for a moment, in place, and in place but due for another look."""
-ENERGY, PRICE, BAR = range(3)
-"""Rows of ``levels``: a template's energy, the cost of a discharge, the lowest score of note."""
+ENERGY, PRICE, BAR, CEILING = range(4)
+"""Rows of ``levels``: a template's energy, the cost of a discharge, the lowest score of note,
+and the score beyond which a larger, unknown unit is the likelier cause."""
 
 STIFFNESS = 3.0
 """How strongly a discharge's size is held to its template's."""
@@ -62,6 +63,8 @@ def _gain(
     unit, size = int(row[UNIT]), row[SIZE]
     misfit = size * size + STIFFNESS * (size - 1) * (size - 1)
     gain = size * score - 0.5 * levels[ENERGY, unit] * misfit - levels[PRICE, unit]
+    if score > levels[CEILING, unit]:
+        gain -= 2.0 * (score - levels[CEILING, unit])
     for j in range(count):
         if table[j, UNIT] == unit and table[j, STATE] >= SETTLED:
             interval = int(abs(table[j, TIME] - row[TIME]))
@@ -249,3 +252,33 @@ def pursue(
         if not changed:
             break
     return count
+
+
+@_kernel
+def settle(
+    table: Floats, count: int, oldest: int, start: int, stop: int, origin: int, final: Floats
+) -> tuple[int, int]:
+    """Copy the discharges from ``start`` to ``stop`` to ``final``, in order and plus ``origin``.
+
+    Those that are gone or before ``oldest`` leave the table. Returns the counts of both.
+    """
+    kept = n_final = 0
+    for i in range(count):
+        time = table[i, TIME]
+        if table[i, STATE] == GONE or time < oldest:
+            continue
+        for column in range(STATE):
+            table[kept, column] = table[i, column]
+        table[kept, STATE] = STALE
+        kept += 1
+        if start <= time < stop:
+            at = n_final
+            while at and final[at - 1, TIME] > time + origin:
+                for column in range(STATE):
+                    final[at, column] = final[at - 1, column]
+                at -= 1
+            for column in range(STATE):
+                final[at, column] = table[i, column]
+            final[at, TIME] += origin
+            n_final += 1
+    return kept, n_final

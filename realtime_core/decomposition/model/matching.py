@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from realtime_core.arrays import Floats
+from realtime_core.decomposition.model.noise import fade
 from realtime_core.decomposition.model.sliding import slide
 from realtime_core.decomposition.model.spans import Spans
 
@@ -30,10 +31,10 @@ def whiten_templates(templates: Floats, taps: Floats) -> Floats:
     return slide(joined, taps).reshape(n_units, length, taps.shape[2])
 
 
-def denoise(waves: Floats, counts: Floats) -> Floats:
-    """Whitened means of ``counts`` discharges, their singular values shrunk as noise demands.
+def denoisers(waves: Floats, counts: Floats) -> Floats:
+    """Matrices that, applied from the left, clean whitened means of ``counts`` discharges.
 
-    The shrinkage is that of Gavish and Donoho (2017).
+    They shrink the singular values as Gavish and Donoho (2017) prescribe.
     """
     _, length, width = waves.shape
     short, long = sorted((_IN_BAND * length, width))
@@ -43,22 +44,29 @@ def denoise(waves: Floats, counts: Floats) -> Floats:
     kept = np.sqrt(np.maximum((powers - ratio - 1) ** 2 - 4 * ratio, 0)) / powers
     kept[powers < (1 + np.sqrt(ratio)) ** 2] = 0
     kept[:, -1] = np.maximum(kept[:, -1], 0.05)
-    return (shapes * kept[:, None].astype(np.float32)) @ shapes.transpose(0, 2, 1) @ waves
+    return (shapes * kept[:, None].astype(np.float32)) @ shapes.transpose(0, 2, 1)
+
+
+def template_fade(spans: Spans) -> Floats:
+    return fade(spans.length, spans.before / 2, 0.4 * spans.after)
 
 
 def match_window(spans: Spans) -> slice:
     return slice(spans.before - spans.match_before, spans.before + spans.match_after)
 
 
-def make_filters(whitened: Floats, spans: Spans) -> Filters:
-    """From whitened templates, (units, samples, channels)."""
-    window = match_window(spans)
-    matched = whitened[:, window]
-    n = fft.next_fast_len(spans.length + spans.match_length, real=True)
-    spectra = fft.rfft(whitened, n, axis=1).transpose(1, 0, 2)
-    responses = fft.rfft(matched, n, axis=1).conj().transpose(1, 2, 0)
-    products = fft.irfft(np.ascontiguousarray(spectra) @ np.ascontiguousarray(responses), n, axis=0)
-    lags = np.arange(-spans.reach, spans.reach + 1) + window.start
-    gram = products[lags].transpose(1, 0, 2).reshape(len(whitened), len(lags) * len(whitened))
-    taps = np.ascontiguousarray(matched.transpose(1, 2, 0))
-    return Filters(taps, np.ascontiguousarray(gram), np.einsum("ktc,ktc->k", matched, matched))
+def make_filters(templates: Floats, taps: Floats, cleaners: Floats, spans: Spans) -> Filters:
+    """From templates, the whitening filter and the templates' ``denoisers``."""
+    # Whitened, a template has next to nothing left far from the matched window.
+    n_units, early, late = len(templates), spans.near // 2, spans.reach // 2
+    first, length = spans.before - spans.match_before - early, early + spans.match_length + late
+    whitened = whiten_templates(templates[:, first - spans.order : first + length], taps)
+    whitened, window = whitened[:, spans.order :], slice(early, early + spans.match_length)
+    whitened[:, window] = matched = cleaners @ whitened[:, window]
+    by_time = np.ascontiguousarray(matched.transpose(1, 2, 0))
+    n = fft.next_fast_len(spans.reach + spans.match_length + late, real=True)
+    spectra = fft.rfft(whitened.transpose(1, 0, 2), n, axis=0)
+    products = fft.irfft(spectra @ fft.rfft(by_time, n, axis=0).conj(), n, axis=0)
+    lags = np.arange(-spans.reach, spans.reach + 1) + early
+    gram = np.ascontiguousarray(products[lags].transpose(1, 0, 2)).reshape(n_units, -1)
+    return Filters(by_time, gram, products[early].diagonal().copy())

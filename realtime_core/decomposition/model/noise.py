@@ -5,7 +5,7 @@ from scipy.linalg import cholesky, solve_triangular
 
 from realtime_core.arrays import Floats
 
-TUNE = dict(floor=0.05, lam=0.03, top=1e-6)
+_UNSUBTRACTED = 0.03
 
 
 def lagged_products(signal: Floats, order: int) -> Floats:
@@ -14,22 +14,50 @@ def lagged_products(signal: Floats, order: int) -> Floats:
     return np.stack([signal[lag:].T @ signal[: n - lag] for lag in range(order + 1)])
 
 
+def blend(left: Floats, total: Floats) -> Floats:
+    """The residual's covariances with a little of the signal's, as no subtraction is exact."""
+    return left + _UNSUBTRACTED * (total - left)
+
+
 def white_floor(covariances: Floats) -> float:
     """A variance that keeps whitening from amplifying what the band-pass has removed."""
     powers = np.linalg.eigvalsh(covariances[0].astype(np.float64))
-    return float(max(TUNE["floor"] * powers[len(powers) // 4], TUNE["top"] * powers[-1], 1e-12))
+    return float(max(0.05 * powers[len(powers) // 4], 1e-6 * powers[-1], 1e-12))
 
 
-def whitening_taps(covariances: Floats, floor: float) -> Floats:
-    """The causal filter that whitens a process: (order + 1, in, out), oldest sample first."""
+def step_power(signal: Floats) -> float:
+    """Mean square of the first difference, summed over channels: a level that EMG dominates."""
+    steps = (signal[1:] - signal[:-1]).reshape(-1)
+    return float(steps @ steps) / max(len(signal) - 1, 1)
+
+
+def step_power_of(covariances: Floats) -> float:
+    """The ``step_power`` of a process."""
+    return 2 * float(np.trace(covariances[0] - covariances[1]))
+
+
+def whitening_taps(covariances: Floats, floor: Floats | float) -> Floats:
+    """The causal filter that whitens a process: (order + 1, in, out), oldest sample first.
+
+    ``floor`` is the variance, or the covariance, of white noise to add.
+    """
     n_taps, n, _ = covariances.shape
     extended = np.zeros((n_taps, n, n_taps, n))
     for row in range(n_taps):
         extended[row, :, : row + 1] = covariances[row::-1].transpose(1, 0, 2)
-    matrix = extended.reshape(n_taps * n, -1)
-    matrix[np.diag_indices(len(matrix))] += floor
+        extended[row, :, row] += floor * np.eye(n) if np.ndim(floor) == 0 else floor
     # The last block row of the inverse Cholesky factor is the scaled prediction error.
-    factor = cholesky(matrix.T, lower=False, overwrite_a=True, check_finite=False)
-    newest = np.eye(len(matrix), n, n - len(matrix))
-    taps = solve_triangular(factor, newest, check_finite=False)
+    factor = cholesky(extended.reshape(n_taps * n, -1).T, overwrite_a=True, check_finite=False)
+    taps = solve_triangular(factor, np.eye(n_taps * n, n, n - n_taps * n), check_finite=False)
     return np.ascontiguousarray(taps, np.float32).reshape(n_taps, n, n)
+
+
+def adjoint(taps: Floats) -> Floats:
+    """Whitening and then this filter weigh a signal by its inverse covariance, with no delay."""
+    return np.ascontiguousarray(taps[::-1].transpose(0, 2, 1))
+
+
+def fade(length: int, rise: float, fall: float) -> Floats:
+    """A (length, 1) window. Abrupt ends would be whitened into sharp false potentials."""
+    ramps = np.interp(np.arange(length), [1, rise, length - fall, length - 2], [0, 1, 1, 0])
+    return (np.sin(np.pi / 2 * ramps) ** 2).astype(np.float32)[:, None]

@@ -1,19 +1,35 @@
 """Sliding a multichannel filter along a signal: directly for a hop, by FFT for a whole trial."""
 
+from functools import reduce
+
 import numpy as np
 from scipy import fft
 
-from realtime_core.arrays import Floats
+from realtime_core.arrays import Array, Bools, Floats
 
 _BLOCK = 256
+_TURNS = np.exp(2j * np.pi * np.outer(fft.rfftfreq(_BLOCK), np.arange(_BLOCK))).astype(np.complex64)
 
 
 def slide(signal: Floats, taps: Floats) -> Floats:
     """``out[t] = sum(signal[t + j] @ taps[j])``, wherever the taps fit inside the signal."""
     n_taps, n_in, n_out = taps.shape
-    shape = (len(signal) - n_taps + 1, n_taps * n_in)
-    windows = np.ndarray(shape, signal.dtype, signal, 0, (signal.strides[0], signal.itemsize))
-    return windows.copy() @ taps.reshape(n_taps * n_in, n_out)
+    n, row = len(signal) - n_taps + 1, signal.strides[0]
+    if n <= _BLOCK:
+        strides = (row, row, signal.itemsize)
+        return (np.ndarray((n_taps, n, n_in), signal.dtype, signal, 0, strides) @ taps).sum(axis=0)
+    out = np.empty((n, n_out), np.float32)
+    for first in range(0, n, _BLOCK // 2):
+        out[first : first + _BLOCK // 2] = slide(
+            signal[first : first + _BLOCK // 2 + n_taps - 1], taps
+        )
+    return out
+
+
+def _response(taps: Floats) -> Array:
+    """What sliding these few taps does at each frequency of a block."""
+    flat = _TURNS[:, : len(taps)] @ taps.reshape(len(taps), -1).astype(np.complex64)
+    return flat.reshape(-1, *taps.shape[1:])
 
 
 class Spectra:
@@ -21,22 +37,24 @@ class Spectra:
 
     def __init__(self, signal: Floats, before: int, after: int) -> None:
         self._n, width = signal.shape
-        self._step = _BLOCK - before - after + 1
-        n_blocks = -(-self._n // self._step)
-        padded = np.zeros((n_blocks * self._step + before + after, width), np.float32)
+        self.step = _BLOCK - before - after + 1
+        n_blocks = -(-self._n // self.step)
+        padded = np.zeros((n_blocks * self.step + before + after, width), np.float32)
         padded[before : before + self._n] = signal
         row = padded.strides[0]
-        strides = (row, row * self._step, padded.itemsize)
+        strides = (row, row * self.step, padded.itemsize)
         blocks = np.ndarray((_BLOCK, n_blocks, width), np.float32, padded, 0, strides)
         self._spectra = fft.rfft(blocks, axis=0)
 
     def slide(self, *stages: Floats) -> Floats:
         """The signal through filters (taps, in, out) in turn, the first tap ``before`` early."""
-        response = fft.rfft(stages[0], _BLOCK, axis=0)
-        for taps in stages[1:]:
-            response = response @ fft.rfft(taps, _BLOCK, axis=0)
-        blocks = fft.irfft(self._spectra @ response.conj(), axis=0, overwrite_x=True)
-        return blocks[: self._step].transpose(1, 0, 2).reshape(-1, blocks.shape[2])[: self._n]
+        blocks = self.slide_blocks(slice(None), *stages)
+        return blocks.reshape(-1, blocks.shape[2])[: self._n]
+
+    def slide_blocks(self, which: slice | Bools, *stages: Floats) -> Floats:
+        """The same for some blocks of ``step`` samples only: (blocks, samples, out)."""
+        spectra = self._spectra[:, which] @ reduce(np.matmul, map(_response, stages))
+        return fft.irfft(spectra, axis=0, overwrite_x=True)[: self.step].transpose(1, 0, 2)
 
 
 def whiten(signal: Floats, taps: Floats) -> Floats:

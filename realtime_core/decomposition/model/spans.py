@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-TUNE = dict(order=8, fa=6, fb=16, guard=10, near=8)
-
 
 @dataclass(frozen=True)
 class Spans:
@@ -27,8 +25,7 @@ class Spans:
 
     @classmethod
     def at(cls, rate_hz: float) -> "Spans":
-        T = TUNE
-        milliseconds = (16, 35, T["fa"], T["fb"], 22, T["near"], T["guard"], T["order"] / 2)
+        milliseconds = (14, 32, 4, 15, 19, 8, 10, 3)
         return cls(*(round(each * rate_hz / 1000) for each in milliseconds))
 
     @property

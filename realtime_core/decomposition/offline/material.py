@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from realtime_core.arrays import Bools, Floats, Ints
+from realtime_core.decomposition.model.noise import fade
 from realtime_core.errors import InputError
 
 SHORTEST_S = 2.0
 LONGEST_S = 40.0
 """Longer trials are thinned to this, so that time and memory stay bounded."""
-MOST_COMPONENTS = 96
+_COMPONENTS = 48
+"""Principal components kept of more channels than this; up to twice as many of a large grid."""
 
 _BLOCK_S = 0.125
 _RUN_BLOCKS = 16
@@ -27,7 +29,11 @@ class Material:
     good: Bools
     projection: Floats
     """(channels, components)."""
-    rms_uv: Floats
+
+    @property
+    def joins(self) -> Ints:
+        """Where in ``signal`` one stretch gives way to the next."""
+        return np.cumsum([stop - start for _, start, stop in self.stretches[:-1]], dtype=np.int64)
 
     def locate(self, trains: Sequence[Ints]) -> Ints:
         """One train a trial, as indices into ``signal``."""
@@ -88,29 +94,26 @@ def select_material(trials: Sequence[Floats], rate_hz: float, good: Bools) -> Ma
         stretches += [(index, int(start), int(stop)) for start, stop in edges]
     if chosen.sum() * _BLOCK_S < SHORTEST_S:
         nothing = np.zeros((len(good), 0), np.float32)
-        return Material(nothing[:0], [], good, nothing, np.zeros(len(good)))
+        return Material(nothing[:0], [], good, nothing)
 
     scale = np.sqrt(np.median(powers[chosen][:, good]) or powers[chosen][:, good].mean())
-    signal = join_stretches(trials, stretches, np.flatnonzero(good), rate_hz)
+    signal = _join_stretches(trials, stretches, np.flatnonzero(good), rate_hz)
     signal /= np.float32(scale)
-    rms_uv = np.zeros(len(good))
-    rms_uv[good] = scale * np.sqrt(np.einsum("tc,tc->c", signal, signal) / len(signal))
     basis = np.eye(good.sum(), dtype=np.float32)
-    if len(basis) > MOST_COMPONENTS:
-        steps = np.diff(signal[::2], axis=0)
-        basis = np.linalg.eigh(steps.T @ steps)[1][:, -MOST_COMPONENTS:]
+    most = int(np.clip(len(basis) // 2, _COMPONENTS, 2 * _COMPONENTS))
+    if len(basis) > most:
+        steps = signal[1::3] - signal[:-1:3]
+        basis = np.linalg.eigh((steps.T @ steps).astype(float))[1][:, -most:].astype(np.float32)
         signal = signal @ basis
     projection = np.zeros((len(good), basis.shape[1]), np.float32)
     projection[good] = basis / scale
-    return Material(signal, stretches, good, projection, rms_uv)
+    return Material(signal, stretches, good, projection)
 
 
-def join_stretches(
+def _join_stretches(
     trials: Sequence[Floats], stretches: list[tuple[int, int, int]], channels: Ints, rate_hz: float
 ) -> Floats:
     """These channels of the stretches, end to end, in µV."""
-    n = round(_FADE_S * rate_hz)
-    fade = np.hanning(2 * n + 1)[:n, None].astype(np.float32)
     joined = np.empty(
         (sum(stop - start for _, start, stop in stretches), len(channels)), np.float32
     )
@@ -118,7 +121,6 @@ def join_stretches(
     for trial, start, stop in stretches:
         part = joined[offset : offset + stop - start]
         part[:] = trials[trial][start:stop, channels]
-        part[:n] *= fade
-        part[-n:] *= fade[::-1]
+        part *= fade(len(part), _FADE_S * rate_hz, _FADE_S * rate_hz)
         offset += len(part)
     return joined

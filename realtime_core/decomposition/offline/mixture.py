@@ -1,190 +1,234 @@
 """A set of units fitted to a signal: templates, discharges and noise, each refined in turn."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
 import numpy as np
 
-from realtime_core.agreement import PAUSE_S, rate_of_agreement
-from realtime_core.arrays import Bools, Floats, Ints
+from realtime_core.arrays import Floats, Ints
 from realtime_core.decomposition.model import noise
 from realtime_core.decomposition.model.firing import irregularity, refractory_prices
 from realtime_core.decomposition.model.kernels import SIZE, TIME, UNIT, subtract
 from realtime_core.decomposition.model.matching import (
-    denoise,
+    Filters,
+    denoisers,
     make_filters,
     match_window,
+    template_fade,
     whiten_templates,
 )
-from realtime_core.decomposition.model.pursuit import LONGEST_PUSH, Pursuit, levels_for
+from realtime_core.decomposition.model.pursuit import Pursuit, levels_for
+from realtime_core.decomposition.model.shifting import Shifter, share_of_movement
 from realtime_core.decomposition.model.sliding import Spectra, whiten
 from realtime_core.decomposition.model.spans import Spans
-from realtime_core.decomposition.offline.search import (
-    find_candidates,
-    strongest_instant,
-    sums_around,
-    table_of,
-)
-from realtime_core.decomposition.offline.splitting import split
+from realtime_core.decomposition.offline.search import strongest_instant, sums_around, table_of
 
-TUNE = dict(dmin=4.5, spl=0.3, rf=4.0, dup=0.4, cmin=3.9)
+_LOCAL = 0.6
+"""How much of the noise at a place is its own, and not the mean of all."""
+
+
+@dataclass(eq=False)
+class Source:
+    """A potential that recurs: one unit, or a few that are not yet told apart."""
+
+    table: Floats
+    """Its discharges, in order of time."""
+    template: Floats
+    mobility: float = 0.0
+    origin_mm: Floats = field(default_factory=lambda: np.zeros(2))
+    height: float = 0.0
+    """Its score at a discharge, in standard deviations of what is left."""
+
+    @property
+    def train(self) -> Ints:
+        return self.table[:, TIME].astype(np.int64)
 
 
 class Mixture:
-    def __init__(self, signal: Floats, rate_hz: float) -> None:
-        self.signal, self.rate_hz = signal, rate_hz
+    """The signal is cut into blocks, each at one of a few places of the larynx.
+
+    Every place has its own noise, and sees the moving sources' templates shifted.
+    """
+
+    def __init__(
+        self, signal: Floats, rate_hz: float, joins: Ints, shifter: Shifter | None
+    ) -> None:
+        """``joins`` are the samples at which the signal leaps in time."""
+        self.signal, self.rate_hz, self.shifter = signal, rate_hz, shifter
         self.spans = spans = Spans.at(rate_hz)
         self.residual = signal.copy()
-        self.templates = np.zeros((0, spans.length, signal.shape[1]), np.float32)
-        self.tables: list[Floats] = []
-        self.heights = np.zeros(0)
-        """Each unit's score at its discharges, in standard deviations of what is left."""
-        self.total = noise.lagged_products(signal, spans.order) / len(signal)
-        self.floor = noise.white_floor(self.total)
-        self.covariances = self.total
-        self.taps = noise.whitening_taps(self.total, self.floor)
+        self.sources: list[Source] = []
+        self.total = self.covariances = noise.lagged_products(signal, spans.order) / len(signal)
+        self._floor = noise.white_floor(self.total)
+        self.taps = noise.whitening_taps(self.total, self._floor)
         self._spectra = Spectra(signal, spans.match_before + spans.order, spans.match_after)
-        self._tried = np.zeros(len(signal), bool)
-        corners = [1, spans.before // 2, spans.length - 0.4 * spans.after, spans.length - 2]
-        fade = np.interp(np.arange(spans.length), corners, [0, 1, 1, 0])
-        self._taper = (np.sin(np.pi / 2 * fade) ** 2).astype(np.float32)[:, None]
-
-    @property
-    def trains(self) -> list[Ints]:
-        return [table[:, TIME].astype(np.int64) for table in self.tables]
+        self._fade = template_fade(spans)
+        n_blocks = -(-len(signal) // self._spectra.step)
+        self.joined = ~np.isin(np.arange(1, n_blocks), np.round(joins / self._spectra.step))
+        """Whether each block and the next followed one another in time."""
+        self.places_mm, self.labels = np.zeros((1, 2)), np.zeros(n_blocks, int)
+        self._place_taps = [self.taps]
+        self._peaks = np.zeros(0, int)
+        self.grams: list[Floats] = []
+        """For each place, from the last ``decode``: (sources, lags, sources)."""
 
     @property
     def counts(self) -> Floats:
-        return np.array([len(table) for table in self.tables], np.float32)
+        return np.array([len(source.table) for source in self.sources], np.float32)
 
-    def irregularities(self) -> Floats:
-        return np.array([irregularity(train, self.rate_hz) for train in self.trains])
+    @property
+    def templates(self) -> Floats:
+        shape = (len(self.sources), self.spans.length, self.signal.shape[1])
+        return np.array([source.template for source in self.sources], np.float32).reshape(shape)
 
-    def add(self, trains: list[Ints]) -> None:
-        self.tables += [table_of([train]) for train in trains]
-        blank = np.zeros((len(trains), *self.templates.shape[1:]), np.float32)
-        self.templates = np.concatenate([self.templates, blank])
+    def irregularity(self, source: Source) -> float:
+        return irregularity(source.train, self.rate_hz)
 
-    def keep(self, kept: Bools) -> None:
-        self.tables = [table for table, keep in zip(self.tables, kept, strict=True) if keep]
-        self.templates, self.heights = self.templates[kept], self.heights[kept]
+    def promise(self, source: Source) -> float:
+        """Ranks sources: regular ones first, and among them the clear ones."""
+        return float(np.log(source.height + 1e-9) - 4 * self.irregularity(source))
 
-    def _subtract(self, wave: Floats, table: Floats) -> None:
-        width = self.signal.shape[1]
-        subtract(self.residual.reshape(-1), wave.reshape(1, -1), width, table, self.spans.before)
+    def blocks_of(self, table: Floats) -> Ints:
+        return np.clip(table[:, TIME].astype(int) // self._spectra.step, 0, len(self.labels) - 1)
+
+    def add(self, table: Floats) -> Source:
+        """A new source with these discharges; ``fit_templates`` then gives it a template."""
+        source = Source(table, np.zeros((self.spans.length, self.signal.shape[1]), np.float32))
+        if len(table):
+            source.origin_mm = self.places_mm[self.labels[self.blocks_of(table)]].mean(axis=0)
+        self.sources.append(source)
+        return source
+
+    def lags_of(self, trains: Sequence[Ints]) -> list[int]:
+        """How long after each train its whitened potential is strongest."""
+        reach = self.spans.length
+        sums = sums_around(
+            whiten(self.signal, self.taps), table_of(list(trains)), len(trains), reach, 2 * reach
+        )
+        lags = strongest_instant(sums) - reach
+        return [
+            int(lag) if len(train) and abs(lag) > 3 else 0
+            for lag, train in zip(lags, trains, strict=True)
+        ]
+
+    def _shifts_mm(self, source: Source) -> Floats:
+        """(places, 2): how far the source's template is moved at each."""
+        if self.shifter is None or len(self.places_mm) == 1:
+            return np.zeros((1, 2))
+        return self.shifter.rounded(
+            share_of_movement(np.array(source.mobility)) * (self.places_mm - source.origin_mm)
+        )
+
+    def moved(self, waves: Floats, shifts_mm: Floats) -> Floats:
+        waves = np.broadcast_to(waves, (len(shifts_mm), *waves.shape[-2:]))
+        return self.shifter.move(waves, shifts_mm) if self.shifter else waves.copy()
+
+    def by_place(self, source: Source) -> tuple[Floats, Floats]:
+        """The source's table with a place in the unit's column, and the shift at each place."""
+        table, shifts_mm = source.table.copy(), self._shifts_mm(source)
+        moves = shifts_mm.any()
+        table[:, UNIT] = self.labels[self.blocks_of(table)] if moves else 0
+        return table, shifts_mm if moves else shifts_mm[:1]
+
+    def _subtract(self, wave: Floats, table: Floats, shifts_mm: Floats) -> None:
+        waves = self.moved(wave, shifts_mm).reshape(len(shifts_mm), -1)
+        subtract(self.residual.reshape(-1), waves, self.signal.shape[1], table, self.spans.before)
 
     def rebuild(self) -> None:
         """The residual afresh, after the discharges have changed."""
         self.residual[:] = self.signal
-        for template, table in zip(self.templates, self.tables, strict=True):
-            self._subtract(template, table)
+        for source in self.sources:
+            self._subtract(source.template, *self.by_place(source))
 
-    def fit_templates(self, units: list[int] | None = None) -> None:
+    def fit_templates(self, sources: list[Source] | None = None) -> None:
         """One sweep towards the joint least-squares templates. It keeps the residual true."""
-        spans = self.spans
-        for unit in range(len(self.tables)) if units is None else units:
-            table, template = self.tables[unit], self.templates[unit]
-            left = sums_around(self.residual, table, 1, spans.before, spans.length)[0]
-            # An abrupt end would be whitened into a sharp false potential.
+        for source in self.sources if sources is None else sources:
+            table, shifts_mm = self.by_place(source)
+            left = sums_around(
+                self.residual, table, len(shifts_mm), self.spans.before, self.spans.length
+            )
             weight = np.float32(max(table[:, SIZE] @ table[:, SIZE], 1))
-            change = (template + left / weight) * self._taper - template
-            self._subtract(change, table)
-            template += change
+            fitted = (
+                source.template + self.moved(left, -shifts_mm).sum(axis=0) / weight
+            ) * self._fade
+            self._subtract(fitted - source.template, table, shifts_mm)
+            source.template = fitted
 
     def fit_noise(self) -> None:
-        left = noise.lagged_products(self.residual, self.spans.order) / len(self.signal)
-        self.covariances = left + noise.TUNE["lam"] * (self.total - left)
-        self.taps = noise.whitening_taps(self.covariances, self.floor)
+        order, step, parts = self.spans.order, self._spectra.step, []
+        if len(self.places_mm) == 1:
+            left = noise.lagged_products(self.residual, order) / len(self.signal)
+        else:
+            sums = np.zeros((len(self.places_mm), *self.total.shape), np.float32)
+            edges = np.flatnonzero(np.diff(self.labels, prepend=-1, append=-1))
+            ramp = step // 6
+            for first, stop in pairwise(edges):
+                run = self.residual[max(first * step - ramp // 2, 0) : stop * step + ramp // 2]
+                if len(run) > 3 * ramp:
+                    sums[self.labels[first]] += noise.lagged_products(
+                        run * noise.fade(len(run), ramp, ramp), order
+                    )
+            left = sums.sum(axis=0) / np.float32(len(self.signal))
+            parts = [
+                each / np.float32(n * step)
+                for each, n in zip(sums, np.bincount(self.labels), strict=True)
+            ]
+        self.covariances = noise.blend(left, self.total)
+        self.taps = noise.whitening_taps(self.covariances, self._floor)
+        self._place_taps = [
+            noise.whitening_taps(self.covariances + _LOCAL * (part - left), self._floor)
+            for part in parts
+        ] or [self.taps]
+
+    def bare_heights(self) -> Floats:
+        """Each source's height if no other were subtracted, as a linear filter would have it."""
+        taps = noise.whitening_taps(self.total, self._floor)
+        whitened = whiten_templates(self.templates, taps)[:, match_window(self.spans)]
+        return np.linalg.norm(denoisers(whitened, self.counts) @ whitened, axis=(1, 2))
+
+    def _filters(self) -> list[Filters]:
+        """For each place."""
+        window, templates = match_window(self.spans), self.templates
+        whitened = whiten_templates(templates, self.taps)
+        cleaners = denoisers(whitened[:, window], self.counts)
+        self._peaks = strongest_instant(whitened) - self.spans.before
+        shifts_mm = np.array([self._shifts_mm(source) for source in self.sources])
+        return [
+            make_filters(self.moved(templates, shifts_mm[:, place]), taps, cleaners, self.spans)
+            for place, taps in enumerate(self._place_taps)
+        ]
 
     def decode(self) -> None:
-        """Find every unit's discharges anew; drop the units that fade, and join the twins."""
-        if not self.tables:
-            return
-        spans, n_units = self.spans, len(self.tables)
-        whitened, window = whiten_templates(self.templates, self.taps), match_window(spans)
-        whitened[:, window] = denoise(whitened[:, window], self.counts)
-        filters = make_filters(whitened, spans)
-        scores = self._spectra.slide(self.taps, filters.taps)
-        pursuit = Pursuit(
-            n_units, spans, refractory_prices(n_units, self.rate_hz, 0.005, 0.025, TUNE["rf"])
-        )
-        levels, found, power = levels_for(filters.energies), [], np.zeros(n_units)
-        for first in range(0, len(scores), LONGEST_PUSH):
-            final, left = pursuit.push(scores[first : first + LONGEST_PUSH], filters.gram, levels)
+        """Find every source's discharges anew. The residual is then out of date."""
+        n, step, filters = len(self.sources), self._spectra.step, self._filters()
+        scores = np.empty((len(self.labels), step, n), np.float32)
+        for place, (taps, each) in enumerate(zip(self._place_taps, filters, strict=True)):
+            which = self.labels == place if len(filters) > 1 else slice(None)
+            scores[which] = self._spectra.slide_blocks(which, taps, each.taps)
+        pursuit = Pursuit(n, self.spans, refractory_prices(n, self.rate_hz, 0.005, 0.025, 4))
+        levels, found = [levels_for(each.energies) for each in filters], []
+        powers = np.zeros((len(scores), n))
+        for block, place in enumerate(self.labels):
+            final, left = pursuit.push(scores[block], filters[place].gram, levels[place])
             found.append(final)
-            power += np.einsum("tk,tk->k", left, left)
+            powers[block] = np.einsum("tk,tk->k", left, left) / step / levels[place][0] ** 2
         table = np.concatenate(found)
-        table = table[np.argsort(table[:, TIME])]
-        self.tables = [table[table[:, UNIT] == unit] for unit in range(n_units)]
-        self.heights = filters.energies / np.sqrt(power / len(scores) + 1e-12)
-        moves = strongest_instant(whitened) - spans.before
-        for template, table in zip(self.templates, self.tables, strict=True):
-            table[:, UNIT] = 0
-            if len(table):
-                template *= table[:, SIZE].mean()
-                table[:, SIZE] /= table[:, SIZE].mean()
-        kept = (self.heights > TUNE["dmin"]) & [self._recurs(train) for train in self.trains]
-        self._join_twins(filters.gram.reshape(n_units, -1, n_units), kept)
-        for unit in np.flatnonzero(abs(moves) > 3):
-            self.tables[unit][:, TIME] += moves[unit]
-            self.templates[unit] = np.roll(self.templates[unit], -moves[unit], axis=0) * self._taper
-        self.keep(kept)
-        self.rebuild()
-        self.fit_templates()
+        table = table[(table[:, TIME] >= 0) & (table[:, TIME] < len(self.signal))]
+        self.grams = [each.gram.reshape(n, -1, n) for each in filters]
+        for index, source in enumerate(self.sources):
+            source.table = mine = table[table[:, UNIT] == index]
+            source.height = 0.0
+            if len(mine):
+                size = float(mine[:, SIZE].mean())
+                source.height = 1 / np.sqrt(np.median(powers[self.blocks_of(mine), index]) + 1e-12)
+                source.template = source.template * np.float32(size)
+                mine[:, SIZE] /= size
 
-    def _recurs(self, train: Ints) -> bool:
-        return len(train) >= 20 and np.median(np.diff(train)) < PAUSE_S * self.rate_hz
-
-    def _join_twins(self, gram: Floats, kept: Bools) -> None:
-        """Two templates that are alike, and fire more regularly together, are one unit's."""
-        energies = gram[:, self.spans.reach].diagonal()
-        likeness = (gram.max(axis=1) + gram.max(axis=1).T) / (energies[:, None] + energies + 1e-12)
-        lags = gram.argmax(axis=1) - self.spans.reach
-        irregular = self.irregularities()
-        for pair in sorted(np.argwhere(np.triu(likeness, 1) > 0.65), key=lambda p: -likeness[*p]):
-            small, large = sorted(pair, key=lambda unit: len(self.tables[unit]))
-            if not (kept[large] and len(self.tables[small])):
-                continue
-            moved = self.tables[small].copy()
-            moved[:, TIME] += lags[small, large]
-            both = np.concatenate([self.tables[large], moved])
-            both = both[np.argsort(both[:, TIME])]
-            together = irregularity(both[:, TIME], self.rate_hz)
-            apart = np.average(irregular[[small, large]], weights=self.counts[[small, large]])
-            if together < min(apart + 0.03, 0.45):
-                self.tables[large], irregular[large] = both, together
-                self.tables[small], kept[small] = moved[:0], False
-
-    def grow(self, search: bool = True) -> int:
-        """Split the units that fire like several, and look for new ones. Returns how many came."""
-        spans, n_before = self.spans, len(self.tables)
-        left = whiten(self.residual, self.taps)
-        new: list[Ints] = []
-        if search:
-            candidates = find_candidates(left, self._tried, self.rate_hz)
-            known, lag = self.trains, round(0.02 * self.rate_hz)
-            candidates.sort(key=lambda c: irregularity(c.train, self.rate_hz) - 0.02 * c.height)
-            for train, height in candidates:
-                if (
-                    height > TUNE["cmin"]
-                    and self._recurs(train)
-                    and not any(
-                        rate_of_agreement(train, other, tolerance=2, max_lag=lag).common
-                        > TUNE["dup"] * len(train) * (1 + 5 * len(other) / len(left))
-                        for other in new + known
-                    )
-                ):
-                    new.append(train)
-        waves = whiten_templates(self.templates, self.taps)[:, match_window(spans)]
-        changed = []
-        for unit in np.flatnonzero((self.irregularities() > TUNE["spl"]) & (self.counts > 60)):
-            table = self.tables[unit]
-            side = split(
-                left, table[:, TIME].astype(int), waves[unit], spans.match_before, self.rate_hz
-            )
-            if side is not None:
-                changed += [int(unit), len(self.tables)]
-                self.tables[unit] = table[~side]
-                self.tables.append(table[side])
-                self.templates = np.concatenate([self.templates, self.templates[unit, None]])
-        changed += range(len(self.tables), len(self.tables) + len(new))
-        self.add(new)
-        self.fit_templates(changed)
-        return len(self.tables) - n_before
+    def recentre(self, sources: list[Source]) -> None:
+        """Put each discharge where its whitened potential is strongest; then keep only these."""
+        for source, move in zip(self.sources, self._peaks, strict=True):
+            if abs(move) > 3:
+                source.table[:, TIME] += move
+                source.template = np.roll(source.template, -move, axis=0) * self._fade
+        self.sources = sources

@@ -12,7 +12,13 @@ from realtime_core.arrays import Bools, Floats, Ints
 from realtime_core.decomposition.model.kernels import SIZE, TIME, UNIT, gather
 from realtime_core.decomposition.model.sliding import Spectra
 
-TUNE = dict(B=24, it=7, top=5.0, rank=8, W=16.0, pw=2.0, thr=0.62)
+_CANDIDATES = 24
+_STEPS = 7
+_PEAKS_HZ = 5.0
+"""How many peaks a second shape a filter. With few, a mixture of units narrows to one."""
+_RANK = 8
+_CLASS_EDGE = 0.62
+_STARTS_HZ = 9
 
 
 class Candidate(NamedTuple):
@@ -53,7 +59,7 @@ def find_peaks(source: Floats, lowest: float, apart: int) -> Ints:
     return at
 
 
-def _starts(whitened: Floats, tried: Bools, rate_hz: float) -> list[int]:
+def _starts(whitened: Floats, tried: Bools, rate_hz: float, rng: np.random.Generator) -> list[int]:
     """Untried instants whose energy stands out from that around them."""
     energy = np.convolve(np.einsum("tc,tc->t", whitened, whitened), np.hanning(11), "same")
     width = round(0.2 * rate_hz)
@@ -61,7 +67,11 @@ def _starts(whitened: Floats, tried: Bools, rate_hz: float) -> list[int]:
     energy /= np.maximum((sums[width:] - sums[:-width]) / width, 0.7 * energy.mean() + 1e-12)
     apart = round(0.01 * rate_hz)
     peaks = find_peaks(np.where(tried, 0, energy), 1.0, apart)
-    starts = peaks[np.argsort(-energy[peaks])[: TUNE["B"]]]
+    # The very highest all belong to the same few units, so draw from further down as well.
+    pool = peaks[
+        np.argsort(-energy[peaks])[: max(_CANDIDATES, round(_STARTS_HZ * len(energy) / rate_hz))]
+    ]
+    starts = rng.permutation(pool)[:_CANDIDATES]
     for start in starts:
         tried[max(start - apart, 0) : start + apart] = True
     return list(starts)
@@ -76,7 +86,7 @@ def _highest(heights: Floats, count: int) -> tuple[Ints, Floats]:
     """The highest peaks and their weights; the very highest are clipped, as artefacts would be."""
     chosen = np.argsort(-heights)[:count]
     clipped = np.minimum(heights[chosen], heights[chosen[min(8, len(chosen) - 1)]])
-    return chosen, (clipped - 0.9 * clipped[-1]) ** TUNE["pw"]
+    return chosen, (clipped - 0.9 * clipped[-1]) ** 2
 
 
 def _upper_class(heights: Floats, count: int) -> tuple[Ints, Floats]:
@@ -84,22 +94,23 @@ def _upper_class(heights: Floats, count: int) -> tuple[Ints, Floats]:
     ranked = np.sort(heights)[::-1]
     centre = ranked[min(3, len(ranked) - 1) : max(20, count // 6)].mean()
     for _ in range(5):
-        bar = min(max(TUNE["thr"] * centre, 0.5 * centre + 4 / centre), 0.85 * centre)
+        bar = min(max(_CLASS_EDGE * centre, 0.5 * centre + 4 / centre), 0.85 * centre)
         chosen = np.flatnonzero(heights > bar)
         centre = heights[chosen].mean()
     return chosen, np.ones(len(chosen))
 
 
-def find_candidates(whitened: Floats, tried: Bools, rate_hz: float) -> list[Candidate]:
+def find_candidates(
+    whitened: Floats, tried: Bools, rate_hz: float, rng: np.random.Generator
+) -> list[Candidate]:
     """Trains of recurring potentials. Marks in ``tried`` the instants that it starts from."""
-    T = TUNE
-    before, length, apart = (round(ms * rate_hz / 1000) for ms in (4, T["W"], 10))
+    before, length, apart = (round(ms * rate_hz / 1000) for ms in (4, 16, 10))
     spectra = Spectra(whitened, before, length - before)
-    trains = [np.array([start]) for start in _starts(whitened, tried, rate_hz)]
+    trains = [np.array([start]) for start in _starts(whitened, tried, rate_hz, rng)]
     weights = [np.ones(1) for _ in trains]
-    count = max(30, round(T["top"] * len(whitened) / rate_hz))
+    count = max(30, round(_PEAKS_HZ * len(whitened) / rate_hz))
     found: list[Candidate] = []
-    for step in range(T["it"]):
+    for step in range(_STEPS):
         if not trains:
             break
         waves = sums_around(whitened, table_of(trains, weights), len(trains), before, length)
@@ -110,7 +121,7 @@ def find_candidates(whitened: Floats, tried: Bools, rate_hz: float) -> list[Cand
                 for t, move in zip(trains, moves, strict=True)
             ]
             waves = sums_around(whitened, table_of(trains, weights), len(trains), before, length)
-        rank = min(2 + step, T["rank"], whitened.shape[1])
+        rank = min(2 + step, _RANK, whitened.shape[1])
         sources = np.ascontiguousarray(spectra.slide(_low_rank(waves, rank).transpose(1, 2, 0)).T)
         # What a peak owes to its own noise having been averaged into the filter.
         own = min(1.3 * rank * (whitened.shape[1] + 0.6 * length), 0.7 * waves[0].size)
@@ -125,7 +136,7 @@ def find_candidates(whitened: Floats, tried: Bools, rate_hz: float) -> list[Cand
             if len(peaks) < 10:
                 continue
             heights = source[peaks] / spread
-            chosen, weight = (_highest if step < T["it"] - 2 else _upper_class)(heights, count)
+            chosen, weight = (_highest if step < _STEPS - 2 else _upper_class)(heights, count)
             order = np.argsort(chosen)
             found.append(Candidate(peaks[chosen[order]], float(heights[chosen].mean())))
             following.append(weight[order] / weight.sum())

@@ -6,7 +6,9 @@ from realtime_core.arrays import Bools, Floats, Ints
 from realtime_core.decomposition.model.firing import irregularity
 
 _FEWEST = 20
-TUNE = dict(sep=4.5, better=0.06)
+_SEPARATION = 4.5
+"""In standard deviations, of two halves that are both still irregular."""
+_MORE_REGULAR = 0.06
 
 
 def split(whitened: Floats, train: Ints, wave: Floats, before: int, rate_hz: float) -> Bools | None:
@@ -44,7 +46,7 @@ def split(whitened: Floats, train: Ints, wave: Floats, before: int, rate_hz: flo
         separation = (a.mean() - b.mean()) / (spread + 1e-12)
         parts = min(irregularity(train[side], rate_hz), irregularity(train[~side], rate_hz))
         if separation > best and (
-            parts < whole - TUNE["better"] or (whole > 0.45 and separation > TUNE["sep"])
+            parts < whole - _MORE_REGULAR or (whole > 0.45 and separation > _SEPARATION)
         ):
             best, choice = separation, side
     return choice

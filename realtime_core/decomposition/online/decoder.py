@@ -1,106 +1,179 @@
 """The online decoder: conditioned samples in, discharges out."""
 
+import math
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from realtime_core.arrays import Bools, Floats, Ints
-from realtime_core.decomposition.model import noise
-from realtime_core.decomposition.model.firing import refractory_prices
-from realtime_core.decomposition.model.kernels import SIZE, TIME, UNIT
-from realtime_core.decomposition.model.matching import (
-    denoise,
-    make_filters,
-    match_window,
-    whiten_templates,
-)
-from realtime_core.decomposition.model.pursuit import LONGEST_PUSH, Pursuit, levels_for
-from realtime_core.decomposition.model.sliding import slide
+from realtime_core.arrays import Bools, Floats, Ints, Progress, no_progress
+from realtime_core.decomposition.model.kernels import TIME, UNIT
 from realtime_core.decomposition.model.spans import Spans
-from realtime_core.decomposition.quality import decomposability, distinctness, measure_quality
+from realtime_core.decomposition.online.engine import Engine
+from realtime_core.decomposition.online.watch import Watch
+from realtime_core.decomposition.quality import Quality, decomposability, distinctness
 from realtime_core.decomposition.units import Decomposition
+from realtime_core.frames import HOP_S
+
+_DOUBTED_S = 0.5
+"""How long a channel stays out after it held NaN."""
+_RMS_PIECES = 120
+_WILDEST = 1e5
+"""Samples this many times the calibration's level are taken as missing."""
 
 
 class Decoder:
-    def __init__(self, decomposition: Decomposition, *, adapt: bool = True) -> None:
-        self._found = found = decomposition
-        self._spans = spans = Spans.at(found.rate_hz)
-        self.delay_s = (spans.match_after + spans.guard + 1) / found.rate_hz
-        self.usable = np.ones(found.n_units, bool)
-        self._count = 0
-        self.recent: deque[Floats] = deque(maxlen=200)
-        self._moments = np.zeros((3, found.n_units))
-        if found.n_units:
-            self._taps = noise.whitening_taps(found.noise, noise.white_floor(found.noise))
-            whitened, window = (
-                whiten_templates(found.templates_uv @ found.projection, self._taps),
-                match_window(spans),
-            )
-            whitened[:, window] = denoise(whitened[:, window], found.counts)
-            self._filters = make_filters(whitened, spans)
-            self._levels = levels_for(self._filters.energies)
-            self.skip(0)
-            self._pursuit.push(
-                np.zeros((0, found.n_units), np.float32), self._filters.gram, self._levels
-            )
+    """Finds the discharges of calibrated units in a stream, at most ``delay_s`` after each.
 
-    def skip(self, n_samples: int) -> None:
-        found, spans = self._found, self._spans
-        self._count += n_samples
-        self._origin = self._count - spans.match_after + 1
-        self._raw = np.zeros((spans.order, found.projection.shape[1]), np.float32)
-        self._white = np.zeros((spans.match_length - 1, found.projection.shape[1]), np.float32)
-        self._pursuit = Pursuit(
-            found.n_units, spans, refractory_prices(found.n_units, found.rate_hz, 0.01, 0.025, 8)
-        )
+    Discharges are decided at the end of every ``push``, and a long one is worked through in
+    pieces. The same pushes give the same result; others can change a doubtful discharge.
+    """
+
+    def __init__(
+        self, decomposition: Decomposition, *, adapt: bool = True, remember_all: bool = False
+    ) -> None:
+        """With ``remember_all``, quality covers the whole stream instead of its last seconds."""
+        self._found = found = decomposition
+        spans = Spans.at(found.rate_hz)
+        self._delay = spans.match_after + spans.guard + 1
+        self.delay_s = self._delay / found.rate_hz
+        self.piece = 2 * math.ceil(HOP_S * found.rate_hz)
+        self._watch = Watch(found, remember_all=remember_all)
+        self._engine = Engine(found, self._watch, adapt=adapt) if found.n_units else None
+        self._distinct = distinctness(found.templates_uv)
+        self._limit = _WILDEST / max(float(abs(found.projection).max(initial=0)), 1e-25)
+        self._count = self._gap = 0
+        self._dead = np.zeros(found.n_channels, bool)
+        self._projection = found.projection
+        self._doubted_until = np.zeros(found.n_channels)
+        self._doubts_end = 0.0
+        self._given: bytes | None = None
+        self._glimpses: deque[Floats] = deque(maxlen=_RMS_PIECES * (20 if remember_all else 1))
+        self._quality: tuple[float, list[Quality]] = (-math.inf, [])
+        self._ended: list[Floats] = []
+        if self._engine:  # load the kernels before samples flow
+            nothing = np.zeros((self.piece, found.projection.shape[1]), np.float32)
+            spare = Engine(found, Watch(found), adapt=adapt)
+            spare.push(nothing)
+            spare.push(nothing)
+
+    @property
+    def usable(self) -> Bools:
+        """False for a unit that has gone bad, but not for one that is merely silent."""
+        return self._watch.usable[: self._found.n_units].copy()
 
     def push(self, conditioned: Floats, good: Bools | None = None) -> tuple[Ints, Ints]:
-        tables = [np.zeros((0, 5))]
-        for first in range(0, len(conditioned) if self._found.n_units else 0, LONGEST_PUSH):
-            block = np.nan_to_num(
-                conditioned[first : first + LONGEST_PUSH].astype(np.float32), posinf=0, neginf=0
+        """Units and sample numbers of the discharges just decided, in order of time.
+
+        Channels that are not ``good``, or hold NaN, are left out for as long as that lasts.
+        """
+        tables, self._ended = self._ended, []
+        if self._engine is None:
+            return self._report(tables)
+        for first in range(0, len(conditioned), self.piece):
+            piece = conditioned[first : first + self.piece]
+            if abs(piece).max() < self._limit:
+                tables.append(self._decode(self._engine, piece, good))
+                continue
+            missing = ~(abs(piece) < self._limit)
+            piece = np.where(missing, 0, piece)
+            lost = 2 * missing[:, self._found.good].sum(axis=1) > self._found.good.sum()
+            self._doubted_until[missing[~lost].any(axis=0)] = (
+                self._count + _DOUBTED_S * self._found.rate_hz
             )
-            raw = np.concatenate([self._raw, block @ self._found.projection])
-            white = np.concatenate([self._white, slide(raw, self._taps)])
-            self._raw, self._white = raw[len(block) :], white[len(block) :]
-            final, left = self._pursuit.push(
-                slide(white, self._filters.taps), self._filters.gram, self._levels
-            )
-            final[:, TIME] += self._origin
-            tables.append(final[final[:, TIME] >= 0])
-            self.recent.append(tables[-1])
-            power = (left / self._filters.energies) ** 2
-            self._moments += [np.full(len(self.usable), len(left)), power.sum(0), (power**2).sum(0)]
-        self._count += len(conditioned)
-        table = np.concatenate(tables)
-        table = table[np.argsort(table[:, TIME])]
+            self._doubts_end = math.inf
+            edges = np.flatnonzero(np.diff(lost)) + 1
+            for part, is_lost in zip(np.split(piece, edges), lost[np.r_[0, edges]], strict=True):
+                if is_lost:
+                    self.skip(len(part))
+                    tables, self._ended = tables + self._ended, []
+                else:
+                    tables.append(self._decode(self._engine, part, good))
+        return self._report(tables)
+
+    def _decode(self, engine: Engine, piece: Floats, good: Bools | None) -> Floats:
+        if self._gap:
+            engine.restart(self._count, self._gap - 1)
+            self._gap = 0
+        given = None if good is None else good.tobytes()
+        if given != self._given or self._count < self._doubts_end:
+            self._given = given
+            dead = self._doubted_until > self._count
+            self._doubts_end = math.inf if dead.any() else 0
+            dead = (dead if good is None else dead | ~good) & self._found.good
+            if (dead != self._dead).any():
+                self._dead = dead
+                self._projection = self._found.projection * ~dead[:, None]
+                engine.leave_out(dead)
+        piece = piece.astype(np.float32, copy=False)
+        self._count += len(piece)
+        self._glimpses.append(piece[::16].copy())
+        return engine.push(piece @ self._projection)
+
+    def _report(self, tables: list[Floats]) -> tuple[Ints, Ints]:
+        table = tables[0] if len(tables) == 1 else np.concatenate([np.zeros((0, 5)), *tables])
+        table = table[table[:, UNIT] < self._found.n_units]
         return table[:, UNIT].astype(np.int64), table[:, TIME].astype(np.int64)
 
-    def flush(self) -> tuple[Ints, Ints]:
-        count = self._count
-        units, samples = self.push(
-            np.zeros((self._spans.match_after + self._spans.guard + 1, self._found.n_channels))
-        )
-        self._count = count
-        self.skip(0)
-        return units[samples < count], samples[samples < count]
+    def skip(self, n_samples: int) -> None:
+        """Pass over a gap. What was still open before it comes out of the next call."""
+        if self._engine and not self._gap:
+            nothing = np.zeros((self._delay, self._projection.shape[1]), np.float32)
+            self._ended.append(self._engine.push(nothing, ending=True))
+            self._gap = 1
+        self._gap += n_samples
+        self._count += n_samples
 
-    def qualities(self, rms: Floats) -> list[Any]:
-        table = np.concatenate([np.zeros((0, 5)), *self.recent])
-        di = decomposability(distinctness(self._found.templates_uv), rms)
-        moments = self._moments[1:] / np.maximum(self._moments[0], 1)
-        rows = [table[table[:, UNIT] == unit] for unit in range(len(di))]
-        return [
-            measure_quality(
-                r[:, TIME], 4 * r[:, SIZE] - 3, moments[:, k], di[k], self._found.rate_hz
-            )
-            for k, r in enumerate(rows)
-        ]
+    def flush(self) -> tuple[Ints, Ints]:
+        """The discharges still open at the end of a recording."""
+        self.skip(0)
+        tables, self._ended = self._ended, []
+        return self._report(tables)
+
+    def quality(self) -> list[Quality]:
+        """Of each unit, over its latest discharges. It is worked out at most once a second."""
+        if self._count - self._quality[0] >= self._found.rate_hz:
+            glimpses = np.concatenate([np.zeros((1, len(self._dead))), *self._glimpses])
+            rms = np.sqrt(np.mean(glimpses**2, axis=0)) * (self._found.good & ~self._dead)
+            indices = decomposability(self._distinct, rms).tolist()
+            self._quality = self._count, [self._watch.quality(*each) for each in enumerate(indices)]
+        return self._quality[1]
 
     def health(self) -> dict[str, Any]:
-        units = [
-            each.to_dict() | {"state": "firing"}
-            for each in self.qualities(np.zeros(self._found.n_channels))
-        ]
-        return {"units": units, "drift": False, "shift_mm": None}
+        """For strict JSON. A unit's ``state`` is firing, silent or bad."""
+        watch, engine = self._watch, self._engine
+        states = np.where(watch.usable, np.where(watch.firing, "firing", "silent"), "bad")
+        larynx = engine.larynx if engine else None
+        seen = larynx is not None and larynx.unseen_s < 0.5 and not (engine and engine.frozen)
+        return {
+            "units": [
+                q.to_dict() | {"state": str(s)}
+                for q, s in zip(self.quality(), states, strict=False)
+            ],
+            "drift": bool(watch.drift),
+            "adapting": bool(engine and not engine.frozen),
+            "shift_mm": round(math.hypot(*larynx.shift_mm), 2) if larynx and seen else None,
+        }
+
+
+def decode_trials(
+    found: Decomposition,
+    trials: Sequence[Floats],
+    progress: Progress = no_progress,
+    good: Bools | None = None,
+) -> tuple[tuple[tuple[Ints, ...], ...], tuple[Quality, ...]]:
+    """The discharges, ``[trial][unit]``, and each unit's quality over all the trials."""
+    decoder, discharges = Decoder(found, remember_all=True), []
+    total, offset, step = sum(map(len, trials)), 0, 40 * decoder.piece
+    for index, trial in enumerate(trials):
+        parts = []
+        for first in range(0, len(trial), step):
+            progress((offset + first) / total, "Decoding")
+            parts.append(decoder.push(trial[first : first + step], good))
+        units, samples = map(np.concatenate, zip(*parts, decoder.flush(), strict=True))
+        samples -= offset + index * step
+        discharges.append(tuple(samples[units == unit] for unit in range(found.n_units)))
+        offset += len(trial)
+        decoder.skip(step)
+    return tuple(discharges), tuple(decoder.quality())

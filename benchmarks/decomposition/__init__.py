@@ -1,0 +1,1 @@
+"""Decomposition beside openhdemg, on real, simulated and hybrid recordings."""

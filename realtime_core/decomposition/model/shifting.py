@@ -1,0 +1,111 @@
+"""What the electrodes would see of a potential that has moved under the grid, and the reverse."""
+
+import numpy as np
+
+from realtime_core.arrays import Bools, Floats, Ints
+from realtime_core.decomposition.model.matching import match_window, whiten_templates
+from realtime_core.decomposition.model.spans import Spans
+
+SUREST = 8.0
+"""The largest log odds that a unit moves, or does not."""
+
+_DEPTH_PITCHES = 1.8
+_NUGGET = 1e-4
+_STEPS_A_PITCH = 10
+_KEPT_MATRICES = 600
+_FINEST_PITCHES = 0.1
+
+
+def share_of_movement(mobility: Floats) -> Floats:
+    """How much of the larynx's movement to give a unit with these log odds of moving."""
+    return np.clip(0.5 + mobility / 6, 0, 1)
+
+
+class Shifter:
+    """Gaussian-process interpolation, with the kernel of a source about two pitches deep."""
+
+    def __init__(self, places_mm: Floats, projection: Floats) -> None:
+        self._offsets = places_mm[:, None] - places_mm
+        distances = np.linalg.norm(self._offsets, axis=2)
+        self.pitch_mm = float(np.median(np.where(distances > 0, distances, np.inf).min(axis=1)))
+        self.step_mm = self.pitch_mm / _STEPS_A_PITCH
+        """Shifts are rounded to this."""
+        self._kernel = self._kernel_at(0, 0)
+        inverse = np.linalg.inv(self._kernel + _NUGGET * np.eye(len(places_mm)))
+        self._weights = np.linalg.pinv(projection) @ inverse
+        self._projection = projection
+        self._matrices: dict[tuple[int, int], Floats] = {}
+        rises = [self._matrix(x, y) - self._matrix(-x, -y) for x, y in ((1, 0), (0, 1))]
+        self._slopes = np.stack(rises) / np.float32(2 * self.step_mm)
+
+    @classmethod
+    def of(cls, positions_mm: Floats | None, good: Bools, projection: Floats) -> "Shifter | None":
+        """None where the electrodes' positions are unknown or too few to interpolate."""
+        if positions_mm is None or not np.isfinite(positions_mm[good]).all():
+            return None
+        places_mm = positions_mm[good].astype(np.float64)
+        if len(np.unique(places_mm, axis=0)) < max(8, len(places_mm)):
+            return None
+        return cls(places_mm, projection[good])
+
+    def _kernel_at(self, x: int, y: int) -> Floats:
+        offsets = (self._offsets + self.step_mm * np.array([x, y])) / (
+            _DEPTH_PITCHES * self.pitch_mm
+        )
+        spread = 1 + offsets[..., 0] ** 2 + offsets[..., 1] ** 2
+        return 1 / (spread * np.sqrt(spread))
+
+    def _matrix(self, x: int, y: int) -> Floats:
+        if (x, y) not in self._matrices:
+            if len(self._matrices) >= _KEPT_MATRICES:
+                del self._matrices[next(iter(self._matrices))]
+            change = self._weights @ (self._kernel_at(x, y) - self._kernel) @ self._projection
+            self._matrices[x, y] = (np.eye(len(change)) + change).astype(np.float32)
+        return self._matrices[x, y]
+
+    def rounded(self, shifts_mm: Floats) -> Floats:
+        return np.round(shifts_mm / self.step_mm) * self.step_mm
+
+    def move(self, templates: Floats, shifts_mm: Floats) -> Floats:
+        """Each of the (n, samples, components) after its own shift, (n, 2)."""
+        moved = np.array(templates, order="C")
+        for index, (x, y) in enumerate(np.round(shifts_mm / self.step_mm).astype(int).tolist()):
+            if x or y:
+                np.matmul(templates[index], self._matrix(x, y), out=moved[index])
+        return moved
+
+    def slopes(self, templates: Floats) -> Floats:
+        """(units, 2, samples, components): how templates change for each mm along x and y."""
+        return templates[:, None] @ self._slopes
+
+    def uncertainty(self, templates: Floats, taps: Floats, spans: Spans) -> Floats:
+        """(units, 2, 2): covariance of the shift read from one discharge, times its energy.
+
+        A shift that only resembles a delay or a change of size cannot be read.
+        """
+        n, window = len(templates), match_window(spans)
+        waves = np.concatenate([self.slopes(templates), templates[:, None]], axis=1)
+        waves = whiten_templates(waves.reshape(-1, *templates.shape[1:]), taps)
+        waves = waves.reshape(n, 3, *templates.shape[1:])
+        waves = np.concatenate([waves, np.gradient(waves[:, 2:], axis=2)], axis=1)
+        waves = waves[:, :, window].reshape(n, 4, -1).astype(np.float64)
+        information = waves @ waves.transpose(0, 2, 1)
+        information /= information[:, 2:3, 2:3] + 1e-12
+        information += np.diag([0.05 / self.pitch_mm**2] * 2 + [1e-6] * 2)
+        return np.linalg.inv(information)[:, :2, :2]
+
+    def read(
+        self, weighted: Floats, starts: Ints, slopes: Floats, covariances: Floats
+    ) -> tuple[Floats, Floats]:
+        """How far off each discharge lies, in mm, and that reading's weight: (discharges, 2) each.
+
+        ``weighted`` is the residual times its inverse covariance; ``slopes`` and ``covariances``
+        belong to each discharge, or to all, and the slopes begin at samples ``starts``.
+        """
+        snippets = weighted[starts[:, None] + np.arange(slopes.shape[-2])]
+        pulls = slopes.reshape(*slopes.shape[:-2], -1) @ snippets.reshape(len(starts), -1, 1)
+        offsets = (covariances @ pulls)[..., 0]
+        # Templates are never so true that one discharge could place them exactly.
+        variances = np.diagonal(covariances, 0, -2, -1) + (_FINEST_PITCHES * self.pitch_mm) ** 2
+        limit = 0.5 * self.pitch_mm
+        return np.clip(offsets, -limit, limit), np.broadcast_to(1 / variances, offsets.shape)

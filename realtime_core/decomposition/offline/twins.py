@@ -1,0 +1,96 @@
+"""Sources that are one unit: alike at one place, alike but for a shift, or firing as one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from realtime_core.arrays import Bools, Floats
+from realtime_core.decomposition.model.firing import irregularity
+from realtime_core.decomposition.model.kernels import TIME, UNIT
+from realtime_core.decomposition.model.matching import match_window, whiten_templates
+from realtime_core.decomposition.model.shifting import Shifter
+from realtime_core.decomposition.offline.mixture import Mixture, Source
+from realtime_core.decomposition.offline.search import table_of
+
+_ALIKE, _MUCH_ALIKE = 0.65, 0.85
+_FARTHEST_PITCHES = 2.2
+
+
+def joined(large: Source, small: Source, lag: int) -> Floats:
+    """Both tables as one, on the lag of ``large``."""
+    both = np.concatenate([large.table, small.table + lag * np.eye(5)[TIME]])
+    return both[np.argsort(both[:, TIME])]
+
+
+def join_twins(mixture: Mixture) -> None:
+    """Two templates that are alike, and fire as regularly together as apart, are one unit's."""
+    sources, reach, grams = mixture.sources, mixture.spans.reach, np.array(mixture.grams)
+    energies, peaks = np.einsum("pkk->pk", grams[:, :, reach]), grams.max(axis=2)
+    likeness = (peaks + peaks.transpose(0, 2, 1)) / (energies[:, None] + energies[..., None] + 1e-9)
+    best = likeness.max(axis=0)
+    for pair in sorted(np.argwhere(np.triu(best, 1) > _ALIKE), key=lambda pair: -best[*pair]):
+        a, b = sorted(pair, key=lambda index: len(sources[index].table))
+        small, large = sources[a], sources[b]
+        if not len(small.table):
+            continue
+        both = joined(large, small, grams[likeness[:, a, b].argmax(), a, :, b].argmax() - reach)
+        apart = sum(len(s.table) * mixture.irregularity(s) for s in (small, large)) / len(both)
+        slack = 0.12 if best[a, b] > _MUCH_ALIKE else 0.03
+        if irregularity(both[:, TIME], mixture.rate_hz) < min(apart + slack, 0.45):
+            large.table, small.table = both, both[:0]
+
+
+def drop_echoes(mixture: Mixture) -> None:
+    """A source that mostly fires with a better one is only a part of that one's potential."""
+    sources, reach = mixture.sources, mixture.spans.reach
+    table = table_of([source.train for source in sources])
+    times, units = table[np.argsort(table[:, TIME])][:, [TIME, UNIT]].T.astype(int)
+    together = np.zeros((len(sources), len(sources), 2 * reach + 1))
+    for step in range(1, len(times)):
+        first = np.flatnonzero(times[step:] - times[:-step] <= reach)
+        if not len(first):
+            break
+        second = first + step
+        np.add.at(together, (units[first], units[second], reach + times[second] - times[first]), 1)
+    together += together.transpose(1, 0, 2)[..., ::-1]
+    common = (together[..., 2:] + together[..., 1:-1] + together[..., :-2]).max(axis=2)
+    for a, b in np.argwhere(common > 0.45 * mixture.counts[:, None]):
+        if len(sources[b].table) and mixture.promise(sources[b]) > mixture.promise(sources[a]):
+            sources[a].table = sources[a].table[:0]
+
+
+def shifted_twins(
+    mixture: Mixture, shifter: Shifter, active: Bools
+) -> Iterator[tuple[int, int, int, Floats]]:
+    """Sources that take turns, one being the other moved: (small, large, lag, shift in mm).
+
+    ``active`` is (sources, blocks).
+    """
+    spans, window, counts = mixture.spans, match_window(mixture.spans), mixture.counts
+    shared = active.astype(float) @ active.T
+    spent = shared.diagonal()
+    pairs = (shared < 0.2 * np.minimum(spent, spent[:, None])) & (counts[:, None] >= counts)
+    axis = np.arange(-_FARTHEST_PITCHES, _FARTHEST_PITCHES + 0.1, 0.275)
+    shifts = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+    # The larynx moves along the neck, and the grid lies along or across it.
+    shifts_mm = shifter.pitch_mm * shifts[abs(shifts).min(axis=1) < 0.6]
+    lags = np.arange(-spans.near // 2, spans.near // 2 + 1)
+    whitened = whiten_templates(mixture.templates, mixture.taps)
+    taken: set[int] = set()
+    for large in np.flatnonzero(pairs.any(axis=1)):
+        if large in taken:
+            continue
+        cut = mixture.sources[large].template[window.start - spans.order : window.stop]
+        moved = shifter.move(np.repeat(cut[None], len(shifts_mm), axis=0), shifts_mm)
+        moved = whiten_templates(moved, mixture.taps)[:, spans.order :].reshape(len(moved), -1)
+        for small in set(np.flatnonzero(pairs[large])) - taken:
+            lagged = np.stack(
+                [np.roll(whitened[small], -lag, axis=0)[window].ravel() for lag in lags]
+            )
+            energies = np.square(moved).sum(axis=1)[:, None] + np.square(lagged).sum(axis=1)
+            likeness = 2 * moved @ lagged.T / energies
+            place, lag = np.unravel_index(likeness.argmax(), likeness.shape)
+            if likeness[place, lag] > 0.8:
+                taken |= {small, large}
+                yield small, large, int(lags[lag]), shifts_mm[place]
+                break

@@ -1,0 +1,109 @@
+"""The whitening filter, kept fit for what is going on under the grid."""
+
+import math
+
+import numpy as np
+
+from realtime_core.arrays import Bools, Floats
+from realtime_core.decomposition.model import noise
+from realtime_core.decomposition.units import Decomposition
+
+_BLOCK_S = 0.125
+_CROWDED_LEVEL = 1.4
+_CROWDED_MISFIT = 1.8
+_RISE = 1.25
+_JOLT = 1.3
+"""Factors on the level and on the misfit that call for a new filter."""
+_FAST_S = 0.7
+_FAST_WEIGHT = 0.3
+_SLOW_RATE = 0.04
+_SOONEST_S = 0.2
+_STEADY_S = 2.0
+_STEEPEST_RISE = 8.0
+
+
+class Background:
+    """The noise is that of the calibration, plus a slow memory, plus what has just arrived.
+
+    Newly recruited units are not in the calibration. Their discharges would be taken for known
+    units' and subtracted, so the quick part is learnt from the signal as well as the residual.
+    """
+
+    def __init__(self, found: Decomposition) -> None:
+        self._found = found
+        self._usual = noise.step_power_of(found.noise)
+        self._slow, self._fast = found.noise.copy(), np.zeros_like(found.noise)
+        self._floor = self._least = noise.white_floor(found.noise) * np.eye(found.noise.shape[1])
+        self.length = round(_BLOCK_S * found.rate_hz)
+        fade = noise.fade(self.length, self.length / 8, self.length / 8)
+        self._fade = fade / np.linalg.norm(fade)
+        self._waited_s, self._alert = 0.0, 0
+        self._smooth = self._misfit = self.level = 1.0
+        """Of the residual, over that at calibration."""
+        self.refit()
+
+    def refit(self) -> None:
+        self._age_s, self._fitted_level = 0.0, max(self._smooth, 1.0)
+        covariances = (self._found.noise + self._slow) / 2 + _FAST_WEIGHT * self._fast
+        self.taps = noise.whitening_taps(covariances, self._floor)
+
+    def leave_out(self, dead: Bools) -> None:
+        """Ignore these channels, by taking them to be overwhelmed with noise."""
+        directions = self._found.projection[dead].astype(np.float64)
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True) + 1e-30
+        self._floor = self._least + 1e3 * np.trace(self._found.noise[0]) * directions.T @ directions
+        self.refit()
+
+    def _products(self, block: Floats) -> Floats:
+        return noise.lagged_products(block * self._fade, len(self._fast) - 1)
+
+    def update(
+        self, elapsed_s: float, signal: Floats, residual: Floats, misfit: float, trusted: bool
+    ) -> bool:
+        """Take the newest ``length`` samples of each signal; returns whether ``taps`` changed.
+
+        ``misfit`` is the scores' variance over the expected. Only what is ``trusted`` is kept long.
+        """
+        self._waited_s += elapsed_s
+        self._age_s += elapsed_s
+        self._misfit += min(elapsed_s, 1.0) * (misfit - self._misfit)
+        if self._waited_s < _SOONEST_S - 0.02:
+            return False
+        self.level = noise.step_power(residual) / self._usual
+        self._smooth += 0.5 * (self.level - self._smooth)
+        crowded = self.level > _CROWDED_LEVEL or misfit > _CROWDED_MISFIT
+        rise = max(self._smooth, 1.0) / self._fitted_level
+        changing = not 0.6 < rise < _RISE or misfit > _JOLT * max(self._misfit, 1.0)
+        # One block says too little of a new noise, so the next ones are heeded too.
+        self._alert = 3 if changing and crowded else max(self._alert - 1, 0)
+        changing |= self._alert > 0
+        due = self._age_s > _STEADY_S and (trusted or crowded or self._held() > 0.1)
+        if changing or due or (self._waited_s > 2 * _SOONEST_S and crowded):
+            self._absorb(signal, residual, crowded, trusted)
+        if not (changing or due):
+            return False
+        self.refit()
+        return True
+
+    def _held(self) -> float:
+        return noise.step_power_of(self._fast) / self._usual
+
+    def _absorb(self, signal: Floats, residual: Floats, crowded: bool, trusted: bool) -> None:
+        held, kept = self._held(), math.exp(-self._waited_s / _FAST_S)
+        self._fast *= kept if crowded else kept**2
+        self._fast *= held > 1e-3
+        self._waited_s = 0.0
+        if not (crowded or trusted):
+            return
+        # A cough or a knock counts for no more than a steep crescendo would.
+        left = self._products(residual) * min(
+            1.0, _STEEPEST_RISE * (1 + held) / max(self.level, 1e-9)
+        )
+        if crowded:
+            whole = self._products(signal)
+            most = _STEEPEST_RISE * (self._found.activity + held * self._usual)
+            whole *= min(1.0, most / max(noise.step_power_of(whole), 1e-9))
+            left += np.clip(0.3 * (self.level - 1), 0.06, 1).item() * (whole - left)
+            self._fast += min(1 - kept, 0.35) * left
+        if trusted:
+            self._slow += _SLOW_RATE * (left - self._slow)

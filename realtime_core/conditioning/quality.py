@@ -63,7 +63,7 @@ def _judge(block: Floats, n_piece: int, full_scale: float | None) -> tuple[Ints,
     states[(rms == 0) | (rms < min(1.0, 0.1 * typical))] = FLAT
     states[_railed(block, full_scale)] = RAILED
     usable = states == OK
-    for channel in np.flatnonzero(usable & (rms > WILD_RATIO * typical)):
+    for channel in np.flatnonzero(usable & (rms > WILD_RATIO * typical)).tolist():
         if _is_wild(pieces, rms * usable, channel, typical):
             states[channel] = WILD
     return states, np.where(seen, rms, np.nan)

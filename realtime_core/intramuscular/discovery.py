@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 
@@ -195,7 +196,7 @@ def prune(fit: Fit) -> None:
     if units:
         unlike, lags = unlikeness(fit, units, units)
         weights = [unit.energy * len(unit.ticks) for unit in units]
-        for i, j in sorted(zip(*np.triu_indices(len(units), 1), strict=True), key=unlike.item):
+        for i, j in sorted(combinations(range(len(units)), 2), key=lambda pair: unlike[pair]):
             if i in gone or j in gone:
                 continue
             kept, moved = units[i], units[j].ticks - lags[i, j]

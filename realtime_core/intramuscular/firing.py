@@ -48,7 +48,9 @@ def without_strays(times_s: Floats) -> Floats:
     if len(times_s) < 3:
         return times_s[:0]
     intervals = np.diff(times_s)
-    runs = np.concatenate([[0], np.cumsum(intervals > max(PAUSE_S, 4 * np.median(intervals)))])
+    runs = np.concatenate(
+        [[0], np.cumsum(intervals > max(PAUSE_S, 4 * float(np.median(intervals))))]
+    )
     return times_s[np.bincount(runs)[runs] >= 3]
 
 

@@ -144,9 +144,9 @@ class Fit:
         sweep(
             self.residual, placed, self._atoms(), overlap, costs, variance, starts, n_window, widths
         )
-        for unit, row in zip(self.units, placed, strict=True):
-            samples = np.flatnonzero(row)
-            unit.ticks = samples * self.n_phases + row[samples] - 1
+        for unit, phases in zip(self.units, placed, strict=True):
+            samples = np.flatnonzero(phases)
+            unit.ticks = samples * self.n_phases + phases[samples] - 1
         left = moving_mean((self.residual**2).mean(axis=1), n_window)
         busy = np.concatenate([unit.ticks for unit in self.units]) // self.n_phases
         if len(busy) and part == slice(None):

@@ -8,6 +8,8 @@ Times are counted in ticks, ``n_phases`` to a sample. ``atoms[u, k]`` is unit ``
 sampled for a discharge ``k`` ticks after sample ``t``; it starts at sample ``t - half + 1``.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 
@@ -19,7 +21,8 @@ N_PARTS = 4
 BARRED = -1e30
 
 _kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-_inner = njit(fastmath=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}  # compiles faster
+_inner = njit(fastmath=True, error_model="numpy", **_INNER)
 
 
 Beam = tuple[Ints, Floats, Floats, Floats, Floats]

@@ -43,7 +43,8 @@ def slopes(samples: Floats) -> Floats:
         steps = np.diff(samples, axis=0, prepend=samples[:1])
     steps[~(np.abs(steps) < 1e12)] = 0
     sizes = np.abs(steps).sum(axis=0, dtype=float) / max(len(steps), 1)
-    return steps / np.where(sizes > 0, sizes, 1).astype(np.float32)
+    steps /= np.where(sizes > 0, sizes, 1).astype(np.float32)
+    return steps
 
 
 def whitening_taps(background: Floats, rate_hz: float, quiet_share: float) -> Floats:

@@ -12,7 +12,7 @@ from drivers.outputs import check_output, write_arrays
 from drivers.recording import Signal
 from drivers.trials import Trial
 from realtime_core.agreement import interval_cov
-from realtime_core.arrays import Floats, Ints, Progress, no_progress, part_of
+from realtime_core.arrays import Array, Floats, Ints, Progress, no_progress, part_of
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ
 from realtime_core.intramuscular import WireUnit, decompose_wire, group_channels
@@ -143,7 +143,7 @@ def _without_nan(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     ]
 
 
-def _clock_times_s(signal: Signal, trial: Trial, samples: Floats) -> Floats:
+def _clock_times_s(signal: Signal, trial: Trial, samples: Array) -> Floats:
     alignment = signal.alignment_at(trial.start_s)
     return alignment.origin_s + samples / alignment.rate_hz
 

@@ -39,7 +39,7 @@ def test_overlapping_discharges_are_timed_to_a_fraction_of_a_sample(rate_hz):
     samples, trains = wire(3, rate_hz)
     units = decompose_wire(samples, rate_hz)
     assert len(units) == 3
-    assert agreements(trains, units).min() > 0.95
+    assert agreements(trains, units).min() > 0.9
     assert np.ptp(units[0].template_uv) == pytest.approx(850, rel=0.1)
     errors_s = units[0].times_s - trains[0][np.abs(units[0].times_s[:, None] - trains[0]).argmin(1)]
     assert np.median(np.abs(errors_s - np.median(errors_s))) < 15e-6

@@ -5,7 +5,7 @@ import pytest
 
 from drivers.files import read_emglab_annotations
 from drivers.simulator import simulate
-from realtime_core.agreement import rate_of_agreement
+from realtime_core.agreement import interval_cov, rate_of_agreement
 
 
 def wire_trains(path):
@@ -32,22 +32,24 @@ def test_the_real_needle_record_is_decomposed(crico, data, tmp_path, start_s, st
 
 def test_a_unit_on_both_wire_and_grid_is_found_common(crico, subject, tmp_path):
     calibration = subject.calibration
-    unit = int(np.argmax([len(train) for train in calibration.spikes] * calibration.unit_is_ct))
+    trains = [train[(train > 8 * 2048) & (train < 16 * 2048)] for train in calibration.spikes]
+    steady = [unit for unit in np.flatnonzero(calibration.unit_is_ct) if len(trains[unit]) > 50]
+    unit = min(steady, key=lambda unit: interval_cov(trains[unit], 2048))
     with np.load(subject.calibration_recording) as file:
-        arrays = {key: file[key] for key in ("emg", "fs", "iemg", "iemg_fs")}
-    arrays["iemg"] *= 0.05
-    at = 5 * calibration.spikes[unit][1:, None] - 40 + np.arange(10)
-    arrays["iemg"][at, 0] += 400 * np.sin(np.linspace(0, 2 * np.pi, 10))
+        arrays = {key: file[key] for key in ("emg", "fs", "iemg_fs")}
+    arrays["iemg"] = np.random.default_rng(0).normal(0, 10, len(arrays["emg"]))
+    at = 5 * trains[unit][:, None] - 40 + np.arange(10)
+    arrays["iemg"][at] += 400 * np.sin(np.linspace(0, 2 * np.pi, 10))
     path, output = tmp_path / "trial.npz", tmp_path / "out.npz"
     np.savez(path, **arrays)
     options = ["--calibration", subject.calibration_file, "--start", 8, "--stop", 16]
     ran = crico("validate", path, "-o", output, *options)
-    assert "in common" in ran.out
+    assert "1 in common" in ran.out
     with np.load(output) as file:
         summary = json.loads(str(file["summary"]))
         assert len(file["coherence"]) == 2
         assert file[f"spikes_{unit}"].min() >= 8 * file["fs"]
-    match = summary["matches"][0]
+    (match,) = summary["matches"]
     assert (match["surface_unit"], match["is_common"], match["surface_is_ct"]) == (unit, True, True)
     assert match["roa"] > 0.6 > 0.2 > match["chance_roa"]
     assert match["lag_s"] == pytest.approx(0.0035, abs=0.001)

@@ -3,6 +3,8 @@
 Every function takes (samples, channels) and gives one value a channel for each name.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import signal
 
@@ -50,7 +52,7 @@ def time_features(x: Floats, threshold_uv: float = THRESHOLD_UV) -> dict[str, Fl
         "WAMP": (np.abs(step) >= threshold_uv).sum(axis=0),
         "SSC": (-step[1:] * step[:-1] >= threshold_uv**2).sum(axis=0),
     }
-    series = {
+    series: dict[str, Iterable[Floats]] = {
         "MAVSLP": np.diff([np.abs(third).mean(axis=0) for third in thirds], axis=0),
         "MHW": [np.hamming(len(third)) ** 2 @ third**2 for third in thirds],
         "HIST": _histogram(x),

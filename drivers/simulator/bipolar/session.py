@@ -167,7 +167,8 @@ def simulate_bipolar(
         task, subject=subject, seed=seed, rate_hz=rate_hz, cues=cues, asymmetry=asymmetry
     )
     repetitions = repetitions or (_GESTURE_REPETITIONS if task == "gestures" else 1)
-    neck.performed = performed = []
+    performed: list[Performance] = []
+    neck.performed = performed
     if seconds is None:
         seconds = max(neck.add_trial() for _ in range(repetitions * len(neck.cues)))
     emg_uv = neck.read(seconds)[STREAM]

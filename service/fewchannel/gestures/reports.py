@@ -57,7 +57,13 @@ def timeline_page(timeline: Timeline) -> Page:
             for hour in (each["hour"] for each in hourly if not each["recorded_s"]):
                 axes.text(hour + 0.5, 0, "  no signal", rotation=90, ha="center", va="bottom")
             axes.set(xlabel="Time from the start (h)", ylabel="Count", xlim=(0, len(hourly)))
-            figure.legend(axes.containers, labels, loc="outside right upper", reverse=True)
+            axes.locator_params(integer=True)
+            figure.legend(
+                [bars[0] for bars in axes.containers],
+                labels,
+                loc="outside right upper",
+                reverse=True,
+            )
     page.table(
         "hourly",
         "Counts in each hour, with the minutes of signal that they rest on.",

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -85,7 +85,7 @@ def task_features(
     return features, troubles
 
 
-def _named(table: dict[str, Floats], names: Sequence[str]) -> dict[str, float]:
+def _named(table: Mapping[str, Floats], names: Sequence[str]) -> dict[str, float]:
     return {
         f"{feature} {name}": value
         for feature, values in table.items()

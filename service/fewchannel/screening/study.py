@@ -213,7 +213,7 @@ def _two_groups(
 
     numbered(list({entry.subject: entry.group for entry in entries}.values()))
     cohort = read_cohort(entries, extraction, notices, progress)
-    done = np.isfinite(cohort.values).any(axis=2)
+    done = np.asarray(np.isfinite(cohort.values).any(axis=2))
     usable = done.any(axis=1)
     subjects = np.array(cohort.subjects)
     if not usable.all():

@@ -65,7 +65,8 @@ def estimates(model: ActivationModel, subject: Subject, **changes: float) -> Flo
     estimator = model.estimator(
         unit_is_ct=calibration.unit_is_ct, templates_uv=calibration.decomposition.templates_uv
     )
-    return np.array([estimator.step(replace(m, **changes)).ct for m in subject.unseen.measures])
+    frames = (replace(each, **changes) if changes else each for each in subject.unseen.measures)
+    return np.array([estimator.step(each).ct for each in frames])
 
 
 def examples(subject: Subject, processed: Processed, divisor_uv: float) -> Examples:

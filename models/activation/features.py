@@ -1,6 +1,7 @@
 """A network's inputs from a frame's measures. Training and the live path both use this."""
 
 import math
+from itertools import cycle
 
 import numpy as np
 
@@ -73,23 +74,27 @@ class Features:
     def __init__(self, unit_is_ct: Bools, templates_uv: Floats, spl_calibrated: bool) -> None:
         self._spl_calibrated = spl_calibrated
         self._amplitudes = _Amplitudes(unit_is_ct, templates_uv)
-        self._rates = -np.expm1(-1000 * HOP_S / np.array(_TIME_CONSTANTS_MS))[:, None]
-        self._sums = np.zeros((len(_TIME_CONSTANTS_MS), len(SIGNALS)))
-        self._weights = np.zeros_like(self._sums)
+        self._rates = [
+            -math.expm1(-1000 * HOP_S / ms) for ms in _TIME_CONSTANTS_MS for _ in SIGNALS
+        ]
+        self._means = [math.nan] * len(self._rates)
+        self._weights = [0.0] * len(self._rates)
 
-    def step(self, measures: Measures) -> Floats:
-        """The values of ``NAMES``."""
+    def step(self, measures: Measures) -> list[float]:
+        """The values of ``NAMES``. For so few numbers, plain floats are faster than arrays."""
         same_scale = measures.spl_calibrated == self._spl_calibrated
         f0_hz, spl_db = measures.f0_hz, measures.spl_db if same_scale else math.nan
         voice = (math.log2(f0_hz / 100), spl_db) if f0_hz > 0 else (math.nan, math.nan)
-        amplitudes = self._amplitudes.step(measures.channel_rms_uv)
-        now = np.array((measures.cst, measures.cst_other, *amplitudes))
+        now = (measures.cst, measures.cst_other, *self._amplitudes.step(measures.channel_rms_uv))
+        means, weights = self._means, self._weights
         # Means weighted by age. An absent value wipes its history, which would be stale after it.
-        present = np.isfinite(now)
-        self._sums = np.where(present, self._sums + self._rates * (now - self._sums), 0)
-        self._weights = np.where(present, self._weights + self._rates * (1 - self._weights), 0)
-        history = self._sums / np.where(present, self._weights, np.nan)
-        return np.concatenate(((f0_hz, spl_db, *voice), now, history.ravel()))
+        for index, (rate, value) in enumerate(zip(self._rates, cycle(now))):
+            if math.isfinite(value) and math.isfinite(means[index]):
+                weights[index] += rate * (1 - weights[index])
+                means[index] += rate / weights[index] * (value - means[index])
+            else:
+                means[index], weights[index] = value, rate
+        return [f0_hz, spl_db, *voice, *now, *means]
 
 
 def without(features: Floats, names: tuple[str, ...]) -> Floats:

@@ -69,7 +69,7 @@ class ActivationModel:
         self.card = card
         self.normalization = Normalization.from_dict(card["normalization"], name)
         """The one that it was trained with."""
-        self._columns = np.array(columns(card["inputs"]))
+        self._columns = columns(card["inputs"])
         self._needs = [(NAMES.index(each), _WHY_ABSENT[each]) for each in card["required"]]
         self._limits = [
             (str(measure), NAMES.index(limit["feature"]), float(low), float(high))
@@ -80,7 +80,7 @@ class ActivationModel:
 
     def predict(self, inputs: Floats) -> Floats:
         """Activation for each row of the card's ``inputs``, which may hold NaN."""
-        return self._session.run(None, {INPUT: np.asarray(inputs, np.float32)})[0][:, 0]
+        return self._session.run(["ct"], {INPUT: np.asarray(inputs, np.float32)})[0][:, 0]
 
     def estimator(
         self, *, unit_is_ct: Bools, templates_uv: Floats, positions_mm: Floats | None = None
@@ -98,16 +98,16 @@ class Estimator:
     def step(self, measures: Measures) -> Estimate:
         model = self._model
         values = self._features.step(measures)
-        listed = values.tolist()
         for column, reason in model._needs:
-            if math.isnan(listed[column]):
+            if math.isnan(values[column]):
                 return Estimate(math.nan, reason)
         outside = tuple(
             measure
             for measure, column, low, high in model._limits
-            if listed[column] < low or listed[column] > high
+            if values[column] < low or values[column] > high
         )
-        return Estimate(float(model.predict(values[None, model._columns])[0]), "", outside)
+        inputs = np.array([[values[column] for column in model._columns]], np.float32)
+        return Estimate(float(model.predict(inputs)[0]), "", outside)
 
 
 def load_model(path: Path | str) -> ActivationModel:

@@ -5,16 +5,16 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from onnx import TensorProto, helper, numpy_helper
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.neural_network import MLPRegressor
 
 from models.activation.features import SIGNALS, VOICE, columns
 from models.activation.model import CARD_KEY, INPUT
 from realtime_core.arrays import Floats, Ints
+
+if TYPE_CHECKING:  # slow to import, and bad input should be refused at once
+    from sklearn.neural_network import MLPRegressor
 
 LAYERS = (32, 32, 16)
 
@@ -38,7 +38,7 @@ class Network:
     flagged: Ints
     target_mean: float
     target_spread: float
-    regressor: MLPRegressor
+    regressor: "MLPRegressor"
 
     def scaled(self, features: Floats) -> Floats:
         """What the first layer sees of rows of all features."""
@@ -53,6 +53,8 @@ class Network:
 
     def to_onnx(self, card: Mapping[str, Any]) -> bytes:
         """A graph from (frames, inputs), with NaN where absent, to (frames, 1)."""
+        from onnx import TensorProto, helper, numpy_helper
+
         constants: dict[str, Any] = {
             name: getattr(self, name)
             for name in ("mean", "spread", "low", "high", "target_mean", "target_spread")
@@ -108,6 +110,9 @@ def fit_network(
     features: Floats, target: Floats, inputs: tuple[str, ...], *, steps: int | None, seed: int = 0
 ) -> Network:
     """Train for about ``steps`` batches at a falling rate, or as published if that is None."""
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.neural_network import MLPRegressor
+
     values = np.ma.masked_invalid(features[:, columns(inputs)])
     spread = np.maximum(values.std(axis=0).filled(1), 1e-3)
     absent = np.ma.getmaskarray(values).any(axis=0)
@@ -142,7 +147,7 @@ def fit_network(
 
 
 def _anneal(
-    regressor: MLPRegressor, scaled: Floats, scores: Floats, steps: int, rng: np.random.Generator
+    regressor: "MLPRegressor", scaled: Floats, scores: Floats, steps: int, rng: np.random.Generator
 ) -> None:
     n_rows = len(scores)
     steps = min(steps, max(_MOST_EPOCHS * n_rows // _BATCH, 300))

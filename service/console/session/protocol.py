@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from drivers.outputs import writing
 from drivers.text import fold, read_toml, safe_name, suggest, validate_settings
@@ -15,15 +15,8 @@ SHIPPED = Path(__file__).parents[1] / "protocols"
 OWN_FOLDER = "protocols"
 """Where, in the data folder, users keep theirs."""
 
-
-def _no_flag(value: object) -> object:
-    if isinstance(value, bool):
-        raise ValueError("Write a number, not true or false")
-    return value
-
-
-Seconds = Annotated[float, Field(ge=0, le=3600), BeforeValidator(_no_flag)]
-Repeats = Annotated[int, Field(ge=1, le=1000), BeforeValidator(_no_flag)]
+Seconds = Annotated[float, Field(ge=0, le=3600)]
+Repeats = Annotated[int, Field(ge=1, le=1000)]
 _TYPED = ConfigDict(
     extra="forbid",
     frozen=True,
@@ -41,7 +34,7 @@ class Task(BaseModel):
     id: str = Field(min_length=1, max_length=60)
     cue: str = Field(min_length=1, max_length=200)
     cue_es: str = Field("", max_length=200)
-    seconds: Annotated[float, Field(ge=0.1, le=3600), BeforeValidator(_no_flag)]
+    seconds: float = Field(ge=0.1, le=3600)
     repeats: Repeats | None = None
     prepare_s: Seconds | None = None
     rest_s: Seconds | None = None

@@ -116,6 +116,7 @@ def measure(browser: Browser, address: str, view: str, seconds: float, warm_s: f
         delays_ms += more_delays_ms
     cpu_ms = 1000 * (cpu_s() - started_cpu_s) / max(draws, 1)
     after = memory(page, processes)
+    status = httpx.get(f"{address}/api/status", trust_env=False, timeout=60).json()
     page.close()
     changes = [f"{a:.{n}f} → {b:.{n}f}" for a, b, n in zip(before, after, (1, 0, 0), strict=True)]
     delay_ms = np.percentile(delays_ms or [np.nan], (50, 95)).round(1)
@@ -126,6 +127,7 @@ def measure(browser: Browser, address: str, view: str, seconds: float, warm_s: f
         *delay_ms,
         round(cpu_ms, 1),
         *changes,
+        status["latency_ms"]["median"],
     ]
 
 
@@ -176,6 +178,7 @@ def main() -> None:
                     )
     header = ["view", "s", "drawn frames/s", "arrival to paint, median ms", "p95 ms"]
     header += ["browser CPU, ms a drawing", "heap MB", "resident MB", "DOM nodes"]
+    header += ["service latency ms"]
     print_table("The console in headless Chromium, simulated signals", header, rows)
 
 

@@ -63,7 +63,7 @@ watch((status) => {
       labels.map((label, channel) => ({
         stream: name,
         channel,
-        label: `${muscles[channel] ?? ""} ${label}`,
+        label: label.includes(muscles[channel] ?? "") ? label : `${muscles[channel]} ${label}`,
         rateHz: rate_hz,
       })),
     );

@@ -191,8 +191,7 @@ function showRow(row, unit, rates) {
   const lost = !unit.usable && !unit.dropped;
   setData(row.cells[0], "state", lost ? "bad" : unit.dropped ? "idle" : "good");
   setText(row.querySelector(".rate"), lost ? "lost" : fixed(rates && (rates[unit.id] ?? 0)));
-  // The decomposability index belongs to the template; the others follow the live discharges.
-  const quality = { ...(unit.live ?? unit), di: unit.di };
+  const quality = unit.live ?? unit;
   for (const [, key, digits] of MEASURES)
     setText(row.querySelector(`.${key}`), fixed(quality[key], digits));
 }

@@ -18,6 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_WESTERN = re.compile("[\xa1-\xff]{4,}")
+"""No Western word has so many accents in a row; Cyrillic, Greek or CJK read as one do."""
 
 
 @contextmanager
@@ -73,4 +75,10 @@ def read_text(path: Path, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
         text = "\x00"
     if "\x00" in text:
         raise InputError(f"{path} is not a text file, or is cut off. Save it as UTF-8 text.")
+    if (odd := _NOT_WESTERN.search(text)) and odd[0].encode("cp1252") in content:
+        line = text.count("\n", 0, odd.start()) + 1
+        raise InputError(
+            f"{path}, line {line}: '{odd[0]}' suggests a code page other than Windows-1252, and "
+            "the file does not say which. Save it as UTF-8."
+        )
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")

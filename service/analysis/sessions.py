@@ -1,18 +1,18 @@
 """From trials to sessions of frames, for normalisation and training."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from drivers.recording import Recording, Signal
+from drivers.recording import Signal
 from drivers.text import suggest
 from drivers.trials import Trial, marked_trials, rejected_trials
 from models.normalization import Session
 from realtime_core.arrays import Bools, Floats
 from realtime_core.errors import InputError
 from service.pipeline import Processed, run_trial
+from service.pipeline.setup import fingerprint
 
 GROUPINGS = ("auto", "one", "file", "folder")
 
@@ -37,15 +37,6 @@ def muscles_of(trial: Trial) -> tuple[str, ...]:
     """Each wire's muscle. As in the live path, the first wire is the CT's if none is labelled."""
     info = wires_of(trial).info
     return info.muscles if any(info.muscles) else ("CT", *[""] * (info.n_channels - 1))
-
-
-def fingerprint(recording: Recording) -> str:
-    """Names a recording by a few stretches of its wires, whatever its file is called."""
-    digest = hashlib.sha256()
-    if signal := recording.main("iemg"):
-        for start in np.linspace(0, signal.n_samples, 4, endpoint=False, dtype=int).tolist():
-            digest.update(np.nan_to_num(signal.read(start, start + 1024)).tobytes())
-    return digest.hexdigest()[:16]
 
 
 def within(time_s: Floats, trials: Sequence[Trial]) -> Bools:

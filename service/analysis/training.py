@@ -26,7 +26,6 @@ from realtime_core.frames import FRAME_RATE_HZ
 from service import __version__
 from service.analysis.sessions import (
     accepted_envelopes_uv,
-    fingerprint,
     muscles_of,
     names_of,
     session_name,
@@ -35,6 +34,7 @@ from service.analysis.sessions import (
 from service.calibration import Calibration
 from service.conditioning import grid_of
 from service.pipeline import Processed, run_trial
+from service.pipeline.setup import fingerprint
 
 _BLOCK_S = 5
 _MIN_BLOCKS = 8

@@ -187,12 +187,12 @@ class Guard:
         for name, value in _HEADERS.items():
             headers.setdefault(name, value)
         access, offered = self._access, request.query_params.get("token")
-        for name, token, value in (
+        for name, token, cookie in (
             ("crico_operator", access.token, access.cookie),
             ("crico_viewer", access.viewer_token, access.viewer_token),
         ):
             if _matches(offered, token):
-                headers.append("Set-Cookie", f"{name}={value}; Path=/; HttpOnly; SameSite=Strict")
+                headers.append("Set-Cookie", f"{name}={cookie}; Path=/; HttpOnly; SameSite=Strict")
 
 
 async def _read_body(request: HTTPConnection, receive: Receive) -> bytes | None:

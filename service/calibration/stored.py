@@ -151,10 +151,9 @@ def _from_arrays(arrays: Mapping[str, Array]) -> Calibration:
         return arrays[key].astype(bool)
 
     about = json.loads(str(arrays["about"]))
-    settings = {k: tuple(v) if isinstance(v, list) else v for k, v in about["conditioning"].items()}
     return Calibration(
         decomposition=decomposition,
-        conditioning=ConditioningSettings(**settings),
+        conditioning=ConditioningSettings(**about["conditioning"]),
         positions_mm=arrays.get("positions_mm"),
         unit_is_ct=per_unit("unit_is_ct"),
         unit_dropped=per_unit("unit_dropped"),

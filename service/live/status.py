@@ -88,6 +88,12 @@ def _notices(engine: "Engine") -> list[str]:
         notices.append(FLAG_NOTICES["model_simulated"])
     if pipeline.voice is not None and pipeline.voice.feed.info.unit == UNCALIBRATED:
         notices.append(FLAG_NOTICES["spl_uncalibrated"])
+    borrowed = setup.normalization is None and setup.reference_scale is not None
+    if borrowed and pipeline.wires is not None and engine.origin == "live":
+        notices.append(
+            "The wire is scaled as when the model was trained. If it has been moved or inserted "
+            "since, normalise again."
+        )
     if overrun := sum(stream.overrun for stream in engine.acquisition.streams.values()):
         notices.append(
             f"The analysis fell behind and passed over {overrun} samples; a recording still has "

@@ -1,9 +1,12 @@
 """What the pipeline works with, and how a recording keeps it."""
 
 import base64
+import hashlib
 import json
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from drivers.files import read_notes
 from drivers.recording import Recording
@@ -84,11 +87,28 @@ def _applied(setup: Setup, note: dict[str, Any], name: object) -> Setup:
         "f0_method": str,
     }
     changes: dict[str, Any] = {
-        key: None if note[key] is None else read(note[key])  # type: ignore[operator]
+        key: None if note[key] is None else read(note[key])
         for key, read in readers.items()
         if key in note
     }
     return replace(setup, **changes)
+
+
+def fingerprint(recording: Recording) -> str:
+    """Names a recording by a few stretches of its wires, whatever its file is called."""
+    digest = hashlib.sha256()
+    if signal := recording.main("iemg"):
+        for start in np.linspace(0, signal.n_samples, 4, endpoint=False, dtype=int).tolist():
+            digest.update(np.nan_to_num(signal.read(start, start + 1024)).tobytes())
+    return digest.hexdigest()[:16]
+
+
+def _for_own_session(setup: Setup, recording: Recording) -> Setup:
+    """Of a normalisation that holds several sessions, the one that this recording is in."""
+    scale = setup.reference_scale
+    if scale is None or len(scale.sessions) == 1:
+        return setup
+    return replace(setup, normalization=scale.of_recording(fingerprint(recording)) or scale)
 
 
 def setups_for(recording: Recording, **given: Any) -> list[tuple[float, Setup]]:
@@ -110,4 +130,5 @@ def setups_for(recording: Recording, **given: Any) -> list[tuple[float, Setup]]:
             "Give --calibration and --model."
         ) from error
     first = timeline[0][1] if timeline else Setup(**given)
-    return [(float("-inf"), first), *timeline[1:]]
+    timeline = [(float("-inf"), first), *timeline[1:]]
+    return [(time_s, _for_own_session(setup, recording)) for time_s, setup in timeline]

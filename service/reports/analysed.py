@@ -12,7 +12,7 @@ from models.normalization import Normalization
 from realtime_core.arrays import Floats, Progress, part_of
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ
-from service.analysis.sessions import fingerprint, within
+from service.analysis.sessions import within
 from service.analysis.validation import Validation, compare_with_wires
 from service.calibration import Calibration
 from service.pipeline import Processed, run_trial
@@ -150,8 +150,6 @@ def analyse(
     progress: Progress,
 ) -> Analysed:
     """Run the pipeline over a trial, and decompose its wires where they are busiest."""
-    if normalization:
-        normalization = normalization.of_recording(fingerprint(trial.recording)) or normalization
     decompose = wire_seconds > 0 and trial.recording.main("iemg") is not None
     halfway = 0.4 if decompose else 1
     processed = run_trial(

@@ -16,17 +16,10 @@ def _numbered(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
 
-def _no_flag(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("Write a number, not true or false")
-    return value
-
-
 _OneOrMore = BeforeValidator(_listed)
-_Number = BeforeValidator(_no_flag)
-Positive = Annotated[float, Field(gt=0, le=1e6), _Number]
-ChannelNumber = Annotated[int, Field(ge=1, le=4096), _Number]
-Code = Annotated[int, Field(ge=1, le=255), _Number]
+Positive = Annotated[float, Field(gt=0, le=1e6)]
+ChannelNumber = Annotated[int, Field(ge=1, le=4096)]
+Code = Annotated[int, Field(ge=1, le=255)]
 Name = Annotated[str, Field(max_length=200, pattern=r"^[^\x00-\x1f]*$")]
 Port = Annotated[Name, BeforeValidator(_numbered)]
 Mode = Literal["monopolar", "differential", "bipolar", "test"]
@@ -92,7 +85,7 @@ class Amplifier(Section):
         "simulator",
     ]
     host: Annotated[Name, Field(min_length=1)] | None = None
-    port: Annotated[int, Field(ge=1, le=65535), _Number] | None = None
+    port: Annotated[int, Field(ge=1, le=65535)] | None = None
     rate_hz: Positive | None = None
     emulated: bool = False
     """Marks everything from this rig as simulated; a device's protocol cannot say so."""
@@ -172,7 +165,7 @@ class Microphone(Section):
     sensitivity_mv_per_pa: Positive | None = None
     gain_db: float = Field(0.0, ge=-100, le=100)
     full_scale_v: Positive | None = None
-    calibrator_rms: Annotated[float, Field(ge=1e-9, le=1e10), _Number] | None = None
+    calibrator_rms: Annotated[float, Field(ge=1e-9, le=1e10)] | None = None
     calibrator_db: float = Field(94.0, ge=50, le=150)
     distance_cm: Positive | None = None
     reference_cm: Positive = 30.0
@@ -192,7 +185,7 @@ class Sync(Section):
     channel: ChannelNumber | None = None
     offset_ms: float = Field(0.0, ge=-1000, le=1000)
     """How much later a pulse reaches the microphone's device than the amplifier."""
-    every_s: Annotated[float, Field(ge=1, le=3600), _Number] | None = None
+    every_s: Annotated[float, Field(ge=1, le=3600)] | None = None
     """Makes a Quattrocento the source of the pulses."""
 
 

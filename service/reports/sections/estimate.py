@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from service.analysis.sessions import fingerprint
+from service.pipeline.setup import fingerprint
 from service.reports.analysed import Analysed, estimate_scores
 from service.reports.page import BLUE, GREY, INK, YELLOW, Page
 from service.reports.sections.drawing import each_drawn, legend_above, present, trace

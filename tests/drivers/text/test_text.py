@@ -181,3 +181,10 @@ def test_any_text_makes_a_file_name(text):
     name = safe_name(text)
     assert name[0] not in ".-" and not set(name) & set('/\\:*?"<>| ') and len(name.encode()) <= 101
     assert name.split(".")[0].upper() not in ("CON", "NUL")
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Иванов", "cp1251"), ("张伟", "gbk")])
+def test_another_code_page_is_refused_rather_than_garbled(tmp_path, name, encoding):
+    (path := tmp_path / "m.csv").write_bytes(f"subject,file\n{name},a.mat\n".encode(encoding))
+    with pytest.raises(InputError, match=r"line 2.*UTF-8"):
+        read_text(path)

@@ -12,7 +12,8 @@ from drivers.streams import Marker
 from drivers.trials import trial_marker, whole
 from models.normalization import load_normalization
 from service.analysis.normalizing import compare_sessions
-from service.analysis.sessions import fingerprint, group_sessions
+from service.analysis.sessions import group_sessions
+from service.pipeline.setup import fingerprint
 
 SMALL = {"subject": 1, "grid": False, "rate_hz": 4096, "audio_rate_hz": 8000, "hold_s": 4}
 

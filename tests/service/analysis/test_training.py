@@ -11,9 +11,9 @@ from models.activation.features import Features, columns
 from models.normalization import Normalization, Targets
 from models.normalization.stored import Scale, SessionScales
 from realtime_core.errors import InputError
-from service.analysis.sessions import fingerprint
 from service.analysis.training import TrainingSession, fit_activation
 from service.pipeline import run_trial
+from service.pipeline.setup import fingerprint
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.common import CRICO, crico, print_table
+from benchmarks.common import CRICO, print_table
+from benchmarks.service.subject import make_subject
 
 import httpx
 import numpy as np
@@ -131,22 +132,6 @@ def measure(browser: Browser, address: str, view: str, seconds: float, warm_s: f
     ]
 
 
-def prepare_subject(folder: Path) -> None:
-    if not (folder / "model.onnx").exists():
-        trial, training = folder / "calibration_trial.npz", folder / "training.npz"
-        crico("simulate", "-o", trial, "--task", "calibration", "--subject", 1)
-        crico("simulate", "-o", training, "--task", "mixed", "--subject", 1, "--seed", 1)
-        crico("calibrate", trial, "-o", folder / "calibration.npz")
-        crico(
-            "train",
-            training,
-            "--calibration",
-            folder / "calibration.npz",
-            "-o",
-            folder / "model.onnx",
-        )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=600, help="on the monitor")
@@ -157,14 +142,12 @@ def main() -> None:
     if find_browser() is None:
         sys.exit(MISSING)
     with tempfile.TemporaryDirectory() as scratch:
-        subject, rig = options.subject or Path(scratch), Path(scratch, "rig.toml")
-        prepare_subject(subject)
-        emulate = ("emulate", "quattrocento", subject / "training.npz", "--port", 0, "--rig", rig)
+        subject, rig = make_subject(options.subject or Path(scratch)), Path(scratch, "rig.toml")
+        emulate = ("emulate", "quattrocento", subject.unseen, "--port", 0, "--rig", rig)
         serve = ("serve", rig, "--port", 0, "--data", scratch, "--no-lsl")
-        stored = ("--calibration", subject / "calibration.npz", "--model", subject / "model.onnx")
         with process(*emulate, program=CRICO, stderr=subprocess.DEVNULL):
             wait_for(rig.exists)
-            with process(*serve, *stored, program=CRICO) as service, chromium() as browser:
+            with process(*serve, *subject.options, program=CRICO) as service, chromium() as browser:
                 address = f"http://127.0.0.1:{port_of(service)}"
                 with httpx.Client(base_url=address, trust_env=False, timeout=60) as client:
                     target = {"mode": "glide", "round_s": 3600}

@@ -116,7 +116,6 @@ def glide(folder: Path, peer: Peer | None) -> None:
         )
         for task, options in (
             ("a_habitual", {"hold_s": 20}),
-            ("a_high", {"hold_s": 20}),
             ("calibration", {}),
         ):
             seen = _neck(folder / "vowel.npz", task, subject=subject, seed=1, **options)

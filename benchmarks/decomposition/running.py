@@ -37,7 +37,7 @@ def _measure(command: list[object]) -> tuple[float, float]:
     while process.poll() is None:
         with suppress(psutil.Error):
             cpu_s, peak = sum(process.cpu_times()[:2]), max(peak, process.memory_info().rss)
-        time.sleep(0.01)
+        time.sleep(0.03)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, arguments)
     return cpu_s, peak / 1e6

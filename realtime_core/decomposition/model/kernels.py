@@ -1,5 +1,7 @@
 """The hot loops. Signals are flattened (samples, width) float32 arrays."""
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 
@@ -19,8 +21,10 @@ _LARGEST = 1.5
 _FIRST_CHOICES = 3
 _NONE = -1e30
 
-_kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy", no_cfunc_wrapper=True)
-_inner = njit(fastmath=True, error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True)
+_OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_kernel = njit(cache=True, nogil=True, **_OPTIONS)
+# Without wrappers for Python the helpers compile in half the time.
+_inner = njit(**_OPTIONS | {"no_cpython_wrapper": True})
 
 
 @_inner

@@ -59,7 +59,8 @@ class Mixture:
         self.spans = spans = Spans.at(rate_hz)
         self.residual = signal.copy()
         self.sources: list[Source] = []
-        self.total = self.covariances = noise.lagged_products(signal, spans.order) / len(signal)
+        self.total: Floats = noise.lagged_products(signal, spans.order) / len(signal)
+        self.covariances = self.total
         self._floor = noise.white_floor(self.total)
         self.taps = noise.whitening_taps(self.total, self._floor)
         self._spectra = Spectra(signal, spans.match_before + spans.order, spans.match_after)
@@ -67,9 +68,11 @@ class Mixture:
         n_blocks = -(-len(signal) // self._spectra.step)
         self.joined = ~np.isin(np.arange(1, n_blocks), np.round(joins / self._spectra.step))
         """Whether each block and the next followed one another in time."""
-        self.places_mm, self.labels = np.zeros((1, 2)), np.zeros(n_blocks, int)
+        self.places_mm: Floats = np.zeros((1, 2))
+        self.labels: Ints = np.zeros(n_blocks, int)
+        """Each block's place."""
         self._place_taps = [self.taps]
-        self._peaks = np.zeros(0, int)
+        self._peaks: Ints = np.zeros(0, int)
         self.grams: list[Floats] = []
         """For each place, from the last ``decode``: (sources, lags, sources)."""
 
@@ -148,7 +151,7 @@ class Mixture:
             left = sums_around(
                 self.residual, table, len(shifts_mm), self.spans.before, self.spans.length
             )
-            weight = np.float32(max(table[:, SIZE] @ table[:, SIZE], 1))
+            weight = np.float32(max(float(table[:, SIZE] @ table[:, SIZE]), 1))
             fitted = (
                 source.template + self.moved(left, -shifts_mm).sum(axis=0) / weight
             ) * self._fade

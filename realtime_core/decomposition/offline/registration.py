@@ -118,7 +118,7 @@ def register(mixture: Mixture, *, join: bool = True) -> None:
     ):
         sums[large] += sums[small] + shift_mm * weights[small]
         weights[large] += weights[small]
-        sources[large].table = joined(sources[large], sources[small], lag)
+        sources[large].table = joined(sources[large].table, sources[small].table, lag)
         sources[large].mobility, kept[small] = SUREST, False
     mixture.sources = sources = [source for source, keep in zip(sources, kept, strict=True) if keep]
     mobility = np.array([source.mobility for source in sources])

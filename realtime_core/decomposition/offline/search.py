@@ -107,7 +107,7 @@ def find_candidates(
     before, length, apart = (round(ms * rate_hz / 1000) for ms in (4, 16, 10))
     spectra = Spectra(whitened, before, length - before)
     trains = [np.array([start]) for start in _starts(whitened, tried, rate_hz, rng)]
-    weights = [np.ones(1) for _ in trains]
+    weights: list[Floats] = [np.ones(1) for _ in trains]
     count = max(30, round(_PEAKS_HZ * len(whitened) / rate_hz))
     found: list[Candidate] = []
     for step in range(_STEPS):

@@ -9,16 +9,16 @@ from realtime_core.decomposition.model.firing import irregularity
 from realtime_core.decomposition.model.kernels import TIME, UNIT
 from realtime_core.decomposition.model.matching import match_window, whiten_templates
 from realtime_core.decomposition.model.shifting import Shifter
-from realtime_core.decomposition.offline.mixture import Mixture, Source
+from realtime_core.decomposition.offline.mixture import Mixture
 from realtime_core.decomposition.offline.search import table_of
 
 _ALIKE, _MUCH_ALIKE = 0.65, 0.85
 _FARTHEST_PITCHES = 2.2
 
 
-def joined(large: Source, small: Source, lag: int) -> Floats:
+def joined(large: Floats, small: Floats, lag: int) -> Floats:
     """Both tables as one, on the lag of ``large``."""
-    both = np.concatenate([large.table, small.table + lag * np.eye(5)[TIME]])
+    both = np.concatenate([large, small + lag * np.eye(5)[TIME]])
     return both[np.argsort(both[:, TIME])]
 
 
@@ -33,8 +33,10 @@ def join_twins(mixture: Mixture) -> None:
         small, large = sources[a], sources[b]
         if not len(small.table):
             continue
-        both = joined(large, small, grams[likeness[:, a, b].argmax(), a, :, b].argmax() - reach)
-        apart = sum(len(s.table) * mixture.irregularity(s) for s in (small, large)) / len(both)
+        lag = int(grams[likeness[:, a, b].argmax(), a, :, b].argmax()) - reach
+        parts = (large.table, small.table)
+        both = joined(*parts, lag)
+        apart = sum(len(p) * irregularity(p[:, TIME], mixture.rate_hz) for p in parts) / len(both)
         slack = 0.12 if best[a, b] > _MUCH_ALIKE else 0.03
         if irregularity(both[:, TIME], mixture.rate_hz) < min(apart + slack, 0.45):
             large.table, small.table = both, both[:0]
@@ -77,13 +79,13 @@ def shifted_twins(
     lags = np.arange(-spans.near // 2, spans.near // 2 + 1)
     whitened = whiten_templates(mixture.templates, mixture.taps)
     taken: set[int] = set()
-    for large in np.flatnonzero(pairs.any(axis=1)):
+    for large in np.flatnonzero(pairs.any(axis=1)).tolist():
         if large in taken:
             continue
         cut = mixture.sources[large].template[window.start - spans.order : window.stop]
         moved = shifter.move(np.repeat(cut[None], len(shifts_mm), axis=0), shifts_mm)
         moved = whiten_templates(moved, mixture.taps)[:, spans.order :].reshape(len(moved), -1)
-        for small in set(np.flatnonzero(pairs[large])) - taken:
+        for small in set(np.flatnonzero(pairs[large]).tolist()) - taken:
             lagged = np.stack(
                 [np.roll(whitened[small], -lag, axis=0)[window].ravel() for lag in lags]
             )

@@ -54,7 +54,8 @@ class Engine:
         self._pursuit = Pursuit(len(self._found.counts), spans, self._refractory, self._settled)
         self._tables: list[Floats] = []
         self._left: list[Floats] = []
-        self._waiting = self._studied = np.zeros((0, 5))
+        self._waiting: Floats = np.zeros((0, 5))
+        self._studied = self._waiting
         self._reviewed = self._settled
         if self.larynx and skipped:
             self.larynx.advance(skipped / rate_hz)

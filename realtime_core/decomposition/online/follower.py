@@ -14,7 +14,7 @@ from realtime_core.decomposition.online.templates import Templates
 from realtime_core.decomposition.online.watch import Watch
 from realtime_core.decomposition.units import Decomposition
 
-_TRIAL_S = 0.5
+_TRIAL_S = 0.55
 _MOST_READINGS = 16
 
 
@@ -38,7 +38,7 @@ class Follower:
         larynx.advance(elapsed_s)
         self._tried_s += elapsed_s
         if self._tried_s > _TRIAL_S and larynx.unseen_s < _TRIAL_S:
-            larynx.try_otherwise(~watch.steady)
+            watch.forgive(larynx.try_otherwise(~watch.steady))
             self._tried_s = 0.0
         if not len(table):
             return

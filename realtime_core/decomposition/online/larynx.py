@@ -16,6 +16,7 @@ _STALE_PITCHES = 0.17
 _TRUST = 0.5
 _TEMPER = 0.4
 """Readings share their errors, so they count for this much in the shift and in the odds."""
+_ON_TRIAL = 3.0
 _FARTHEST_PITCHES = 1.75
 _WANDER = np.diag([0.25**2, 1.0])
 """Variance that place and speed gain in a second, in electrode pitches."""
@@ -65,13 +66,19 @@ class Larynx:
         self._state = self._state @ step.T
         self._covariance = step @ self._covariance @ step.T + wander
 
-    def try_otherwise(self, unseen: Bools) -> None:
-        """An unseen unit that may or may not have moved is looked for at the other place."""
+    def try_otherwise(self, unseen: Bools) -> Bools:
+        """An unseen unit that may or may not have moved is looked for at each place in turn.
+
+        Returns which units that concerns.
+        """
         away = (
             np.linalg.norm(self.shift_mm - self._origins_mm, axis=1) > 0.4 * self._shifter.pitch_mm
         )
-        doubtful = unseen & away & (abs(self.mobility) < 3)
-        self.mobility[doubtful] = np.where(self.mobility[doubtful] > 2, -2.9, 2.9)
+        doubtful = unseen & away & (abs(self.mobility) <= _ON_TRIAL)
+        odds = self.mobility[doubtful]
+        leaning = np.where(odds > -0.5, _ON_TRIAL, -_ON_TRIAL)
+        self.mobility[doubtful] = np.where(abs(odds) == _ON_TRIAL, -odds, leaning)
+        return doubtful
 
     def observe(self, units: Ints, seen_mm: Floats, weights: Floats) -> None:
         """Take discharges that lay ``seen_mm`` from their units' calibrated templates."""

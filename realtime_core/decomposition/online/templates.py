@@ -40,8 +40,9 @@ class Templates:
         self._refined = self.calibrated.copy()
         self._left = np.zeros_like(self.calibrated)
         self._seen = np.zeros(n)
-        self._gains = self._applied_gains = np.ones(n)
-        self._shifts_mm = np.zeros((n, 2))
+        self._gains: Floats = np.ones(n)
+        self._applied_gains = self._gains
+        self._shifts_mm: Floats = np.zeros((n, 2))
 
     def gains_moved(self) -> bool:
         return bool(abs(self._gains / self._applied_gains - 1).max() > 0.12)

@@ -14,6 +14,7 @@ from realtime_core.decomposition.units import Decomposition
 _RECENT = 60
 _NOISE_S = 0.15
 _BASELINE_S = 3.0
+_FRESH = 0.25
 _ERRATIC = (0.45, 0.65)
 """A unit goes bad above the second irregularity, and recovers below the first."""
 _MASKED = (3.2, 3.8)
@@ -31,7 +32,7 @@ class Watch:
         ]
         self._baseline_s = math.inf if remember_all else _BASELINE_S
         self._last, self._interval = [-math.inf] * n, [math.inf] * n
-        self._irregularity = [0.25] * n
+        self._irregularity = [_FRESH] * n
         self._moments = np.zeros((3, n))
         self._erratic, self._masked = np.zeros((2, n), bool)
         self._height = np.full(n, 2 * _MASKED[1])
@@ -69,7 +70,8 @@ class Watch:
         self.noise += -math.expm1(-elapsed_s / _NOISE_S) * (
             np.minimum(power * energies, 30) - self.noise
         )
-        self.firing = now - np.array(self._last) < PAUSE_S * rate_hz
+        silent_s = (now - np.array(self._last)) / rate_hz
+        self.firing = silent_s < PAUSE_S
         weight = elapsed_s * self.firing
         self._moments += weight * [
             np.ones(len(power)),
@@ -90,11 +92,14 @@ class Watch:
         )
         self._masked = self._height < np.where(self._masked, _MASKED[1], _MASKED[0])
         self._erratic = irregularity > np.where(self._erratic, *_ERRATIC)
-        for unit in np.flatnonzero(self._erratic):
-            if now - self._last[unit] > _FORGIVEN_S * rate_hz:
-                self._irregularity[unit] = _ERRATIC[0] - 0.05
+        self.forgive(self._erratic & (silent_s > _FORGIVEN_S))
         self.usable = ~(self._erratic | self._masked)
         self._judge_drift(elapsed_s, active)
+
+    def forgive(self, units: Bools) -> None:
+        """Forget how irregular these units have been."""
+        for unit in np.flatnonzero(units):
+            self._irregularity[unit] = _FRESH
 
     def _judge_drift(self, elapsed_s: float, active: bool) -> None:
         """Drift is when the muscles work as they did at calibration, yet the units are not seen."""

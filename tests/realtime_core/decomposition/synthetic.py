@@ -15,11 +15,12 @@ UNITS = (
     (2, 9, 6, 60, 3.5, 17),
     (10, 14, 6.5, 120, 4.5, 21),
     (4, 16, 7, 45, 4.0, 25),
-    (9, 8, 6, 130, 3.2, 14),
+    (9, 8, 6, 170, 3.2, 14),
     (0, 12, 5, 90, 3.8, 12),
     (12, 11, 5, 90, 4.2, 19),
     (6, 22, 5.5, 20, 3.0, 16),
 )
+WIDTHS_MS = (0.7, 1.5, 1.3, 0.8, 1.1, 1.1, 1.1)
 
 
 @dataclass
@@ -32,7 +33,7 @@ def _potential(unit, time_s, shift_mm, positions_mm):
     x, y, depth, degrees, speed, _ = UNITS[unit]
     offsets = positions_mm - (x, y + shift_mm * (unit in MOVING))
     along = offsets @ (np.cos(np.radians(degrees)), np.sin(np.radians(degrees)))
-    phase = (1000 * time_s[:, None] - np.hypot(along, 4) / speed) / 1.1
+    phase = (1000 * time_s[:, None] - np.hypot(along, 4) / speed) / WIDTHS_MS[unit]
     size = 120 * (1 + (offsets**2).sum(axis=1) / depth**2) ** -1.5
     return size * (1 - phase**2) * np.exp(-(phase**2) / 2)
 

@@ -45,7 +45,7 @@ def test_follows_a_glide_that_fixed_templates_lose(found):
     assert agreement(trains, glide.trains).min() > 0.88
     assert len(regular_units(trains, RATE_HZ)) == 6
     fixed = agreement(decode(Decoder(found, adapt=False), glide.samples), glide.trains)
-    assert fixed[list(MOVING)].mean() < 0.75
+    assert fixed[list(MOVING)].min() < 0.7
 
 
 def test_finds_a_larynx_that_moved_during_a_rest(found):

@@ -1,22 +1,39 @@
-"""One simulated subject, calibrated and trained once for all tests and all their processes."""
+"""One simulated subject for all tests and their processes, made by the walkthrough's commands."""
 
 import os
+import re
+import shlex
 import time
+from contextlib import chdir
 from functools import cached_property
 from pathlib import Path
 
 import pytest
 
-SUBJECT = 1
+from service.cli import main
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def commands_in(text):
+    """The arguments of each ``crico`` line in a page's shell examples."""
+    blocks = re.findall(r"^```sh\n(.*?)^```", text, re.S | re.M)
+    lines = (shlex.split(line, comments=True) for block in blocks for line in block.splitlines())
+    return [words[1:] for words in lines if words[:1] == ["crico"]]
+
+
+WALKTHROUGH = commands_in(
+    (ROOT / "docs" / "first-recording.md").read_text("utf-8").partition("## From files")[2]
+)
 
 
 class Subject:
     def __init__(self, folder):
-        self.number = SUBJECT
-        self.calibration_recording = folder / "calibration_trial.npz"
+        self.folder, self.number = folder, 1
+        self.calibration_recording = folder / "trial.npz"
         self.training_files = [folder / "training.npz"]
-        self.unseen_file = folder / "unseen.npz"
-        self.calibration_file = folder / "calibration.npz"
+        self.unseen_file = folder / "glide.npz"
+        self.calibration_file = folder / "units.npz"
         self.model_file = folder / "model.onnx"
 
     @cached_property
@@ -32,23 +49,12 @@ class Subject:
         return load_model(self.model_file)
 
     def build(self):
-        from drivers.files import open_recording
-        from drivers.simulator import simulate
-        from drivers.trials import whole
-        from service.analysis.training import train
-        from service.calibration import calibrate, save_calibration
-
-        trials = {
-            self.calibration_recording: "calibration",
-            self.training_files[0]: "mixed",
-            self.unseen_file: "glide",
-        }
-        for seed, (path, task) in enumerate(trials.items()):
-            simulate(task, subject=SUBJECT, seed=seed).save(path)
-        calibration = calibrate([whole(open_recording(self.calibration_recording))])
-        save_calibration(calibration, self.calibration_file)
-        training = [whole(open_recording(path)) for path in self.training_files]
-        train(training, calibration, self.model_file, quick=True)
+        with chdir(self.folder):
+            for arguments in WALKTHROUGH:
+                with pytest.raises(SystemExit) as ended:
+                    main(arguments)
+                assert not ended.value.code, arguments
+        (self.folder / "ready").touch()
 
 
 @pytest.fixture(scope="session")
@@ -61,7 +67,7 @@ def subject(tmp_path_factory):
     try:
         folder.mkdir()
     except FileExistsError:
-        while not subject.model_file.exists():
+        while not (folder / "ready").exists():
             assert not failed.exists(), "building the simulated subject failed in another test"
             time.sleep(0.2)
         return subject

@@ -81,7 +81,10 @@ def test_the_compose_files_commands_record_from_the_emulator(tmp_path):
     service, emulator = (services[name]["command"] for name in ("crico", "emulator"))
     assert service[0] == emulator[0] == "crico"
     health = [sys.executable, *services["crico"]["healthcheck"]["test"][2:]]
-    options = {"cwd": tmp_path, "env": {**os.environ, "CRICO_TOKEN": "compose-secret", "no_proxy": "*"}}
+    options = {
+        "cwd": tmp_path,
+        "env": {**os.environ, "CRICO_TOKEN": "compose-secret", "no_proxy": "*"},
+    }
     assert subprocess.run(health, stderr=subprocess.DEVNULL, **options).returncode != 0
     with (
         process(*service[1:], **options) as running,

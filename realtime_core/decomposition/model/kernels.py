@@ -23,8 +23,9 @@ _NONE = -1e30
 
 _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _kernel = njit(cache=True, nogil=True, **_OPTIONS)
-# Without wrappers for Python the helpers compile in half the time.
-_inner = njit(**_OPTIONS | {"no_cpython_wrapper": True})
+# The helpers need no wrappers for Python, and compile sooner without.
+_INNER_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+_inner = njit(**_INNER_OPTIONS)
 
 
 @_inner

@@ -12,8 +12,8 @@ from realtime_core.errors import InputError
 SHORTEST_S = 2.0
 LONGEST_S = 40.0
 """Longer trials are thinned to this, so that time and memory stay bounded."""
-_COMPONENTS = 48
-"""Principal components kept of more channels than this; up to twice as many of a large grid."""
+_COMPONENTS = (48, 64)
+"""The fewest and the most principal components that are kept of more channels than that."""
 
 _BLOCK_S = 0.125
 _RUN_BLOCKS = 16
@@ -68,7 +68,8 @@ def _choose_blocks(levels: Floats) -> Bools:
     share = LONGEST_S / (chosen.sum() * _BLOCK_S)
     if share < 1:
         runs = (np.cumsum(chosen) - 1) // _RUN_BLOCKS
-        chosen &= np.floor((runs + 1) * share + 0.5) > np.floor(runs * share + 0.5)
+        # The golden ratio spreads the choice evenly, in step with no repeating protocol.
+        chosen &= runs * 0.618034 % 1 < share
     return chosen
 
 
@@ -100,10 +101,11 @@ def select_material(trials: Sequence[Floats], rate_hz: float, good: Bools) -> Ma
     signal = _join_stretches(trials, stretches, np.flatnonzero(good), rate_hz)
     signal /= np.float32(scale)
     basis = np.eye(good.sum(), dtype=np.float32)
-    most = int(np.clip(len(basis) // 2, _COMPONENTS, 2 * _COMPONENTS))
-    if len(basis) > most:
+    if len(basis) > _COMPONENTS[0]:
         steps = signal[1::3] - signal[:-1:3]
-        basis = np.linalg.eigh((steps.T @ steps).astype(float))[1][:, -most:].astype(np.float32)
+        strengths, vectors = np.linalg.eigh((steps.T @ steps).astype(float))
+        n = np.clip(np.sum(strengths > 2 * np.median(strengths)), *_COMPONENTS)
+        basis = vectors[:, -n:].astype(np.float32)
         signal = signal @ basis
     projection = np.zeros((len(good), basis.shape[1]), np.float32)
     projection[good] = basis / scale

@@ -60,7 +60,7 @@ class Mixture:
         self.residual = signal.copy()
         self.sources: list[Source] = []
         self.total: Floats = noise.lagged_products(signal, spans.order) / len(signal)
-        self.covariances = self.total
+        self.covariances: Floats = self.total
         self._floor = noise.white_floor(self.total)
         self.taps = noise.whitening_taps(self.total, self._floor)
         self._spectra = Spectra(signal, spans.match_before + spans.order, spans.match_after)

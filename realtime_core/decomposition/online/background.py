@@ -33,7 +33,8 @@ class Background:
         self._found = found
         self._usual = noise.step_power_of(found.noise)
         self._slow, self._fast = found.noise.copy(), np.zeros_like(found.noise)
-        self._floor = self._least = noise.white_floor(found.noise) * np.eye(found.noise.shape[1])
+        self._identity = np.eye(found.noise.shape[1])
+        self._floor = self._least = noise.white_floor(found.noise) * self._identity
         self.length = round(_BLOCK_S * found.rate_hz)
         fade = noise.fade(self.length, self.length / 8, self.length / 8)
         self._fade = fade / np.linalg.norm(fade)
@@ -45,7 +46,9 @@ class Background:
     def refit(self) -> None:
         self._age_s, self._fitted_level = 0.0, max(self._smooth, 1.0)
         covariances = (self._found.noise + self._slow) / 2 + _FAST_WEIGHT * self._fast
-        self.taps = noise.whitening_taps(covariances, self._floor)
+        # Rounding must not outweigh the floor, however loud the signal has become.
+        rounding = 1e-5 * max(np.trace(covariances[0] - 100 * self._found.noise[0]), 0)
+        self.taps = noise.whitening_taps(covariances, self._floor + rounding * self._identity)
 
     def leave_out(self, dead: Bools) -> None:
         """Ignore these channels, by taking them to be overwhelmed with noise."""

@@ -18,7 +18,7 @@ from realtime_core.decomposition.online.watch import Watch
 from realtime_core.decomposition.units import Decomposition
 
 _QUIETEST = 0.3
-_TAPE_S = 0.5
+_TAPE_S = 0.7
 _REVIEW_S = (0.073, 0.196)
 """How often to review and adapt: while the larynx is moving or sought, and otherwise."""
 
@@ -55,7 +55,7 @@ class Engine:
         self._tables: list[Floats] = []
         self._left: list[Floats] = []
         self._waiting: Floats = np.zeros((0, 5))
-        self._studied = self._waiting
+        self._studied: Floats = self._waiting
         self._reviewed = self._settled
         if self.larynx and skipped:
             self.larynx.advance(skipped / rate_hz)

@@ -41,7 +41,7 @@ class Templates:
         self._left = np.zeros_like(self.calibrated)
         self._seen = np.zeros(n)
         self._gains: Floats = np.ones(n)
-        self._applied_gains = self._gains
+        self._applied_gains: Floats = self._gains
         self._shifts_mm: Floats = np.zeros((n, 2))
 
     def gains_moved(self) -> bool:
@@ -61,7 +61,8 @@ class Templates:
 
     def _refine(self) -> None:
         units = np.flatnonzero(self._seen >= _BATCH)
-        left, seen = self._left[units] * self._fade, self._seen[units]
+        left: Floats = self._left[units] * self._fade
+        seen = self._seen[units]
         if self._shifter:
             left = self._shifter.move(left, -self._shifts_mm[units])
         rate = 1 / (2 * self._anchor[units] + 2 * seen)
@@ -77,7 +78,7 @@ class Templates:
         """Set ``waves`` and ``filters``, and with a shifter ``slopes``."""
         self._refine()
         self._applied_gains = self._gains
-        self.waves = self._refined * self._gains.astype(np.float32)[:, None, None]
+        self.waves: Floats = self._refined * self._gains.astype(np.float32)[:, None, None]
         if self._shifter and shifts_mm is not None:
             moved = np.flatnonzero(
                 abs(shifts_mm - self._shifts_mm).max(axis=1) > 1.5 * self._shifter.step_mm

@@ -170,3 +170,17 @@ def test_real_recording_second_half_online(data):
     trains = decode(Decoder(decompose([samples[:half]], 2048)), samples[half:])
     assert agreement(trains, [arrays[f"spikes_{k}"] - half for k in range(5)]).mean() >= 0.91
     assert len(regular_units(trains, 2048)) >= 20
+
+
+@pytest.mark.parametrize("trains", [[], [np.zeros(0, int)]])
+def test_given_no_discharges(held, trains):
+    samples = held.samples[:5000]
+    found = from_discharges([samples], RATE_HZ, [trains], positions_mm=POSITIONS_MM)
+    assert found.n_units == len(trains)
+    assert sum(map(len, decode(Decoder(found), samples))) == 0
+
+
+def test_one_channel():
+    trial = record(4, 3, units=[0], positions_mm=POSITIONS_MM[[2]])
+    found = decompose([trial.samples], RATE_HZ, positions_mm=POSITIONS_MM[[2]])
+    assert agreement(found.discharges[0], trial.trains)[0] > 0.9

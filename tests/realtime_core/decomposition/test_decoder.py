@@ -122,3 +122,14 @@ def test_units_drowned_in_noise_are_flagged_bad(found, unseen):
     decoder = Decoder(found)
     decode(decoder, unseen.samples + 15 * record(5, 14, units=[]).samples, end=False)
     assert states(decoder) == {"bad"}
+
+
+def test_recovers_from_a_railing_amplifier(found, unseen):
+    decoder = Decoder(found)
+    square = 3e4 * np.sign(np.sin(np.arange(4 * RATE_HZ) / 5))[:, None] * np.ones(28)
+    decode(decoder, square, end=False)
+    decode(decoder, unseen.samples, end=False)
+    assert (
+        agreement(decode(decoder, unseen.samples), [t + 9 * RATE_HZ for t in unseen.trains]).min()
+        > 0.9
+    )

@@ -66,7 +66,8 @@ def main() -> None:
     if task == "demo":
         run("service", "demo", *rest)
     elif task == "test":
-        run("pytest", "-n", str(min(os.cpu_count() or 1, 4)), "--dist", "loadfile", *rest)
+        workers = str(min(os.cpu_count() or 1, 4))
+        run("pytest", "-n", workers, "--dist", "loadfile", "--no-loadscope-reorder", *rest)
     elif task == "check":
         check()
 

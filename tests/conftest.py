@@ -53,3 +53,9 @@ def crico(capsys):
         return Ran(ended.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files first, so that parallel workers finish together."""
+    longest = ("test_browser.py", "test_shipping.py", "test_docs.py", "test_batch.py")
+    items.sort(key=lambda item: item.path.name not in longest)

@@ -1,6 +1,7 @@
 """``crico demo``."""
 
 import math
+import multiprocessing
 import webbrowser
 from typing import Annotated
 
@@ -17,8 +18,10 @@ from service.cli import common
 from service.cli.common.serving import DATA_FOLDER, DEFAULT_PORT, Port, announce
 from service.live import DataFolder, Engine
 from service.pipeline import Setup
+from service.pipeline.warming import compile_kernels
 
 _SUBJECT = 1
+_TRAINING_TASKS = ("a_low", "a_strap", "glide", "swallow", "a_high")
 
 
 def _prepare_subject(progress: Progress) -> Setup:
@@ -26,7 +29,7 @@ def _prepare_subject(progress: Progress) -> Setup:
     progress(0.0, "Simulating")
     first, second = (
         whole(simulate(task, subject=_SUBJECT, seed=seed).recording)
-        for seed, task in enumerate(("calibration", "mixed"))
+        for seed, task in enumerate(("calibration", _TRAINING_TASKS))
     )
     calibration = calibrate([first], progress=part_of(progress, 0.15, 0.7))
     session = TrainingSession([second], calibration)
@@ -41,6 +44,8 @@ def command(
     """Simulate a subject, calibrate, train, and show their cricothyroid live."""
     access = Access()
     listen(access.host, port).close()
+    # On a first run, the decoder's kernels compile on another core while this one simulates.
+    multiprocessing.get_context("spawn").Process(target=compile_kernels, daemon=True).start()
     print("Calibrating and training on a simulated subject. This takes half a minute.", flush=True)
     with common.progress_bar() as progress:
         setup = _prepare_subject(progress)

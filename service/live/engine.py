@@ -134,7 +134,8 @@ class Engine:
         return start, held.values(start, stop)
 
     def status(self) -> dict[str, Any]:
-        return reports.describe(self) | {name: get() for name, get in self._sections.items()}
+        sections = list(self._sections.items())
+        return reports.describe(self) | {name: get() for name, get in sections}
 
     def channels(self) -> dict[str, Any] | None:
         return reports.channels(self)
@@ -361,7 +362,7 @@ class Engine:
             frame.absent |= dict.fromkeys(
                 ("ct", "cst", "cst_other"), f"waiting for {lead.source.name}"
             )
-        elif lead.source.ended and frame.time_s > self.acquisition.lead_stop_s:
+        elif lead.source.ended and frame.time_s + HOP_S > self.acquisition.lead_stop_s:
             frame.absent = dict.fromkeys(frame.absent, "the replay has ended")
 
     def _publish_marker(self, marker: Marker) -> None:

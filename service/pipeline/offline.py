@@ -13,7 +13,7 @@ from drivers.trials import Trial
 from models.normalization import Normalization
 from realtime_core.arrays import Floats, Ints, Progress, no_progress
 from realtime_core.errors import InputError
-from realtime_core.frames import FRAME_RATE_HZ, Measures, samples_before
+from realtime_core.frames import FRAME_RATE_HZ, Measures, frame_time_s, samples_before
 from service import __version__
 from service.calibration.stored import Calibration
 from service.pipeline.feeds import StoredFeed
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from models.activation import ActivationModel
 
 FORMAT_VERSION = 1
+_BATCH_FRAMES = 80
 
 FLAG_NOTICES = {
     "model_outdated": "The model was trained with another calibration, or with other units in the "
@@ -164,14 +165,15 @@ def run_trial(
     wires = signals["iemg"].info if "iemg" in signals else None
     collected = _Collector(len(frames), wires.n_channels if wires else 0)
     measures = []
-    for row in range(len(frames)):
-        if row % FRAME_RATE_HZ == 0:
-            progress(row / len(frames), "Processing")
+    while left := frames.stop - pipeline.seq:
+        progress(1 - left / len(frames), "Processing")
         pipeline.follow(setups)
-        frame = pipeline.step()
-        collected.add(row, frame)
-        if keep_measures and frame.measures is not None:
-            measures.append(frame.measures)
+        # While a change of set-up is near, frame by frame, so that it falls where it did live.
+        change_is_near = setups and setups[0][0] <= frame_time_s(pipeline.seq + _BATCH_FRAMES)
+        for frame in pipeline.steps(1 if change_is_near else min(left, _BATCH_FRAMES)):
+            collected.add(frame.seq - frames.start, frame)
+            if keep_measures and frame.measures is not None:
+                measures.append(frame.measures)
 
     units = pipeline.surface.units if pipeline.surface else None
     fs = units.rate_hz if units else next(iter(signals.values())).info.rate_hz

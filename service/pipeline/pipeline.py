@@ -126,35 +126,46 @@ class Pipeline:
 
     def step(self) -> Frame:
         """The next frame. A stream whose samples have not arrived is absent from it."""
-        frame = Frame(self.seq)
-        self.seq += 1
+        return self.steps(1)[0]
+
+    def steps(self, count: int) -> list[Frame]:
+        """As so many calls of ``step``, but faster: each stage stays in the CPU's cache."""
+        frames = [Frame(self.seq + index) for index in range(count)]
+        self.seq += count
+        for stage in (self._voice, self._wires, self._surface, self._estimate):
+            for frame in frames:
+                stage(frame)
+        return frames
+
+    def _voice(self, frame: Frame) -> None:
         if self.voice is None:
             frame.absent["f0_hz"] = frame.absent["spl_db"] = "no microphone"
         else:
             self.voice.fill(frame)
+
+    def _wires(self, frame: Frame) -> None:
         if self.wires is None:
             frame.absent["reference"] = "no wire"
         else:
             self.wires.fill(frame, self.setup.reference_scale)
+
+    def _surface(self, frame: Frame) -> None:
         if self.surface is None:
             frame.absent["cst"] = frame.absent["cst_other"] = "no surface EMG"
-        else:
-            no_units = "the calibration does not fit" if self.misfit else "no calibration"
-            seen = self.surface.fill(frame, no_units)
-            if (units := self.surface.units) is not None:
-                rms_uv = self.surface.rms_uv if seen else np.full_like(self.surface.rms_uv, np.nan)
-                frame.measures = Measures(
-                    frame.cst,
-                    frame.cst_other,
-                    frame.f0_hz,
-                    frame.spl_db,
-                    rms_uv,
-                    units.counts * seen,
-                    units.usable,
-                    "spl_uncalibrated" not in frame.flags,
-                )
-        self._estimate(frame)
-        return frame
+            return
+        no_units = "the calibration does not fit" if self.misfit else "no calibration"
+        seen = self.surface.fill(frame, no_units)
+        if (units := self.surface.units) is not None:
+            frame.measures = Measures(
+                frame.cst,
+                frame.cst_other,
+                frame.f0_hz,
+                frame.spl_db,
+                self.surface.rms_uv if seen else np.full_like(self.surface.rms_uv, np.nan),
+                units.counts * seen,
+                units.usable,
+                "spl_uncalibrated" not in frame.flags,
+            )
 
     def _estimate(self, frame: Frame) -> None:
         setup, estimator = self.setup, self._in_use.estimator

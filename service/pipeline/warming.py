@@ -7,6 +7,7 @@ import numpy as np
 from drivers.recording import Recording, Signal
 from drivers.streams import Kind, StreamInfo
 from drivers.trials import whole
+from realtime_core.decomposition import decompose
 from service.pipeline.offline import run_trial
 from service.pipeline.setup import Setup
 
@@ -31,3 +32,13 @@ def warm_up(setup: Setup) -> None:
     )
     trial = whole(Recording(Path("noise"), signals))
     run_trial(trial, calibration=setup.calibration, model=setup.model, adapt=setup.adapt)
+
+
+def compile_kernels() -> None:
+    """Decompose one made-up unit, which leaves the decomposition's kernels in numba's cache."""
+    random = np.random.default_rng(0)
+    samples = random.normal(0, 10, (6000, 8)).astype(np.float32)
+    time = np.arange(-12, 13)[:, None] - np.arange(8) / 2
+    for start in np.cumsum(random.integers(80, 120, 48)):
+        samples[start : start + len(time)] += 80 * time * np.exp(-(time**2) / 8)
+    decompose([samples], 2048.0)

@@ -24,7 +24,7 @@ def test_real_units_found_in_one_half_are_decoded_in_the_other(crico, data, tmp_
     reference = [np.load(recording)[f"spikes_{unit}"] for unit in range(5)]
     best = [max(rate_of_agreement(r[r >= 33280], t).roa for t in found) for r in reference]
     assert min(best) > 0.3 and np.mean(best) >= 0.91
-    assert len(regular_units(found, 2048)) >= 15
+    assert len(regular_units(found, 2048)) >= 20
     assert max(train.max() for train in trains(calibration) if len(train)) < 33280
 
 

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from realtime_core.agreement import rate_of_agreement, regular_units
-from realtime_core.conditioning import Conditioner
+from realtime_core.agreement import rate_of_agreement
 from realtime_core.decomposition import Decoder, Decomposition, decompose, from_discharges
 from realtime_core.errors import InputError
 from tests.realtime_core.decomposition.synthetic import (
@@ -161,15 +160,6 @@ def test_damaged_units_are_refused(found):
         Decomposition.from_arrays(arrays | {"noise": -arrays["noise"]})
     with pytest.raises(InputError, match="newer"):
         Decomposition.from_arrays(arrays | {"format_version": np.array(99)})
-
-
-def test_real_recording_second_half_online(data):
-    arrays = np.load(data / "emg" / "openhdemg_sample.npz")
-    samples = Conditioner(2048, 64).push(arrays["emg_counts"] * arrays["uv_per_count"])
-    half = len(samples) // 2
-    trains = decode(Decoder(decompose([samples[:half]], 2048)), samples[half:])
-    assert agreement(trains, [arrays[f"spikes_{k}"] - half for k in range(5)]).mean() >= 0.91
-    assert len(regular_units(trains, 2048)) >= 20
 
 
 @pytest.mark.parametrize("trains", [[], [np.zeros(0, int)]])

@@ -7,6 +7,7 @@ service and its WebSocket clients are separate processes. The service records al
 import argparse
 import asyncio
 import json
+import sys
 import tempfile
 import time
 import uuid
@@ -24,6 +25,12 @@ from websockets.asyncio.client import connect
 from drivers.files import open_recording
 
 HOP_MS = 25.0
+DOZE = """import sys, time
+start, late = time.perf_counter(), []
+for hop in range(1, int(float(sys.argv[1]) * 40)):
+    time.sleep(max(0, start + hop / 40 - time.perf_counter()))
+    late.append(1000 * (time.perf_counter() - start - hop / 40))
+print(late)"""
 
 
 @dataclass
@@ -31,6 +38,7 @@ class Seen:
     """What the clients received, and the service's state once a second."""
 
     latencies_ms: list[float] = field(default_factory=list)
+    late_ms: list[float] = field(default_factory=list)
     with_ct: int = 0
     dropped: int = 0
     loads: list[float] = field(default_factory=list)
@@ -50,11 +58,20 @@ async def listen(address: str, seconds: float, seen: Seen) -> None:
                 seen.latencies_ms.append(np.inf if latency_ms is None else latency_ms)
 
 
+async def doze(seconds: float, seen: Seen) -> None:
+    """The baseline: how late this machine wakes a process that has nothing to do but wake."""
+    dozing = await asyncio.create_subprocess_exec(
+        sys.executable, "-c", DOZE, str(seconds), stdout=asyncio.subprocess.PIPE
+    )
+    seen.late_ms = json.loads((await dozing.communicate())[0])
+
+
 async def watch(address: str, pid: int, options: argparse.Namespace, seen: Seen) -> dict:
     async with httpx.AsyncClient(base_url=f"http://{address}", trust_env=False) as client:
         await asyncio.sleep(3)  # the first frames work off what came while the server started
         clients = asyncio.gather(
-            *(listen(address, options.seconds, seen) for _ in range(options.clients))
+            *(listen(address, options.seconds, seen) for _ in range(options.clients)),
+            doze(options.seconds, seen),
         )
         while not clients.done():
             await asyncio.wait([clients], timeout=1)
@@ -86,9 +103,10 @@ def measure(options: argparse.Namespace, folder: Path) -> None:
         with started(*serving) as service:
             seen, address = Seen(), address_of(service)
             process = psutil.Process(service.pid)
-            process.cpu_percent()
+            process.cpu_percent(), psutil.cpu_times_percent()
             status = asyncio.run(watch(address, service.pid, options, seen))
             whole_percent = process.cpu_percent()
+            stolen_percent = getattr(psutil.cpu_times_percent(), "steal", 0.0)
     recordings = [open_recording(folder / "out" / each) for each in status["recording"]["files"]]
     missing = sum(b - a for each in recordings for signal in each.signals for a, b in signal.gaps)
     lost = sum(each["lost_samples"] + each["overrun_samples"] for each in status["streams"])
@@ -110,6 +128,12 @@ def measure(options: argparse.Namespace, folder: Path) -> None:
             ("Latency median, ms", median_ms, f"{median_ms / HOP_MS:.2f} of a hop"),
             ("Latency p99, ms", p99_ms, f"{p99_ms / HOP_MS:.2f} of a hop"),
             ("Latency at most, ms", most_ms, f"{most_ms / HOP_MS:.2f} of a hop"),
+            (
+                "An idle process wakes late by, p99 ms",
+                np.percentile(seen.late_ms, 99),
+                "",
+            ),
+            ("CPU time that the machine's host withheld, %", stolen_percent, ""),
             ("Pipeline, % of a core", 100 * np.mean(seen.loads), ""),
             ("Whole service, % of a core", whole_percent, ""),
             (

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -54,8 +55,14 @@ class Route:
     columns: Array
     mask: int = 0
 
+    @cached_property
+    def _run(self) -> slice | None:
+        """Neighbouring columns, which are much cheaper to cut than a list of them."""
+        in_a_row = len(self.columns) and (np.diff(self.columns) == 1).all()
+        return slice(self.columns[0], self.columns[-1] + 1) if in_a_row else None
+
     def cut(self, frames: Array) -> Array:
-        counts = frames.take(self.columns, axis=1)
+        counts = frames[:, self._run].copy() if self._run else frames.take(self.columns, axis=1)
         if self.mask:
             counts = (np.nan_to_num(counts).astype(np.int64) & self.mask) != 0
         return counts.astype(self.info.dtype, copy=False)

@@ -37,6 +37,8 @@ log = logging.getLogger(__name__)
 
 _SYNC_EVERY_FRAMES = 10
 _RECENT_S = 10.0
+_SENDING_S = 0.004
+"""After a frame, the sockets have the interpreter to themselves for this long."""
 
 
 class Engine:
@@ -299,7 +301,7 @@ class Engine:
 
     def _run(self) -> None:
         acquisition, pipeline = self.acquisition, self.pipeline
-        since_s, used_s = now_s(), time.thread_time()
+        since_s, used_s, tend_at_s = now_s(), time.thread_time(), math.inf
         while True:
             if (elapsed_s := now_s() - since_s) >= 1:
                 self.load = (time.thread_time() - used_s) / elapsed_s
@@ -313,12 +315,16 @@ class Engine:
                     self._publish_marker(marker)
                 if due := acquisition.is_due(pipeline.seq, pipeline.feeds):
                     self._hop()
+                    tend_at_s = now_s() + _SENDING_S
+                elif now_s() >= tend_at_s:
+                    tend_at_s = math.inf
+                    self._guarded(pipeline.tend)
             if frame_time_s(pipeline.seq) > self._stop_s:
                 self._finish_when_recorded()
             if not due:
                 if stopping:
                     return
-                acquisition.wake.wait(HOP_S / 2)
+                acquisition.wake.wait(min(HOP_S, max(0.0, tend_at_s - now_s())))
 
     def _finish_when_recorded(self) -> None:
         if (recorder := self.recorder) is None or recorder.stop_s > self._stop_s:

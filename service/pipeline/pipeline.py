@@ -137,6 +137,11 @@ class Pipeline:
                 stage(frame)
         return frames
 
+    def tend(self) -> None:
+        """Use the time between two frames for work that would otherwise delay the next."""
+        if self.surface is not None and self.surface.units is not None:
+            self.surface.units.decoder.tend()
+
     def _voice(self, frame: Frame) -> None:
         if self.voice is None:
             frame.absent["f0_hz"] = frame.absent["spl_db"] = "no microphone"

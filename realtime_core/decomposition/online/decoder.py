@@ -57,6 +57,7 @@ class Decoder:
             spare = Engine(found, Watch(found), adapt=adapt)
             spare.push(nothing)
             spare.push(nothing)
+            spare.tend()
 
     @property
     def usable(self) -> Bools:
@@ -91,6 +92,11 @@ class Decoder:
                 else:
                     tables.append(self._decode(self._engine, part, good))
         return self._report(tables)
+
+    def tend(self) -> None:
+        """Do now the adapting that the next ``push`` would begin with. Results stay the same."""
+        if self._engine:
+            self._engine.tend()
 
     def _decode(self, engine: Engine, piece: Floats, good: Bools | None) -> Floats:
         if self._gap:

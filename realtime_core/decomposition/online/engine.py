@@ -56,11 +56,12 @@ class Engine:
         self._left: list[Floats] = []
         self._waiting: Floats = np.zeros((0, 5))
         self._studied: Floats = self._waiting
-        self._reviewed = self._settled
+        self._reviewed, self._review_is_due = self._settled, False
         if self.larynx and skipped:
             self.larynx.advance(skipped / rate_hz)
 
     def leave_out(self, dead: Bools) -> None:
+        self.tend()
         self._background.leave_out(dead)
         self._rebuild()
 
@@ -82,6 +83,7 @@ class Engine:
 
         With ``ending`` the stretch is over, and what is still open is decided now.
         """
+        self.tend()
         spans, filters, start = self._spans, self._templates.filters, self._signal.stop
         self._signal.append(components)
         self._residual.append(components)
@@ -95,14 +97,19 @@ class Engine:
         self._settled += len(left)
         self._tables.append(table)
         self._left.append(left)
-        if self._settled - self._reviewed >= self._review_every and not ending:
-            self._review()
+        self._review_is_due = self._settled - self._reviewed >= self._review_every and not ending
         if ending or start < self._began + spans.length:
             return table[
                 (table[:, TIME] >= self._began)
                 & (table[:, TIME] < start + len(components) * (not ending))
             ]
         return table
+
+    def tend(self) -> None:
+        """Review and adapt if that is due. The next push does so unless it was done before."""
+        if self._review_is_due:
+            self._review_is_due = False
+            self._review()
 
     def _review(self) -> None:
         """Judge the units, and adapt."""

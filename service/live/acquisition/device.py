@@ -52,6 +52,8 @@ class Device:
         self.losses: deque[tuple[LiveStream, int, Gap]] = deque(maxlen=4096)
         """Each loss, with the count of its first sample."""
         self.on_samples: Callable[[StreamInfo, Block | Gap], None] = lambda info, event: None
+        self.awaited: Callable[[], bool] = lambda: True
+        """Whether what the engine waits for is here. Waking it for every block would cost more."""
         self.joins_at: Callable[[float], float] = lambda host_s: 0.0
         """The device time of a first sample that comes at this host time."""
         self._layout: list[tuple[Any, ...]] = []
@@ -158,7 +160,7 @@ class Device:
                 if asked_s - heard_s > HOLD_S and self._held:
                     self._release(heard_s)
             self._polled_s = asked_s
-            if events:
+            if events and (self.markers or self.awaited()):
                 self._wake.set()
 
     def _take(self, events: list[Event], now: float) -> bool:

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from drivers.replay import ReplaySource
@@ -31,7 +32,7 @@ class Acquisition:
 
     def __init__(self, sources: Sequence[Source], sync_offset_s: float = 0.0) -> None:
         self.wake = threading.Event()
-        """Set whenever a device has delivered something."""
+        """Set when a device has delivered what the next frame waits for."""
         self.devices = [Device(source, self.wake) for source in sources]
         self.lead = self.devices[0]
         self.lead.joins_at = self._lead_joins_at
@@ -127,6 +128,7 @@ class Acquisition:
         for feed in feeds:
             device, end = self._owners[feed], window_end(feed, seq)
             patience_s = device.pacer.patience_s
+            device.awaited = partial(feed.holds, end)
             if feed.holds(end):
                 any_arrived |= device.streams[feed.info.name].count >= end
             elif device.patient or (

@@ -3,6 +3,7 @@
 import { colour, font, onNextPaint } from "../../shared/canvas.js";
 import { $, h, render, setData, setText } from "../../shared/dom.js";
 import { showRamp } from "../charts/ramp.js";
+import { createRaster } from "../charts/raster.js";
 import { Strip, covering, following, timeTicks } from "../charts/strip.js";
 import { createVoiceMap } from "../charts/voicemap.js";
 import { fixed, percent } from "../format.js";
@@ -26,32 +27,7 @@ let wireIndex = 0;
 const wireOf = (frame) => frame.wires_uv?.[wireIndex] ?? null;
 const gestures = () => live.events.filter((event) => event.type === "gesture");
 
-function paintRaster(plot) {
-  const { ctx, bbox } = plot;
-  const pitch = bbox.height / rows.length;
-  const height = Math.max(1, Math.min(Math.floor(pitch * 0.75), 14));
-  const width = Math.round(devicePixelRatio);
-  const perSecond = bbox.width / spanS;
-  ctx.save();
-  for (const [ink, belongs] of [
-    [colour.ct, (unit) => unit.is_ct],
-    [colour.other, (unit) => !unit.is_ct],
-  ]) {
-    const tops = new Map();
-    rows.forEach(
-      (unit, row) =>
-        belongs(unit) && tops.set(unit.id, Math.round(bbox.top + (row + 0.5) * pitch - height / 2)),
-    );
-    ctx.fillStyle = ink;
-    for (const frame of visible) {
-      for (const { unit, time_s } of frame.spikes) {
-        const x = Math.round((time_s - nowS + spanS) * perSecond);
-        if (x >= 0 && tops.has(unit)) ctx.fillRect(bbox.left + x, tops.get(unit), width, height);
-      }
-    }
-  }
-  ctx.restore();
-}
+const paintRaster = createRaster();
 
 /** A lane for each kind of gesture seen, with its name at the left. */
 function paintGestures(plot) {
@@ -139,7 +115,7 @@ const strips = Object.entries({
     unit: () => "motor unit",
     range: () => [0, rows.length || 1],
     lines: BLANK,
-    overlay: paintRaster,
+    overlay: (plot) => paintRaster(plot, visible, rows, spanS),
     axis: RASTER_AXIS,
   },
 }).map(([name, options]) => {

@@ -46,7 +46,7 @@ class StreamInfo:
 
     def in_unit(self, counts: Array) -> Floats:
         """Raw counts as float32 in ``unit``. Live and stored samples both go through here."""
-        return np.asarray(counts, np.float32) * np.float32(self.scale)
+        return np.multiply(counts, np.float32(self.scale), dtype=np.float32)
 
 
 def main_stream(streams: Iterable[StreamInfo], kind: Kind) -> StreamInfo | None:

@@ -1,11 +1,13 @@
 """Neural drive: the cumulative spike train (CST) of a cluster of units, frame by frame."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 
 import numpy as np
 
 from realtime_core.arrays import Bools, Floats, Ints
+from realtime_core.compiling import brief_kernel
 from realtime_core.frames import HOP_S, WINDOW_S
 
 SMOOTHING_S = 0.03
@@ -28,10 +30,23 @@ def activity_table(discharges: Sequence[Sequence[Ints]], n_units: int, rate_hz: 
     return np.concatenate(tables)
 
 
-def _hann_area_s(time_s: Floats) -> Floats:
-    """Area up to each time under a Hann window of height 1 that starts at time 0."""
-    phase = np.minimum(np.maximum(time_s / SMOOTHING_S, 0.0), 1.0)
-    return SMOOTHING_S / 2 * (phase - np.sin(2 * np.pi * phase) / (2 * np.pi))
+@brief_kernel
+def _smooth(units: Ints, starts_s: Floats, n_old: int, end_s: float, smoothed: Floats) -> int:
+    """Add each Hann window's mean over the frame to its unit's value.
+
+    The windows that reach into this frame move to the front; returns how many they are.
+    """
+    kept = 0
+    for i in range(len(units)):
+        start_s = starts_s[i] if i < n_old else max(starts_s[i], end_s - HOP_S)
+        if start_s > end_s - WINDOW_S - SMOOTHING_S:
+            late = min(max((end_s - start_s) / SMOOTHING_S, 0.0), 1.0)
+            early = min(max((end_s - WINDOW_S - start_s) / SMOOTHING_S, 0.0), 1.0)
+            ripple = (math.sin(2 * math.pi * late) - math.sin(2 * math.pi * early)) / (2 * math.pi)
+            smoothed[units[i]] += SMOOTHING_S / 2 / WINDOW_S * max(late - early - ripple, 0.0)
+            units[kept], starts_s[kept] = units[i], start_s
+            kept += 1
+    return kept
 
 
 class SmoothedTrains:
@@ -48,13 +63,12 @@ class SmoothedTrains:
 
     def step(self, units: Ints, times_s: Floats, window_end_s: float) -> Floats:
         """Take the hop's new discharges; return one value a unit."""
-        kept = self._starts_s > window_end_s - WINDOW_S - SMOOTHING_S
-        starts_s = np.maximum(times_s + self._delay_s, window_end_s - HOP_S)
-        self._units = np.concatenate((self._units[kept], units))
-        self._starts_s = np.concatenate((self._starts_s[kept], starts_s))
-        age_s = window_end_s - self._starts_s
-        areas_s = _hann_area_s(age_s) - _hann_area_s(age_s - WINDOW_S)
-        return np.bincount(self._units, areas_s, self._n_units) / WINDOW_S
+        smoothed, n_old = np.zeros(self._n_units), len(self._units)
+        units = np.concatenate((self._units, units))
+        starts_s = np.concatenate((self._starts_s, times_s + self._delay_s))
+        kept = _smooth(units, starts_s, n_old, window_end_s, smoothed)
+        self._units, self._starts_s = units[:kept], starts_s[:kept]
+        return smoothed
 
 
 class ClusterDrive:
@@ -72,15 +86,22 @@ class ClusterDrive:
 
     def step(self, smoothed: Floats, usable: Bools) -> float:
         """The CST from one frame of ``SmoothedTrains``; NaN with too few units."""
-        used = usable & self._members
-        if used.tobytes() != self._used:
+        if (used := usable & self._members).tobytes() != self._chosen:
             self._choose(used)
-        total = float(smoothed[used].sum())
+        total = float(smoothed.dot(self._used))
         self._level_hz += (total / (SMOOTHING_S / 2) - self._level_hz) * HOP_S / _LEVEL_MEMORY_S
-        return total * float(np.interp(self._level_hz, self._levels_hz, self._gains)) / self._scale
+        return total * self._gain() / self._scale
+
+    def _gain(self) -> float:
+        levels_hz, gains = self._levels_hz, self._gains
+        above = bisect_right(levels_hz, self._level_hz)
+        if not 0 < above < len(gains):
+            return gains[-1 if above else 0]
+        share = (self._level_hz - levels_hz[above - 1]) / (levels_hz[above] - levels_hz[above - 1])
+        return gains[above - 1] + share * (gains[above] - gains[above - 1])
 
     def _choose(self, used: Bools) -> None:
-        self._used = used.tobytes()
+        self._chosen, self._used = used.tobytes(), used.astype(float)
         whole = self._activity_hz[:, self._members].sum(axis=1)
         part = self._activity_hz[:, used].sum(axis=1)
         self._levels_hz, self._gains = [0.0], [math.nan]

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from realtime_core.acoustics.periodicity import Periodicity
+from realtime_core.acoustics.periodicity import N_CANDIDATES, Periodicity
 from realtime_core.arrays import Floats
+from realtime_core.compiling import brief_kernel
 from realtime_core.errors import InputError
 from realtime_core.frames import HOP_S, WINDOW_S
 
@@ -65,33 +66,35 @@ class VoiceTracker:
         self._periodicity = Periodicity(rate_hz, hann)
         self._voice_db = self._recent_db = -math.inf
         self._floor_db = math.inf
-        self._forget_path()
+        self._paths = np.empty((2, N_CANDIDATES, 2))
+        self._n_paths, self._unvoiced_score = 0, 0.0
 
     def step(self, samples: Floats) -> Voice:
         """The next frame, from the newest ``span`` samples (1-D, Pa).
 
         A window with lost samples, or with no sound at all (a dead input), has neither value.
         """
-        sound = np.asarray(samples, np.float64)
-        if not 0 < float(sound.max()) - float(sound.min()) < math.inf:
-            self._forget_path()
+        sound = np.array(samples, np.float64)
+        if sound.shape != (self.span,):
+            raise ValueError(f"expected {self.span} samples, got {sound.shape}")
+        mean_square = _centre(sound, self._hann, self._tapered)
+        if math.isnan(mean_square):
+            self._n_paths, self._unvoiced_score = 0, 0.0
             return Voice(math.nan, math.nan)
-        sound = sound - sound @ self._hann
-        spl_db = 10 * math.log10((sound * sound) @ self._tapered / _REFERENCE_PA**2 + 1e-300)
+        spl_db = 10 * math.log10(mean_square / _REFERENCE_PA**2 + 1e-300)
         power = self._periodicity.power(sound)
         level_db = self._periodicity.level_db(power)
-        f0_hz = self._extend_path(*self._periodicity.candidates(power), self._threshold(level_db))
+        candidates, threshold = self._periodicity.candidates(power), self._threshold(level_db)
+        f0_hz, self._unvoiced_score = _extend_paths(
+            self._paths, self._n_paths, self._unvoiced_score, candidates, threshold
+        )
+        self._n_paths = len(candidates)
         if not math.isnan(f0_hz):
             self._voice_db = max(self._voice_db, level_db)
             self._recent_db = max(self._recent_db, level_db)
             if self.method == "lhs":
                 f0_hz = self._periodicity.log_harmonic_sum_hz(power)
         return Voice(f0_hz, spl_db)
-
-    def _forget_path(self) -> None:
-        self._octaves: Floats = np.empty(0)
-        self._scores: Floats = np.empty(0)
-        self._unvoiced_score = 0.0
 
     def _threshold(self, level_db: float) -> float:
         """How periodic a frame must be: more so the more its level looks like hum or echo."""
@@ -103,19 +106,44 @@ class VoiceTracker:
         at_floor = 1 - _ramp(level_db - self._floor_db, *_ABOVE_FLOOR_DB)
         return _VOICING_THRESHOLD + echo + at_floor * (_FLOOR_COST + hum)
 
-    def _extend_path(self, f0_hz: Floats, heights: Floats, threshold: float) -> float:
-        """One forward step of the Viterbi algorithm; the best path's newest f0, or NaN."""
-        octaves = np.log2(f0_hz / 200.0)
-        jumps = self._scores - _JUMP_COST * np.abs(octaves[:, None] - self._octaves)
-        arrivals = jumps.max(axis=1, initial=self._unvoiced_score - _SWITCH_COST)
-        scores = (
-            arrivals + heights + _OCTAVE_BONUS * octaves + _LOW_COST * np.minimum(octaves + 1, 0)
-        )
-        unvoiced = max(self._unvoiced_score, self._scores.max(initial=-np.inf) - _SWITCH_COST)
-        unvoiced += threshold
-        best = scores.max(initial=unvoiced)
-        self._octaves, self._scores, self._unvoiced_score = octaves, scores - best, unvoiced - best
-        return float(f0_hz[scores.argmax()]) if best > unvoiced else math.nan
+
+@brief_kernel
+def _centre(sound: Floats, hann: Floats, tapered: Floats) -> float:
+    """Take the mean off, and return the mean square: NaN for a constant or lost samples."""
+    mean, mean_square, varies = 0.0, 0.0, False
+    for i in range(len(sound)):
+        mean += sound[i] * hann[i]
+        varies |= sound[i] != sound[0]
+    for i in range(len(sound)):
+        sound[i] -= mean
+        mean_square += sound[i] * sound[i] * tapered[i]
+    return mean_square if varies and mean_square < math.inf else math.nan
+
+
+@brief_kernel
+def _extend_paths(
+    paths: Floats, n_paths: int, unvoiced: float, candidates: Floats, threshold: float
+) -> tuple[float, float]:
+    """One forward step of the Viterbi algorithm: the best path's f0 or NaN, and the unvoiced score.
+
+    ``paths[0]`` holds each path's octave and score; ``paths[1]`` is scratch space.
+    """
+    from_silence = unvoiced - _SWITCH_COST
+    for old in range(n_paths):
+        unvoiced = max(unvoiced, paths[0, old, 1] - _SWITCH_COST)
+    unvoiced += threshold
+    best, f0_hz = unvoiced, math.nan
+    for new in range(len(candidates)):
+        octave, score = math.log2(candidates[new, 0] / 200.0), from_silence
+        for old in range(n_paths):
+            score = max(score, paths[0, old, 1] - _JUMP_COST * abs(octave - paths[0, old, 0]))
+        score += candidates[new, 1] + _OCTAVE_BONUS * octave + _LOW_COST * min(octave + 1, 0.0)
+        paths[1, new, 0], paths[1, new, 1] = octave, score
+        if score > best:
+            best, f0_hz = score, candidates[new, 0]
+    for new in range(len(candidates)):
+        paths[0, new, 0], paths[0, new, 1] = paths[1, new, 0], paths[1, new, 1] - best
+    return f0_hz, unvoiced - best
 
 
 def _ramp(value: float, low: float, high: float) -> float:

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from realtime_core.arrays import Array, Floats
+from realtime_core.compiling import exact_kernel
 
 LARGEST_SAMPLE = 1e12
 """Anything larger is a fault, and is treated like NaN."""
@@ -24,6 +24,12 @@ def butterworth(order: int, corner_hz: float, rate_hz: float, *, high: bool = Fa
         row = np.array([*zeros, 2 * (k * k - 1), 1 - damping * k + k * k])
         sections.append(row / (1 + damping * k + k * k))
     return np.array(sections).reshape(-1, 5)
+
+
+def _in_pairs(sections: Floats) -> Floats:
+    """Two sections a row, as a pair runs much faster than each alone."""
+    idle = [[1.0, 0, 0, 0, 0]] * (len(sections) % 2)
+    return np.array([*sections, *idle]).reshape(-1, 10)
 
 
 class Cascade:
@@ -46,36 +52,35 @@ class Cascade:
         down: int = 1,
         drop_offset: bool = True,
     ) -> None:
-        self._sections = before if after is None else np.vstack([before, after])
-        self._layout = (len(before), up, down, drop_offset)
-        self._state = np.zeros((len(self._sections), 2, n_channels))
-        self._inputs = np.zeros((4, n_channels))
+        first = _in_pairs(before)
+        self._pairs = first if after is None else np.vstack([first, _in_pairs(after)])
+        self._layout = (len(first), up, down, drop_offset)
+        self._state = np.zeros((len(self._pairs), 4, n_channels))
+        self._inputs = np.zeros((6, n_channels))
         self._inputs[2] = 1.0
         self._wait = 0
 
     def push(self, samples: Array) -> Floats:
         """Filter (samples, channels) into a new float32 array."""
-        samples = np.require(samples, np.float32, ["C", "W", "A"])
+        samples = np.asarray(samples, np.float32, "C")
+        if not samples.flags.carray:  # read-only or unaligned
+            samples = samples.copy()
         n_channels = self._state.shape[2]
         if samples.ndim != 2 or samples.shape[1] != n_channels:
             raise ValueError(f"expected (samples, {n_channels}), got {samples.shape}")
         _, up, down, _ = self._layout
         steps = len(samples) * up - self._wait
         out = np.empty((-(-steps // down), n_channels), np.float32)
-        work = np.empty(n_channels)
-        _run(
-            samples, out, work, self._sections, self._state, self._inputs, self._wait, *self._layout
-        )
+        _run(samples, out, self._pairs, self._state, self._inputs, self._wait, *self._layout)
         self._wait = -steps % down
         return out
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def _run(
     samples: Floats,
     out: Floats,
-    work: Floats,
-    sections: Floats,
+    pairs: Floats,
     state: Floats,
     inputs: Floats,
     wait: int,
@@ -86,16 +91,15 @@ def _run(
 ) -> None:
     held, offset, in_gap, spoilt = inputs[0], inputs[1], inputs[2], inputs[3]
     n_channels = samples.shape[1]
-    row = 0
-    careful = True
-    for i in range(samples.shape[0]):
-        sample = samples[i]
-        n_lost = 0
+    row, careful, whole = 0, True, True
+    for i in range(len(samples)):
         for c in range(n_channels):
-            n_lost += not abs(sample[c]) < LARGEST_SAMPLE
-        if careful or n_lost:
+            whole &= abs(samples[i, c]) < np.float32(LARGEST_SAMPLE)
+    for i in range(len(samples)):
+        sample = samples[i]
+        if careful:
             for c in range(n_channels):
-                if abs(sample[c]) < LARGEST_SAMPLE:
+                if abs(sample[c]) < np.float32(LARGEST_SAMPLE):
                     if in_gap[c] and drop_offset:
                         offset[c] = sample[c] - held[c]
                     held[c] = sample[c] - offset[c]
@@ -103,26 +107,30 @@ def _run(
                 else:
                     in_gap[c] = 1.0
                     spoilt[c] = np.nan
-            careful = n_lost > 0
+            careful = not whole
         else:
             for c in range(n_channels):
                 held[c] = sample[c] - offset[c]
         for _ in range(up):
-            for c in range(n_channels):
-                work[c] = held[c]
-            for s in range(n_before if wait else sections.shape[0]):
-                b0, b1, b2 = sections[s, 0], sections[s, 1], sections[s, 2]
-                a1, a2 = sections[s, 3], sections[s, 4]
-                first, second = state[s, 0], state[s, 1]
+            source = held
+            for p in range(n_before if wait else len(pairs)):
+                b0, b1, b2, a1, a2 = pairs[p, 0], pairs[p, 1], pairs[p, 2], pairs[p, 3], pairs[p, 4]
+                d0, d1, d2, c1, c2 = pairs[p, 5], pairs[p, 6], pairs[p, 7], pairs[p, 8], pairs[p, 9]
+                memory, target = state[p], inputs[4 + p % 2]
                 for c in range(n_channels):
-                    x = work[c] + 1e-60  # keeps a silent channel out of slow denormal numbers
-                    y = b0 * x + first[c]
-                    first[c] = b1 * x - a1 * y + second[c]
-                    second[c] = b2 * x - a2 * y
-                    work[c] = y
+                    x = source[c] + 1e-60  # keeps a silent channel out of slow denormal numbers
+                    y = b0 * x + memory[0, c]
+                    memory[0, c] = b1 * x + memory[1, c] - a1 * y
+                    memory[1, c] = b2 * x - a2 * y
+                    y += 1e-60
+                    z = d0 * y + memory[2, c]
+                    memory[2, c] = d1 * y + memory[3, c] - c1 * z
+                    memory[3, c] = d2 * y - c2 * z
+                    target[c] = z
+                source = target
             if wait == 0:
                 for c in range(n_channels):
-                    out[row, c] = work[c] + spoilt[c]
+                    out[row, c] = source[c] + spoilt[c]
                     spoilt[c] = np.nan if in_gap[c] and up > down else 0.0
                 row += 1
                 wait = down

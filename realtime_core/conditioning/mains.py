@@ -6,12 +6,15 @@ and only harmonics that stand clear of the EMG around them are subtracted. A sig
 passes unchanged.
 """
 
+import cmath
 import math
 from functools import partial
 
 import numpy as np
 
-from realtime_core.arrays import Array, Floats
+from realtime_core.arrays import Array, Bools, Floats
+from realtime_core.compiling import brief_kernel
+from realtime_core.fourier import fourier_rows
 
 BLOCK_S = 0.1
 """Whole cycles of both 50 and 60 Hz. Each block's hum is predicted from the blocks before it."""
@@ -40,10 +43,11 @@ class _Family:
         self._orders = np.arange(1, int(top_hz / nominal_hz) + 1)
         times_s = (np.arange(n_block) - (n_block - 1) / 2) / rate_hz
         self._radians_per_hz = (2 * np.pi * np.outer(self._orders, times_s)).astype(np.float32)
-        self._carriers = self._make_carriers()
+        self._carriers = np.empty((2 * len(self._orders), n_block), np.float32)
+        self._tune()
         self._amplitude = np.zeros((len(self._orders), n_channels), np.complex128)
         self._variance = np.full(self._amplitude.shape, 1e30)
-        self._trusted = self._amplitude.copy()
+        self._trusted = np.zeros((2 * len(self._orders), n_channels), np.float32)
         self._bias = self._amplitude.copy()  # recent errors, in standard deviations
         self._quiet_noise = self._variance.copy()
         self._loop = np.diag([0.0, 0.3**2])  # covariance of phase (rad) and frequency (Hz)
@@ -53,72 +57,116 @@ class _Family:
         beside = np.array([np.abs(distance_hz - side_hz) < 10 for side_hz in (-15, 15)])
         self._beside = beside / beside.sum(axis=2, keepdims=True)
 
-    def _make_carriers(self) -> Floats:
-        angles = self._radians_per_hz * np.float32(self.frequency_hz)
-        return np.vstack([np.cos(angles), -np.sin(angles)])
+    def _tune(self) -> None:
+        angles = self._radians_per_hz * np.float32(-self.frequency_hz)
+        np.cos(angles, out=self._carriers[: len(angles)])
+        np.sin(angles, out=self._carriers[len(angles) :])
 
-    def update(self, block: Floats, spectrum: Floats, power: Floats, present: Array) -> None:
+    def update(self, block: Floats, spectrum: Floats, power: Floats, present: Bools) -> None:
         """Learn from a block. ``spectrum`` times a channel's ``power`` is its noise in each bin."""
-        n = len(self._orders)
-        parts = (self._carriers @ block) * (2 / len(block))
-        measured = parts[:n] + 1j * parts[n:]
-        noise = np.outer(1.5 * (self._beside @ spectrum).max(axis=0), power) + 1e-20
-        turn = self._lock(measured, present / (noise + self._variance))
-        rotation = np.exp(1j * turn * self._orders)[:, None]
-        error = (measured - self._amplitude * rotation) * present
-        surprise = np.abs(error) ** 2
-        # Errors that keep one direction mean a real change, as when a cable is moved.
-        spread = np.sqrt(np.maximum(noise + self._variance, surprise / 25))
-        self._bias += 0.25 * (error / spread - self._bias)
-        variance = self._variance + surprise * (np.abs(self._bias) > 2)
-        gain = present * variance / (variance + noise)
-        amplitude = self._amplitude * rotation + gain * error
-        variance = np.where(present, gain * noise, variance)
-
-        strength = np.abs(amplitude) ** 2
-        evidence = strength / variance
-        overall = np.minimum(evidence, 4 * CHANNEL_EVIDENCE).mean(axis=1, keepdims=True)
-        clear = np.maximum(overall / GRID_EVIDENCE, evidence / CHANNEL_EVIDENCE)
-        share = np.clip(clear - 1, 0, 1) * evidence / (evidence + 1)
-        self.removed_power = float((share * strength).sum())
-
-        advance = np.exp(2j * np.pi * self.frequency_hz * self._block_s * self._orders)[:, None]
-        self._amplitude = amplitude * advance
-        self._bias *= rotation * advance
-        self._trusted = share * self._amplitude
-        # Hum does not change because a muscle contracts: what was learnt at rest is kept.
-        np.minimum(self._quiet_noise * 1.01, noise, out=self._quiet_noise, where=present)
-        wander = self._quiet_noise * (BLOCK_S / MEMORY_S) ** 2 + strength * AMPLITUDE_WANDER**2
-        self._variance = variance + wander
-        self._carriers = self._make_carriers()
-
-    def _lock(self, measured: Array, weight: Floats) -> float:
-        """Correct the frequency; returns by how much the fundamental's phase was behind."""
-        step = np.array([[1.0, 2 * np.pi * self._block_s], [0.0, 1.0]])
-        loop = step @ self._loop @ step.T
-        loop[1, 1] += FREQUENCY_WANDER_HZ**2
-        turn = 0.0
-        if self.removed_power:
-            matches = (self._trusted.conj() * measured * weight).mean(axis=1)
-            for order, match in enumerate(matches.tolist(), 1):
-                # A harmonic whose phase might have wrapped round says nothing.
-                if match and (order == 1 or order**2 * loop[0, 0] < 1):
-                    error = math.remainder(np.angle(match) - order * turn, 2 * np.pi) / order
-                    gain = loop[0] / (loop[0, 0] + 1 / (2 * order**2 * abs(match)) + 1e-6)
-                    turn += gain[0] * error
-                    self.frequency_hz += gain[1] * error
-                    loop = loop - np.outer(gain, loop[0])
-        if loop[0, 0] > 1:  # nothing to lock on to: stay ready for any frequency nearby
-            loop = np.diag([0.1, 0.3**2])
+        measured = self._carriers @ block
+        measured *= 2 / len(block)
+        noise = 1.5 * np.maximum(*(self._beside @ spectrum))[:, None] * power + 1e-20
+        seen = (measured, noise, present, self._variance, self._trusted)
+        turn, change_hz = _lock(*seen, self._loop, self._block_s)
         low_hz, high_hz = self.nominal_hz - MAX_DEVIATION_HZ, self.nominal_hz + MAX_DEVIATION_HZ
-        self.frequency_hz = float(min(max(self.frequency_hz, low_hz), high_hz))
-        self._loop = loop
-        return turn
+        self.frequency_hz = min(max(self.frequency_hz + change_hz, low_hz), high_hz)
+        advance = 2 * math.pi * self.frequency_hz * self._block_s
+        self.removed_power = _track(
+            *seen, self._amplitude, self._bias, self._quiet_noise, turn, advance
+        )
+        self._tune()
 
     def predict(self) -> Floats:
         """The hum of the next block."""
-        parts = np.vstack([self._trusted.real, self._trusted.imag]).astype(np.float32)
-        return self._carriers.T @ parts
+        return self._carriers.T @ self._trusted
+
+
+@brief_kernel
+def _lock(
+    measured: Floats,
+    noise: Floats,
+    present: Bools,
+    variance: Floats,
+    trusted: Floats,
+    loop: Floats,
+    block_s: float,
+) -> tuple[float, float]:
+    """By how much the fundamental's phase was behind, and the change of frequency in Hz.
+
+    ``measured`` and ``trusted`` hold the harmonics' real parts above their imaginary parts.
+    """
+    n, n_channels = noise.shape
+    step = 2 * math.pi * block_s
+    phase = loop[0, 0] + step * (2 * loop[0, 1] + step * loop[1, 1])
+    both, frequency = loop[0, 1] + step * loop[1, 1], loop[1, 1] + FREQUENCY_WANDER_HZ**2
+    turn = change_hz = 0.0
+    for h in range(n):
+        order, match = h + 1, 0j
+        for c in range(n_channels):
+            weight = present[c] / (noise[h, c] + variance[h, c]) / n_channels
+            expected = complex(weight * trusted[h, c], -weight * trusted[n + h, c])
+            match += expected * complex(measured[h, c], measured[n + h, c])
+        # A harmonic whose phase might have wrapped round says nothing.
+        if match != 0 and (order == 1 or order * order * phase < 1):
+            error = cmath.phase(match * cmath.rect(1.0, -order * turn)) / order
+            spread = phase + 1 / (2 * order * order * abs(match)) + 1e-6
+            turn += phase / spread * error
+            change_hz += both / spread * error
+            frequency -= both * both / spread
+            phase, both = phase - phase * phase / spread, both - phase * both / spread
+    if phase > 1:  # nothing to lock on to: stay ready for any frequency nearby
+        phase, both, frequency = 0.1, 0.0, 0.3**2
+    loop[0, 0], loop[0, 1], loop[1, 1] = phase, both, frequency
+    return turn, change_hz
+
+
+@brief_kernel
+def _track(
+    measured: Floats,
+    noise: Floats,
+    present: Bools,
+    variance: Floats,
+    trusted: Floats,
+    amplitude: Array,
+    bias: Array,
+    quiet_noise: Floats,
+    turn: float,
+    advance: float,
+) -> float:
+    """One step of every amplitude's Kalman filter. Returns the power that is to be removed."""
+    n, n_channels = noise.shape
+    removed = 0.0
+    for h in range(n):
+        rotation, onward = cmath.rect(1.0, turn * (h + 1)), cmath.rect(1.0, advance * (h + 1))
+        overall = 0.0
+        for c in range(n_channels):
+            value, doubt, level = amplitude[h, c] * rotation, variance[h, c], noise[h, c]
+            error = complex(measured[h, c], measured[n + h, c]) - value if present[c] else 0j
+            surprise = error.real**2 + error.imag**2
+            # Errors that keep one direction mean a real change, as when a cable is moved.
+            spread = math.sqrt(max(level + doubt, surprise / 25))
+            lean = 0.75 * bias[h, c] + 0.25 / spread * error
+            if present[c]:
+                doubt += surprise if lean.real**2 + lean.imag**2 > 4 else 0.0
+                gain = doubt / (doubt + level)
+                value, doubt = value + gain * error, gain * level
+                # Hum does not change because a muscle contracts: what was learnt at rest is kept.
+                quiet_noise[h, c] = min(1.01 * quiet_noise[h, c], level)
+            amplitude[h, c], variance[h, c] = value * onward, doubt
+            bias[h, c] = lean * rotation * onward
+            overall += min((value.real**2 + value.imag**2) / doubt, 4 * CHANNEL_EVIDENCE)
+        for c in range(n_channels):
+            value = amplitude[h, c]
+            strength = value.real**2 + value.imag**2
+            evidence = strength / variance[h, c]
+            clear = max(overall / n_channels / GRID_EVIDENCE, evidence / CHANNEL_EVIDENCE)
+            share = min(max(clear - 1, 0.0), 1.0) * evidence / (evidence + 1)
+            removed += share * strength
+            trusted[h, c], trusted[n + h, c] = share * value.real, share * value.imag
+            variance[h, c] += quiet_noise[h, c] * (BLOCK_S / MEMORY_S) ** 2
+            variance[h, c] += strength * AMPLITUDE_WANDER**2
+    return removed
 
 
 class MainsCanceller:
@@ -132,6 +180,7 @@ class MainsCanceller:
         self._block = np.zeros(shape, np.float32)
         self._hum: Floats = np.zeros(shape, np.float32)
         self._filled = self._age = 0
+        self._fourier = fourier_rows(shape[0], np.arange(shape[0]))
 
     def cancel(self, samples: Floats) -> None:
         """Subtract the hum from float32 (samples, channels), in place."""
@@ -149,14 +198,14 @@ class MainsCanceller:
         block = self._block
         residual = block - self._hum
         power = np.einsum("tc,tc->c", residual, residual).astype(float)
-        present = power > 1e-20
-        present &= block.any(axis=0)
+        present = (power > 1e-20) & block.any(axis=0)
         if not present.all():
             block[:, ~present] = residual[:, ~present] = power[~present] = 0
         # The spectrum's shape, from a spread of channels, in units of amplitude squared.
-        some = np.flatnonzero(present)[:: max(1, int(present.sum()) // 8)]
-        bins = np.abs(np.fft.rfft(residual[:, some], axis=0)) ** 2
-        spectrum = bins @ (1 / power[some]) * (4 / len(block) ** 2 / max(len(some), 1))
+        some = present.nonzero()[0]
+        some = some[:: max(1, len(some) // 8)]
+        bins = np.square(self._fourier @ residual[:, some]) @ (1 / power[some])
+        spectrum = (bins[::2] + bins[1::2]) * (4 / len(block) ** 2 / max(len(some), 1))
         for family in self._families:
             family.update(block, spectrum, power, present)
         stronger = max(self._families, key=lambda family: family.removed_power)

@@ -1,10 +1,13 @@
 """Which surface channels are flat, railed or wild, judged on raw samples."""
 
+import math
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
 from realtime_core.arrays import Array, Bools, Floats, Ints
+from realtime_core.compiling import brief_kernel
 
 STATES = ("ok", "flat", "railed", "wild")
 OK, FLAT, RAILED, WILD = range(4)
@@ -42,14 +45,45 @@ def _geometry(rate_hz: float) -> tuple[int, int]:
     return stride, max(2, round(PIECE_S * rate_hz / stride))
 
 
+@brief_kernel
+def _measure(block: Floats, pieces: Floats, energy: Floats, extremes: Floats) -> None:
+    """Fill ``pieces`` with the block less each piece's mean, and add up their ``energy``.
+
+    ``extremes`` gets rows of the top, the bottom and the number of samples at either.
+    """
+    n_pieces, n_piece, n_channels = pieces.shape
+    top, bottom, n_there, mean = extremes[0], extremes[1], extremes[2], extremes[3]
+    for c in range(n_channels):
+        top[c], bottom[c] = -np.inf, np.inf
+    for row in range(len(block)):
+        for c in range(n_channels):
+            value = block[row, c]
+            top[c] = value if value > top[c] else top[c]
+            bottom[c] = value if value < bottom[c] else bottom[c]
+    for p in range(n_pieces):
+        samples, piece, total = block[p * n_piece :], pieces[p], energy[p]
+        for c in range(n_channels):
+            mean[c] = 0
+        for t in range(n_piece):
+            for c in range(n_channels):
+                value = samples[t, c]
+                n_there[c] += np.float32((value == top[c]) | (value == bottom[c]))
+                piece[t, c] = value - samples[0, c]  # exact for a constant, however large
+                mean[c] += piece[t, c]
+        for t in range(n_piece):
+            for c in range(n_channels):
+                piece[t, c] -= mean[c] / np.float32(n_piece)
+                total[c] += piece[t, c] * piece[t, c]
+
+
 def _judge(block: Floats, n_piece: int, full_scale: float | None) -> tuple[Ints, Floats]:
     """Each channel's state and RMS in a block of whole pieces."""
     n_channels = block.shape[1]
-    pieces = block.reshape(-1, n_piece, n_channels)
-    with np.errstate(invalid="ignore", over="ignore"):
-        pieces = pieces - pieces[:, :1]  # exact for a constant, however large
-        pieces -= pieces.mean(axis=1, keepdims=True)
-        energy = np.einsum("ptc,ptc->pc", pieces, pieces)
+    block = np.require(block, np.float32, ["C", "W"])
+    pieces = np.empty((len(block) // n_piece, n_piece, n_channels), np.float32)
+    energy = np.zeros((len(pieces), n_channels), np.float32)
+    extremes = np.zeros((4, n_channels), np.float32)
+    _measure(block, pieces, energy, extremes)
     whole = np.isfinite(energy)
     if not whole.all():
         pieces, energy = np.where(whole[:, None], pieces, 0), np.where(whole, energy, 0)
@@ -57,11 +91,11 @@ def _judge(block: Floats, n_piece: int, full_scale: float | None) -> tuple[Ints,
     if not seen.any():
         return np.full(n_channels, UNSEEN), np.full(n_channels, np.nan)
     rms = np.sqrt(energy.sum(axis=0, dtype=float) / np.maximum(whole.sum(axis=0) * n_piece, 1))
-    typical = float(np.median(rms[rms > 0])) if rms.any() else 0.0
+    typical = median(rms[rms > 0].tolist() or [0.0])
 
     states = np.full(n_channels, OK)
     states[(rms == 0) | (rms < min(1.0, 0.1 * typical))] = FLAT
-    states[_railed(block, full_scale)] = RAILED
+    states[_railed(block, extremes, full_scale)] = RAILED
     usable = states == OK
     for channel in np.flatnonzero(usable & (rms > WILD_RATIO * typical)).tolist():
         if _is_wild(pieces, rms * usable, channel, typical):
@@ -69,13 +103,13 @@ def _judge(block: Floats, n_piece: int, full_scale: float | None) -> tuple[Ints,
     return states, np.where(seen, rms, np.nan)
 
 
-def _railed(block: Floats, full_scale: float | None) -> Bools:
+def _railed(block: Floats, extremes: Floats, full_scale: float | None) -> Bools:
     """At the converter's limit, or dwelling on its own extremes as only a clipped signal does."""
-    top, bottom = np.fmax.reduce(block), np.fmin.reduce(block)
+    top, bottom, n_there, _ = extremes
     railed = np.zeros(block.shape[1], bool)
     if full_scale and (np.maximum(top, -bottom) >= 0.995 * full_scale).any():
         railed = (np.abs(block) >= 0.995 * full_scale).mean(axis=0) > 0.02
-    dwelling = np.count_nonzero((block == top) | (block == bottom), axis=0) > 2 + 0.1 * len(block)
+    dwelling = n_there > 2 + 0.1 * len(block)
     for channel in np.flatnonzero(dwelling & (top > bottom)):
         # A quiet channel that spans a few counts also dwells on its extremes.
         levels = np.unique(block[:, channel])
@@ -100,6 +134,22 @@ def _is_wild(pieces: Floats, rms: Floats, channel: int, typical: float) -> bool:
     others = samples[:, peers].astype(float)
     likeness = np.abs(own @ others) / (np.linalg.norm(own) * np.linalg.norm(others, axis=0))
     return not (likeness > 0.5).any()
+
+
+def has_lost_row(samples: Floats) -> bool:
+    """Whether at some instant every channel is NaN."""
+    return math.isnan(samples[:, 0].max()) and bool(np.isnan(samples).all(axis=1).any())
+
+
+def is_constant(samples: Floats) -> bool:
+    """Whether no channel changes at all, as when an amplifier fills in for a lost probe."""
+    return len(samples) > 1 and samples[0, 0] == samples[-1, 0] and (samples == samples[0]).all()
+
+
+def rms_of(samples: Floats, good: Bools) -> Floats:
+    """Each channel's RMS; NaN for one that is not ``good``."""
+    power = np.einsum("tc,tc->c", samples, samples) / max(len(samples), 1)
+    return np.where(good, np.sqrt(power), np.nan)
 
 
 def assess_channels(

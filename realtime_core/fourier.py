@@ -1,0 +1,32 @@
+"""Aids to Fourier transforms."""
+
+from itertools import count
+
+import numpy as np
+
+from realtime_core.arrays import Floats, Ints
+
+
+def fast_length(least: int) -> int:
+    """The first length from ``least`` on with no prime factor above 5.
+
+    Written out because importing ``scipy.fft`` would slow every start.
+    """
+    return next(n for n in count(max(least, 1)) if 30 ** n.bit_length() % n == 0)
+
+
+def fourier_rows(period: int, times: Ints) -> Floats:
+    """Rows that give, from samples at these times, each bin's real and imaginary part in turn.
+
+    For a short transform of many columns, BLAS outruns an FFT.
+    """
+    angles = 2 * np.pi / period * np.outer(np.arange(period // 2 + 1), times)
+    rows = np.stack([np.cos(angles), -np.sin(angles)], axis=1)
+    return rows.reshape(-1, len(times)).astype(np.float32)
+
+
+def inverse_fourier_rows(period: int, times: Ints) -> Floats:
+    """Rows that give the samples at these times from such a spectrum. The period must be odd."""
+    rows = np.ascontiguousarray(fourier_rows(period, times).T) / np.float32(period)
+    rows[:, 2:] *= 2
+    return rows

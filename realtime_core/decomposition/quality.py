@@ -1,11 +1,12 @@
 """The published figures of a unit's quality."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from realtime_core.agreement import PAUSE_S, interval_cov
-from realtime_core.arrays import Floats, Ints
+from realtime_core.agreement import PAUSE_S
+from realtime_core.arrays import Bools, Floats
 
 _FEWEST = 5
 
@@ -27,28 +28,36 @@ class Quality(NamedTuple):
     def to_dict(self) -> dict[str, float | None]:
         """For strict JSON."""
         return {
-            k: round(float(v), 4) if np.isfinite(v) else None for k, v in self._asdict().items()
+            k: round(float(v), 4) if math.isfinite(v) else None for k, v in self._asdict().items()
         }
 
 
 def measure_quality(
-    train: Ints, peaks: Floats, baseline: tuple[float, float], di: float, rate_hz: float
-) -> Quality:
-    """``peaks`` are a source's heights at the discharges; ``baseline`` its mean square and mean
-    fourth power elsewhere."""
-    intervals = np.diff(train)
-    intervals = intervals[intervals < PAUSE_S * rate_hz]
-    if len(intervals) < _FEWEST:
-        return Quality(np.nan, np.nan, np.nan, di, np.nan)
-    pulses = np.square(peaks, dtype=np.float64)
-    within, between = pulses.var(), np.mean((pulses - baseline[0]) ** 2)
-    return Quality(
-        sil=float((between - within) / max(between, within, 1e-30)),
-        pnr_db=float(10 * np.log10(np.mean(pulses**2) / max(baseline[1], 1e-30))),
-        cov=interval_cov(train, rate_hz),
-        di=di,
-        rate_hz=float(rate_hz / intervals.mean()),
+    times: Floats, peaks: Floats, baselines: Floats, indices: Floats, rate_hz: float
+) -> list[Quality]:
+    """Of all units at once. ``times`` has a row for each, in order and padded with NaN.
+
+    ``peaks`` are the sources' heights at those times. The two rows of ``baselines`` are their mean
+    squares and mean fourth powers elsewhere, and ``indices`` their decomposability.
+    """
+    intervals, pulses, fired = np.diff(times), np.square(peaks), np.isfinite(times)
+    firing = intervals < PAUSE_S * rate_hz
+
+    def mean(values: Floats, where: Bools) -> Floats:
+        return values.sum(axis=1, where=where) / np.where(enough, where.sum(axis=1), np.nan)
+
+    enough = firing.sum(axis=1) >= _FEWEST
+    within = mean((pulses - mean(pulses, fired)[:, None]) ** 2, fired)
+    between = mean((pulses - baselines[0, :, None]) ** 2, fired)
+    interval = mean(intervals, firing)
+    columns = (
+        (between - within) / np.maximum(np.maximum(between, within), 1e-30),
+        10 * np.log10(mean(pulses**2, fired) / np.maximum(baselines[1], 1e-30)),
+        np.sqrt(mean((intervals - interval[:, None]) ** 2, firing)) / interval,
+        indices,
+        rate_hz / interval,
     )
+    return [Quality(*row) for row in np.transpose(columns).tolist()]
 
 
 def distinctness(templates: Floats) -> Floats:

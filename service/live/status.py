@@ -51,7 +51,7 @@ def _units(engine: "Engine") -> dict[str, Any]:
     with engine.between_hops:
         surface, calibration = engine.pipeline.surface, engine.calibration
         stage = surface.units if surface else None
-        health = stage.health() if stage else {}
+        health = stage.decoder.health() if stage else {}
         usable = engine.usable_units
     rows = calibration.units() if calibration else []
     lives = health.get("units") or [None] * len(rows)

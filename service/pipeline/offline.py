@@ -2,7 +2,9 @@
 
 import math
 from array import array
+from bisect import bisect_left
 from collections import Counter, defaultdict, deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
     from models.activation import ActivationModel
 
 FORMAT_VERSION = 1
-_BATCH_FRAMES = 80
+_FRAMES_AT_ONCE = 120
 
 FLAG_NOTICES = {
     "model_outdated": "The model was trained with another calibration, or with other units in the "
@@ -130,6 +132,17 @@ def _frame_range(trial: Trial) -> range:
     return frames
 
 
+def _run(
+    pipeline: Pipeline, frames: range, setups: deque[tuple[float, Setup]], progress: Progress
+) -> Iterator[Frame]:
+    while ahead := range(pipeline.seq, frames.stop)[:_FRAMES_AT_ONCE]:
+        progress(frames.index(pipeline.seq) / len(frames), "Processing")
+        pipeline.follow(setups)
+        # A change of set-up must fall where it did live.
+        count = bisect_left(ahead, setups[0][0], key=frame_time_s) if setups else len(ahead)
+        yield from pipeline.steps(count)
+
+
 def run_trial(
     trial: Trial,
     *,
@@ -165,15 +178,10 @@ def run_trial(
     wires = signals["iemg"].info if "iemg" in signals else None
     collected = _Collector(len(frames), wires.n_channels if wires else 0)
     measures = []
-    while left := frames.stop - pipeline.seq:
-        progress(1 - left / len(frames), "Processing")
-        pipeline.follow(setups)
-        # While a change of set-up is near, frame by frame, so that it falls where it did live.
-        change_is_near = setups and setups[0][0] <= frame_time_s(pipeline.seq + _BATCH_FRAMES)
-        for frame in pipeline.steps(1 if change_is_near else min(left, _BATCH_FRAMES)):
-            collected.add(frame.seq - frames.start, frame)
-            if keep_measures and frame.measures is not None:
-                measures.append(frame.measures)
+    for frame in _run(pipeline, frames, setups, progress):
+        collected.add(frame.seq - frames.start, frame)
+        if keep_measures and frame.measures is not None:
+            measures.append(frame.measures)
 
     units = pipeline.surface.units if pipeline.surface else None
     fs = units.rate_hz if units else next(iter(signals.values())).info.rate_hz

@@ -5,11 +5,9 @@ from collections import deque
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from drivers.streams import Kind, StreamInfo
 from realtime_core.conditioning import Conditioner
-from realtime_core.frames import Measures, frame_time_s
+from realtime_core.frames import frame_time_s
 from service.calibration.stored import Calibration
 from service.conditioning import why_not_a_grid
 from service.pipeline.branches import VoiceBranch, WireBranch
@@ -132,9 +130,12 @@ class Pipeline:
         """As so many calls of ``step``, but faster: each stage stays in the CPU's cache."""
         frames = [Frame(self.seq + index) for index in range(count)]
         self.seq += count
-        for stage in (self._voice, self._wires, self._surface, self._estimate):
+        for stage in (self._voice, self._wires):
             for frame in frames:
                 stage(frame)
+        self._surface(frames)
+        for frame in frames:
+            self._estimate(frame)
         return frames
 
     def tend(self) -> None:
@@ -154,23 +155,13 @@ class Pipeline:
         else:
             self.wires.fill(frame, self.setup.reference_scale)
 
-    def _surface(self, frame: Frame) -> None:
-        if self.surface is None:
-            frame.absent["cst"] = frame.absent["cst_other"] = "no surface EMG"
+    def _surface(self, frames: list[Frame]) -> None:
+        if self.surface is not None:
+            no_units = "the calibration does not fit" if self.misfit else "no calibration"
+            self.surface.fill(frames, no_units)
             return
-        no_units = "the calibration does not fit" if self.misfit else "no calibration"
-        seen = self.surface.fill(frame, no_units)
-        if (units := self.surface.units) is not None:
-            frame.measures = Measures(
-                frame.cst,
-                frame.cst_other,
-                frame.f0_hz,
-                frame.spl_db,
-                self.surface.rms_uv if seen else np.full_like(self.surface.rms_uv, np.nan),
-                units.counts * seen,
-                units.usable,
-                "spl_uncalibrated" not in frame.flags,
-            )
+        for frame in frames:
+            frame.absent["cst"] = frame.absent["cst_other"] = "no surface EMG"
 
     def _estimate(self, frame: Frame) -> None:
         setup, estimator = self.setup, self._in_use.estimator

@@ -1,24 +1,38 @@
 """The surface branch: channel watch, conditioning, motor units and gestures."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from realtime_core.arrays import Floats, Ints
 from realtime_core.conditioning import ChannelWatch, Conditioner, ConditioningSettings
-from realtime_core.frames import HOP_S, frame_time_s
+from realtime_core.conditioning.quality import has_lost_row, is_constant, rms_of
+from realtime_core.frames import HOP_S, Measures, frame_time_s
 from service.conditioning import starting_point, why_not_a_grid
 from service.pipeline.branches import HopBranch
 from service.pipeline.feeds import Feed
 from service.pipeline.frame import Frame
-from service.pipeline.units import UnitStage
+from service.pipeline.units import Decoded, Hop, UnitStage
 
 if TYPE_CHECKING:
     from models.gestures import GestureDetector
 
 NO_SIGNAL = "no signal from the amplifier"
+
+
+@dataclass(slots=True)
+class _Gathered:
+    """What the grid brought for one frame."""
+
+    rms_uv: Floats
+    hops: list[Hop] = field(default_factory=list)
+    decoded: list[Decoded] = field(default_factory=list)
+    gestures: list[dict[str, Any]] = field(default_factory=list)
+    flowing: bool = False
+    disturbed_hop: float = -math.inf
+    lossy_hop: float = -math.inf
 
 
 class SurfaceBranch(HopBranch):
@@ -31,14 +45,12 @@ class SurfaceBranch(HopBranch):
         self.units: UnitStage | None = None
         self.gestures: GestureDetector | None = None
         self.not_a_grid = why_not_a_grid(info)
-        self.rms_uv: Floats = np.full(info.n_channels, np.nan)
+        self._next = _Gathered(np.full(info.n_channels, np.nan))
         self._included = np.ones(info.n_channels, bool)
         self._settings = ConditioningSettings()
         self._conditioner: Conditioner | None = None
         self._next_out = self._gesture_cursor = 0
         self._disturbed_hop = self._lossy_hop = -math.inf
-        self._discharges: list[tuple[int, int, float]] = []
-        self._events: list[dict[str, Any]] = []
 
     def use(self, units: UnitStage | None, excluded: tuple[int, ...]) -> None:
         """Change the units or the excluded channels, between two hops."""
@@ -55,10 +67,7 @@ class SurfaceBranch(HopBranch):
 
     def _hop(self, hop: int, start: int, samples: Floats, *, restart: bool) -> None:
         origin_s = self.feed.alignment_at(frame_time_s(hop)).origin_s
-        lost = np.isnan(samples[:, 0])
-        if (restart and self._next_out) or (
-            lost.any() and np.isnan(samples[lost]).all(axis=1).any()
-        ):
+        if (restart and self._next_out) or has_lost_row(samples):
             self._disturbed_hop = self._lossy_hop = hop
         self.watch.push(samples)
         if self.gestures is not None:
@@ -67,11 +76,14 @@ class SurfaceBranch(HopBranch):
             return
         first, conditioned = self._condition(start, samples)
         good = self.watch.good & self._included
-        power = np.einsum("tc,tc->c", conditioned, conditioned) / max(len(conditioned), 1)
-        self.rms_uv = np.where(good, np.sqrt(power), np.nan)
-        if self.units is not None:
-            end_s = frame_time_s(hop) + HOP_S - origin_s
-            self._keep(self.units, *self.units.step(first, conditioned, good, end_s), origin_s)
+        if is_constant(samples):  # the watch would take half a second to say so
+            good[:] = False
+        self._next.rms_uv = rms_of(conditioned, good)
+        if self.units is not None and self.units.is_starved(good):
+            self._disturbed_hop = hop  # the decoder passes over it, or it would adapt to nonsense
+            return
+        end_s = frame_time_s(hop) + HOP_S - origin_s
+        self._next.hops.append(Hop(first, conditioned, good, end_s, origin_s))
 
     def _condition(self, start: int, samples: Floats) -> tuple[int, Floats]:
         if self._conditioner is None:
@@ -91,34 +103,57 @@ class SurfaceBranch(HopBranch):
         self._gesture_cursor = start + len(samples)
         for event in detector.push(samples):
             times = {"start_s": origin_s + event.start_s, "stop_s": origin_s + event.stop_s}
-            self._events.append({"type": "gesture", **asdict(event), **times})
+            self._next.gestures.append({"type": "gesture", **asdict(event), **times})
 
-    def _keep(self, stage: UnitStage, units: Ints, indices: Ints, origin_s: float) -> None:
-        self._discharges += [
-            (stage.ids[unit], index, origin_s + index / stage.rate_hz)
-            for unit, index in zip(units.tolist(), indices.tolist(), strict=True)
-            if index >= 0
-        ]
-
-    def fill(self, frame: Frame, no_units: str) -> bool:
-        """Add the CSTs and discharges; False if the grid gave nothing to go on.
+    def fill(self, frames: list[Frame], no_units: str) -> None:
+        """Add the CSTs, discharges and measures to frames that have their voice.
 
         ``no_units`` says why there is no calibration, if there is none.
         """
-        flowing = self.advance(frame.seq) and self._flowing
-        frame.discharges, self._discharges = self._discharges, []
-        frame.gestures, self._events = self._events, []
-        if not flowing or frame.seq - self._lossy_hop < 2:
+        batch = self._decode([self._gather(frame.seq) for frame in frames])
+        for frame, gathered in zip(frames, batch, strict=True):
+            seen = self._fill(frame, gathered, no_units)
+            if (units := self.units) is not None:
+                frame.measures = Measures(
+                    frame.cst,
+                    frame.cst_other,
+                    frame.f0_hz,
+                    frame.spl_db,
+                    gathered.rms_uv if seen else np.full_like(gathered.rms_uv, np.nan),
+                    units.counts if seen else np.zeros_like(units.counts),
+                    units.usable,
+                    "spl_uncalibrated" not in frame.flags,
+                )
+
+    def _gather(self, seq: int) -> _Gathered:
+        """Watch and condition the samples up to the end of a frame's window."""
+        gathered = self._next
+        gathered.flowing = self.advance(seq) and self._flowing
+        gathered.disturbed_hop, gathered.lossy_hop = self._disturbed_hop, self._lossy_hop
+        self._next = _Gathered(gathered.rms_uv)
+        return gathered
+
+    def _decode(self, batch: list[_Gathered]) -> list[_Gathered]:
+        if self.units is not None:
+            for gathered in batch:
+                gathered.decoded = [self.units.decode(hop) for hop in gathered.hops]
+        return batch
+
+    def _fill(self, frame: Frame, gathered: _Gathered, no_units: str) -> bool:
+        """False if the grid gave nothing to go on."""
+        units, flowing, frame.gestures = self.units, gathered.flowing, gathered.gestures
+        if units is not None:
+            frame.discharges = _take(units, gathered)
+        if not flowing or frame.seq - gathered.lossy_hop < 2:
             frame.flags.append("samples_missing")
-        units = self.units
         if not flowing:
             reason = NO_SIGNAL
         elif units is None:
             reason = self.not_a_grid or no_units
-        elif frame.seq - self._disturbed_hop < units.settling_hops:
-            reason = "settling after lost samples or a new calibration"
-        elif 2 * np.count_nonzero(self.rms_uv > 0) < units.calibration.decomposition.good.sum():
+        elif frame.seq != gathered.lossy_hop and units.is_starved(gathered.rms_uv > 0):
             reason = "most channels are flat, railed, wild or excluded"
+        elif frame.seq - gathered.disturbed_hop < units.settling_hops:
+            reason = "settling after lost samples or a new calibration"
         else:
             frame.cst, frame.cst_other = units.cst, units.cst_other
             is_ct = units.calibration.unit_is_ct
@@ -132,9 +167,26 @@ class SurfaceBranch(HopBranch):
 
     def finish(self, end_seq: int) -> list[tuple[int, int, float]]:
         """The discharges in the last, incomplete hop of a file, and those still undecided."""
-        self._discharges = []
-        if self.units is not None:
-            self.advance(end_seq)
-            origin_s = self.feed.alignment_at(frame_time_s(end_seq)).origin_s
-            self._keep(self.units, *self.units.decoder.flush(), origin_s)
-        return self._discharges
+        if self.units is None:
+            return []
+        discharges = _take(self.units, self._decode([self._gather(end_seq)])[0])
+        origin_s = self.feed.alignment_at(frame_time_s(end_seq)).origin_s
+        return discharges + _listed(self.units, *self.units.decoder.flush(), origin_s)
+
+
+def _take(stage: UnitStage, gathered: _Gathered) -> list[tuple[int, int, float]]:
+    discharges = []
+    for hop, decoded in zip(gathered.hops, gathered.decoded, strict=True):
+        stage.take(decoded, hop.end_s)
+        discharges += _listed(stage, decoded.units, decoded.indices, hop.origin_s)
+    return discharges
+
+
+def _listed(
+    stage: UnitStage, units: Ints, indices: Ints, origin_s: float
+) -> list[tuple[int, int, float]]:
+    return [
+        (stage.ids[unit], index, origin_s + index / stage.rate_hz)
+        for unit, index in zip(units.tolist(), indices.tolist(), strict=True)
+        if index >= 0
+    ]

@@ -1,7 +1,7 @@
 """From conditioned samples to discharges and both clusters' CSTs."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,25 @@ from realtime_core.frames import HOP_S
 from service.calibration.stored import Calibration
 
 
+class Hop(NamedTuple):
+    """Conditioned samples, from sample ``first`` up to ``end_s`` on the stream's own clock."""
+
+    first: int
+    samples: Floats
+    good: Bools
+    end_s: float
+    origin_s: float
+    """Where that clock begins on the frames' clock."""
+
+
+class Decoded(NamedTuple):
+    """The discharges that a hop decided, and the units that the decoder then trusted."""
+
+    units: Ints
+    indices: Ints
+    trusted: Bools
+
+
 class UnitStage:
     """The running state that belongs to one set of units."""
 
@@ -19,47 +38,44 @@ class UnitStage:
         found = calibration.decomposition
         self.adapt, self.rate_hz = adapt, found.rate_hz
         self.decoder = Decoder(found, adapt=adapt)
+        self._n_channels = int(found.good.sum())
         self.ids = calibration.unit_ids
         self.settling_hops = 3 + math.ceil(self.decoder.delay_s / HOP_S)
         """For how long after a loss the CST would still read too low."""
         self.cst = self.cst_other = math.nan
         self.counts: Ints = np.zeros(found.n_units, np.int64)
         self._count = 0
-        self._health: tuple[float, dict[str, Any]] = (0, {})
+        self._trusted = self.decoder.usable
         self._trains = SmoothedTrains(found.n_units, self.decoder.delay_s)
         self._activity_hz = activity_table(found.discharges, found.n_units, found.rate_hz)
         self.regroup(calibration)
 
     def regroup(self, calibration: Calibration) -> None:
         """Take over what the user has said of the same units, without disturbing the decoder."""
-        self.calibration = calibration
+        self.calibration, self._kept = calibration, ~calibration.unit_dropped
+        self.usable = self._trusted & self._kept
         self._ct = ClusterDrive(self._activity_hz, calibration.unit_is_ct)
         self._other = ClusterDrive(self._activity_hz, ~calibration.unit_is_ct)
 
-    @property
-    def usable(self) -> Bools:
-        return self.decoder.usable & ~self.calibration.unit_dropped
+    def is_starved(self, good: Bools) -> bool:
+        """Whether fewer than half as many channels are left as the calibration used."""
+        return 2 * int(np.count_nonzero(good)) < self._n_channels
 
-    def health(self) -> dict[str, Any]:
-        """The decoder's report, made anew at most once a second of signal."""
-        if self._count >= self._health[0]:
-            self._health = (self._count + self.rate_hz, self.decoder.health())
-        return self._health[1]
+    def decode(self, hop: Hop) -> Decoded:
+        """This touches the decoder alone, so it may run many hops ahead of ``take``."""
+        if hop.first > self._count:
+            self.decoder.skip(hop.first - self._count)
+        self._count = max(hop.first, self._count) + len(hop.samples)
+        return Decoded(*self.decoder.push(hop.samples, hop.good), self.decoder.usable)
 
-    def step(self, first: int, samples: Floats, good: Bools, end_s: float) -> tuple[Ints, Ints]:
-        """Decode a hop that starts at conditioned sample ``first`` and ends at ``end_s``."""
-        if first > self._count:
-            self.decoder.skip(first - self._count)
-        self._count = max(first, self._count) + len(samples)
-        units, indices = self.decoder.push(samples, good)
+    def take(self, decoded: Decoded, end_s: float) -> None:
+        """Renew the counts and the CSTs from a hop that ends at ``end_s``."""
+        units, indices, self._trusted = decoded
+        self.usable = self._trusted & self._kept
         self.counts = np.bincount(units, minlength=len(self.ids))
         smoothed = self._trains.step(units, indices / self.rate_hz, end_s)
-        usable = self.usable
-        self.cst, self.cst_other = (
-            self._ct.step(smoothed, usable),
-            self._other.step(smoothed, usable),
-        )
-        return units, indices
+        self.cst = self._ct.step(smoothed, self.usable)
+        self.cst_other = self._other.step(smoothed, self.usable)
 
     def why_no_cst(self, members: Bools) -> str:
         if not len(members):

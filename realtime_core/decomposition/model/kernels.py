@@ -1,11 +1,9 @@
 """The hot loops. Signals are flattened (samples, width) float32 arrays."""
 
-from typing import Any
-
 import numpy as np
-from numba import njit
 
 from realtime_core.arrays import Floats
+from realtime_core.compiling import inner, kernel
 
 TIME, UNIT, SIZE, FRACTION, STATE = range(5)
 """Columns of a table of discharges. ``TIME + FRACTION`` is the instant, in samples."""
@@ -21,14 +19,8 @@ _LARGEST = 1.5
 _FIRST_CHOICES = 3
 _NONE = -1e30
 
-_OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_kernel = njit(cache=True, nogil=True, **_OPTIONS)
-# The helpers need no wrappers for Python, and compile sooner without.
-_INNER_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
-_inner = njit(**_INNER_OPTIONS)
 
-
-@_inner
+@inner
 def _add(signal: Floats, wave: Floats, width: int, first: int, size: float, delay: float) -> None:
     """Add ``size * wave`` from row ``first`` on, delayed by a fraction of a sample."""
     offset = first * width
@@ -44,7 +36,7 @@ def _add(signal: Floats, wave: Floats, width: int, first: int, size: float, dela
         signal[out + i] += a * wave[at + i - step] + b * wave[at + i] + c * wave[at + i + step]
 
 
-@_kernel
+@kernel
 def subtract(signal: Floats, waves: Floats, width: int, table: Floats, before: int) -> None:
     """Take from the signal each discharge's row of ``waves``, begun ``before`` samples early."""
     for i in range(len(table)):
@@ -52,7 +44,7 @@ def subtract(signal: Floats, waves: Floats, width: int, table: Floats, before: i
         _add(signal, wave, width, first, -table[i, SIZE], table[i, FRACTION])
 
 
-@_kernel
+@kernel
 def gather(signal: Floats, waves: Floats, width: int, table: Floats, before: int) -> None:
     """The reverse: add the signal around each discharge, times its size, to its unit's wave."""
     for i in range(len(table)):
@@ -60,7 +52,7 @@ def gather(signal: Floats, waves: Floats, width: int, table: Floats, before: int
         _add(wave, signal, width, -first, table[i, SIZE], -table[i, FRACTION])
 
 
-@_inner
+@inner
 def _gain(
     score: float, row: Floats, levels: Floats, refractory: Floats, table: Floats, count: int
 ) -> float:
@@ -78,7 +70,7 @@ def _gain(
     return gain
 
 
-@_inner
+@inner
 def _best(
     scores: Floats,
     origin: int,
@@ -93,14 +85,21 @@ def _best(
 ) -> float:
     """Write into ``row`` the likeliest discharge whose score clears ``bars``; return its gain."""
     width, best, trial = len(bars), _NONE, table[len(table) - 1]
+    first, step = np.uint64((start - origin) * width), np.uint64(width)
     for t in range(start, stop):
-        at = np.uint64((t - origin) * width)
+        at = first + np.uint64((t - start) * width)
+        # Most rows hold nothing, and this much of the search is vectorised.
+        high = False
         for unit in range(width):
-            score = scores[at + np.uint64(unit)]
+            high |= scores[at + np.uint64(unit)] > bars[np.uint64(unit)]
+        if not high:
+            continue
+        for unit in range(width):
+            here = at + np.uint64(unit)
+            score = scores[here]
             if score <= bars[unit]:
                 continue
-            before = scores[(t - origin - 1) * width + unit]
-            after = scores[(t - origin + 1) * width + unit]
+            before, after = scores[here - step], scores[here + step]
             if score < before or score <= after:
                 continue
             fraction = 0.5 * (after - before) / (2.0 * score - before - after)
@@ -116,14 +115,14 @@ def _best(
     return best
 
 
-@_inner
+@inner
 def _place(scores: Floats, origin: int, gram: Floats, row: Floats, sign: float) -> None:
     width = len(gram)
     first = int(row[TIME]) - origin - gram.shape[1] // width // 2
     _add(scores, gram[int(row[UNIT])], width, first, -sign * row[SIZE], row[FRACTION])
 
 
-@_inner
+@inner
 def _worth(
     scores: Floats,
     origin: int,
@@ -140,7 +139,7 @@ def _worth(
     return _gain(scores[at] * (1 - f * f) + 0.5 * f * slopes, row, levels, refractory, table, count)
 
 
-@_kernel
+@kernel
 def pursue(
     scores: Floats,
     gram: Floats,
@@ -259,7 +258,7 @@ def pursue(
     return count
 
 
-@_kernel
+@kernel
 def settle(
     table: Floats, count: int, oldest: int, start: int, stop: int, origin: int, final: Floats
 ) -> tuple[int, int]:

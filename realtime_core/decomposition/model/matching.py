@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from realtime_core.arrays import Floats
+from realtime_core.arrays import Floats, Ints
 from realtime_core.decomposition.model.noise import fade
 from realtime_core.decomposition.model.sliding import slide
 from realtime_core.decomposition.model.spans import Spans
+from realtime_core.fourier import fourier_rows, inverse_fourier_rows
 
 _IN_BAND = 0.6
 """The share of whitened samples that are independent, the rest having been filtered away."""
@@ -55,18 +55,62 @@ def match_window(spans: Spans) -> slice:
     return slice(spans.before - spans.match_before, spans.before + spans.match_after)
 
 
+class FilterBank:
+    """``Filters`` that are renewed in place, for all units or for the few that have changed.
+
+    The cross-correlations are products of spectra.
+    """
+
+    def __init__(self, cleaners: Floats, width: int, spans: Spans) -> None:
+        """``cleaners`` are the templates' ``denoisers``."""
+        self._cleaners, n = cleaners, len(cleaners)
+        # Whitened, a template has next to nothing left far from the matched window.
+        early, late = spans.near // 2, spans.reach // 2
+        first, length = spans.before - spans.match_before - early, early + spans.match_length + late
+        self._part = slice(first - spans.order, first + length)
+        self._window = slice(early, early + spans.match_length)
+        self._middle = spans.reach
+        period = (spans.reach + spans.match_length + late) | 1
+        self.period = period
+        self._forward = fourier_rows(period, np.arange(length))
+        lags = np.arange(-spans.reach, spans.reach + 1) + early
+        self._backward = inverse_fourier_rows(period, lags)
+        n_bins = len(self._forward) // 2
+        self._whole = np.zeros((n_bins, 2, n, width), np.float32)
+        self._matched = np.zeros((n_bins, 2, width, n), np.float32)
+        self._products = np.zeros((2, n_bins, 2, n, n), np.float32)
+        self.spectra: Floats = self._matched.reshape(n_bins, 2 * width, n)
+        """Of the matched filters: in each bin, the real parts above the imaginary parts."""
+        self.filters = Filters(
+            np.zeros((spans.match_length, width, n), np.float32),
+            np.zeros((n, len(self._backward) * n), np.float32),
+            np.zeros(n, np.float32),
+        )
+
+    def renew(self, units: Ints, templates: Floats, taps: Floats) -> None:
+        """Take these units' templates. All units must be given whenever the whitening changes."""
+        whole, matched, products = self._whole, self._matched, self._products
+        by_time, gram, energies = self.filters
+        n, rows = len(gram), len(self._forward)
+        for unit, template in zip(units.tolist(), templates, strict=True):
+            whitened = slide(template[self._part], taps)
+            whitened[self._window] = cleaned = self._cleaners[unit] @ whitened[self._window]
+            by_time[:, :, unit] = cleaned
+            np.matmul(self._forward, whitened, out=whole.reshape(rows, n, -1)[:, unit])
+        forward = self._forward[:, : len(by_time)]
+        np.matmul(forward, by_time.reshape(len(by_time), -1), out=matched.reshape(rows, -1))
+        for part in range(2):
+            out = products[part].reshape(len(whole), 2 * n, n)
+            np.matmul(whole.reshape(len(whole), 2 * n, -1), matched[:, part], out=out)
+        products[0, :, 0] += products[1, :, 1]
+        products[0, :, 1] -= products[1, :, 0]
+        by_lag = gram.reshape(n, -1, n)
+        np.matmul(self._backward, products[0].reshape(rows, n, n).transpose(1, 0, 2), out=by_lag)
+        energies[:] = by_lag[:, self._middle].diagonal()
+
+
 def make_filters(templates: Floats, taps: Floats, cleaners: Floats, spans: Spans) -> Filters:
     """From templates, the whitening filter and the templates' ``denoisers``."""
-    # Whitened, a template has next to nothing left far from the matched window.
-    n_units, early, late = len(templates), spans.near // 2, spans.reach // 2
-    first, length = spans.before - spans.match_before - early, early + spans.match_length + late
-    whitened = whiten_templates(templates[:, first - spans.order : first + length], taps)
-    whitened, window = whitened[:, spans.order :], slice(early, early + spans.match_length)
-    whitened[:, window] = matched = cleaners @ whitened[:, window]
-    by_time = np.ascontiguousarray(matched.transpose(1, 2, 0))
-    n = fft.next_fast_len(spans.reach + spans.match_length + late, real=True)
-    spectra = fft.rfft(whitened.transpose(1, 0, 2), n, axis=0)
-    products = fft.irfft(spectra @ fft.rfft(by_time, n, axis=0).conj(), n, axis=0)
-    lags = np.arange(-spans.reach, spans.reach + 1) + early
-    gram = np.ascontiguousarray(products[lags].transpose(1, 0, 2)).reshape(n_units, -1)
-    return Filters(by_time, gram, products[early].diagonal().copy())
+    bank = FilterBank(cleaners, templates.shape[2], spans)
+    bank.renew(np.arange(len(templates)), np.ascontiguousarray(templates, np.float32), taps)
+    return bank.filters

@@ -1,9 +1,10 @@
 """Everything that no unit explains, as a multichannel autoregressive process."""
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import blas, lapack
 
 from realtime_core.arrays import Floats
+from realtime_core.compiling import kernel
 
 _UNSUBTRACTED = 0.03
 
@@ -25,15 +26,22 @@ def white_floor(covariances: Floats) -> float:
     return float(max(0.05 * powers[len(powers) // 4], 1e-6 * powers[-1], 1e-12))
 
 
+@kernel
 def step_power(signal: Floats) -> float:
     """Mean square of the first difference, summed over channels: a level that EMG dominates."""
-    steps = (signal[1:] - signal[:-1]).reshape(-1)
-    return float(steps @ steps) / max(len(signal) - 1, 1)
+    total = 0.0
+    for t in range(1, len(signal)):
+        power = np.float32(0)
+        for c in range(signal.shape[1]):
+            step = signal[t, c] - signal[t - 1, c]
+            power += step * step
+        total += float(power)
+    return total / max(len(signal) - 1, 1)
 
 
 def step_power_of(covariances: Floats) -> float:
     """The ``step_power`` of a process."""
-    return 2 * float(np.trace(covariances[0] - covariances[1]))
+    return 2 * float((covariances[0].diagonal() - covariances[1].diagonal()).sum())
 
 
 def whitening_taps(covariances: Floats, floor: Floats | float) -> Floats:
@@ -42,13 +50,17 @@ def whitening_taps(covariances: Floats, floor: Floats | float) -> Floats:
     ``floor`` is the variance, or the covariance, of white noise to add.
     """
     n_taps, n, _ = covariances.shape
-    extended = np.zeros((n_taps, n, n_taps, n))
-    for row in range(n_taps):
-        extended[row, :, : row + 1] = covariances[row::-1].transpose(1, 0, 2)
-        extended[row, :, row] += floor * np.eye(n) if np.ndim(floor) == 0 else floor
+    last_row = np.concatenate(list(covariances[::-1]), axis=1, dtype=float)
+    last_row[:, -n:] += floor * np.eye(n) if np.ndim(floor) == 0 else floor
+    extended = np.zeros((n_taps * n, n_taps * n))
+    for stop in range(n, len(extended) + 1, n):
+        extended[stop - n : stop, :stop] = last_row[:, -stop:]
+    factor, failure = lapack.dpotrf(extended.T, overwrite_a=True, clean=False)
+    if failure:
+        raise np.linalg.LinAlgError("the covariances are not positive definite")
     # The last block row of the inverse Cholesky factor is the scaled prediction error.
-    factor = cholesky(extended.reshape(n_taps * n, -1).T, overwrite_a=True, check_finite=False)
-    taps = solve_triangular(factor, np.eye(n_taps * n, n, n - n_taps * n), check_finite=False)
+    picked = np.eye(n_taps * n, n, n - n_taps * n)
+    taps = blas.dtrsm(1.0, factor, picked.T, side=1, trans_a=1, overwrite_b=True).T
     return np.ascontiguousarray(taps, np.float32).reshape(n_taps, n, n)
 
 

@@ -1,9 +1,20 @@
 """Turning a stream of matched-filter scores into discharges."""
 
+import math
+
 import numpy as np
 
 from realtime_core.arrays import Floats
-from realtime_core.decomposition.model.kernels import TIME, pursue, settle
+from realtime_core.compiling import brief_kernel
+from realtime_core.decomposition.model.kernels import (
+    BAR,
+    CEILING,
+    ENERGY,
+    PRICE,
+    TIME,
+    pursue,
+    settle,
+)
 from realtime_core.decomposition.model.spans import Spans
 
 _LONGEST_PUSH = 256
@@ -11,12 +22,21 @@ _PRICE = 4.0
 """Log odds against a discharge at any one sample."""
 
 
-def levels_for(energies: Floats, noise: Floats | float = 1.0) -> Floats:
+def levels_for(energies: Floats, noise: Floats | None = None) -> Floats:
     """The ``levels`` of the pursuit, where ``noise`` is the scores' variance over the expected."""
-    price = _PRICE * noise + 0.025 * energies
-    bar = 0.4 * energies + 0.8 * _PRICE * noise
-    ceiling = 1.4 * energies + np.sqrt(energies * noise)
-    return np.array([np.maximum(energies, 1e-6), price, bar, ceiling], np.float32)
+    levels = np.empty((4, len(energies)), np.float32)
+    _fill_levels(energies, np.ones(len(energies)) if noise is None else noise, levels)
+    return levels
+
+
+@brief_kernel
+def _fill_levels(energies: Floats, noise: Floats, levels: Floats) -> None:
+    for unit in range(len(energies)):
+        energy, variance = energies[unit], noise[unit]
+        levels[ENERGY, unit] = energy if energy > 1e-6 else 1e-6
+        levels[PRICE, unit] = _PRICE * variance + 0.025 * energy
+        levels[BAR, unit] = 0.4 * energy + 0.8 * _PRICE * variance
+        levels[CEILING, unit] = 1.4 * energy + math.sqrt(abs(energy * variance))
 
 
 class Pursuit:
@@ -29,6 +49,7 @@ class Pursuit:
         self._spans = spans
         self._memory = max(refractory.shape[1], spans.reach + 1)
         self._scores = np.zeros((self._memory + 4 * _LONGEST_PUSH, n_units), np.float32)
+        self._flat = self._scores.reshape(-1)
         self._table = np.zeros((20 * n_units + 16, 5))
         self._work = np.zeros((2, (2 * spans.near + 4) * n_units), np.float32)
         self._spare = np.zeros((5, 5))
@@ -37,14 +58,13 @@ class Pursuit:
         self._start = self._filled = self._memory
         self._origin = first - self._memory
 
-    def push(self, scores: Floats, gram: Floats, levels: Floats) -> tuple[Floats, Floats]:
-        """Take up to 256 rows of scores.
+    def extend(self, n_rows: int) -> Floats:
+        """Up to 256 new rows, to which the caller adds scores before it asks to ``decide``.
 
-        Returns the table of the discharges that became final, in order of time, and what they
-        leave of the scores of that stretch.
+        They hold the tails of earlier discharges.
         """
         spans, buffer, table = self._spans, self._scores, self._table
-        if self._filled + len(scores) + spans.reach >= len(buffer):
+        if self._filled + n_rows + spans.reach >= len(buffer):
             old = self._start - self._memory
             buffer[:-old] = buffer[old:]
             buffer[-old:] = 0
@@ -52,12 +72,16 @@ class Pursuit:
             self._origin += old
             self._start -= old
             self._filled -= old
-        # Rows ahead already hold the tails of earlier discharges.
-        buffer[self._filled : self._filled + len(scores)] += scores
-        self._filled += len(scores)
+        self._filled += n_rows
+        return buffer[self._filled - n_rows : self._filled]
+
+    def decide(self, gram: Floats, levels: Floats) -> tuple[Floats, Floats]:
+        """The table of the discharges that became final, in order of time, and a view of what
+        they leave of the scores of that stretch."""
+        spans, buffer, table = self._spans, self._scores, self._table
         start, stop = self._start, self._filled - 1
         count = pursue(
-            buffer.reshape(-1),
+            self._flat,
             gram,
             levels,
             self._refractory,
@@ -74,4 +98,4 @@ class Pursuit:
         self._count, n_final = settle(
             table, count, oldest, start, self._start, self._origin, self._final
         )
-        return self._final[:n_final].copy(), buffer[start : self._start].copy()
+        return self._final[:n_final].copy(), buffer[start : self._start]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from realtime_core.arrays import Bools, Floats, Ints
+from realtime_core.compiling import kernel
 from realtime_core.decomposition.model.matching import match_window, whiten_templates
 from realtime_core.decomposition.model.spans import Spans
 
@@ -18,7 +19,7 @@ _FINEST_PITCHES = 0.1
 
 def share_of_movement(mobility: Floats) -> Floats:
     """How much of the larynx's movement to give a unit with these log odds of moving."""
-    return np.clip(0.5 + mobility / 6, 0, 1)
+    return np.minimum(np.maximum(0.5 + mobility / 6, 0), 1)
 
 
 class Shifter:
@@ -95,17 +96,39 @@ class Shifter:
         return np.linalg.inv(information)[:, :2, :2]
 
     def read(
-        self, weighted: Floats, starts: Ints, slopes: Floats, covariances: Floats
-    ) -> tuple[Floats, Floats]:
-        """How far off each discharge lies, in mm, and that reading's weight: (discharges, 2) each.
+        self, weighted: Floats, starts: Ints, which: Ints, slopes: Floats, covariances: Floats
+    ) -> Floats:
+        """How far off each discharge lies, in mm, and that reading's weight: (2, discharges, 2).
 
-        ``weighted`` is the residual times its inverse covariance; ``slopes`` and ``covariances``
-        belong to each discharge, or to all, and the slopes begin at samples ``starts``.
+        ``weighted`` is the residual times its inverse covariance. A discharge's window begins at
+        its row ``starts``, and ``which`` tells its ``slopes`` and ``covariances``.
         """
-        snippets = weighted[starts[:, None] + np.arange(slopes.shape[-2])]
-        pulls = slopes.reshape(*slopes.shape[:-2], -1) @ snippets.reshape(len(starts), -1, 1)
-        offsets = (covariances @ pulls)[..., 0]
-        # Templates are never so true that one discharge could place them exactly.
-        variances = np.diagonal(covariances, 0, -2, -1) + (_FINEST_PITCHES * self.pitch_mm) ** 2
-        limit = 0.5 * self.pitch_mm
-        return np.clip(offsets, -limit, limit), np.broadcast_to(1 / variances, offsets.shape)
+        readings = np.empty((2, len(starts), 2))
+        flat = slopes.reshape(len(slopes), 2, -1)
+        rows = starts * weighted.shape[1]
+        _read(weighted.reshape(-1), rows, which, flat, covariances, self.pitch_mm, readings)
+        return readings
+
+
+@kernel
+def _read(
+    weighted: Floats,
+    starts: Ints,
+    which: Ints,
+    slopes: Floats,
+    covariances: Floats,
+    pitch_mm: float,
+    readings: Floats,
+) -> None:
+    for i in range(len(starts)):
+        snippet, slope, covariance = weighted[starts[i] :], slopes[which[i]], covariances[which[i]]
+        pull_x = pull_y = np.float32(0)
+        for j in range(slope.shape[1]):
+            pull_x += slope[0, j] * snippet[j]
+            pull_y += slope[1, j] * snippet[j]
+        for axis in range(2):
+            offset = covariance[axis, 0] * pull_x + covariance[axis, 1] * pull_y
+            readings[0, i, axis] = min(max(offset, -0.5 * pitch_mm), 0.5 * pitch_mm)
+            # Templates are never so true that one discharge could place them exactly.
+            finest = _FINEST_PITCHES * pitch_mm
+            readings[1, i, axis] = 1 / (covariance[axis, axis] + finest * finest)

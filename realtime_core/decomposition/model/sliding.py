@@ -3,27 +3,35 @@
 from functools import reduce
 
 import numpy as np
-from scipy import fft
 
 from realtime_core.arrays import Array, Bools, Floats
+from realtime_core.blas import multiply
+from realtime_core.compiling import kernel
 
+_ROWS = 96
+"""So many rows of output stay in the fastest cache while the taps pass."""
 _BLOCK = 256
-_TURNS = np.exp(2j * np.pi * np.outer(fft.rfftfreq(_BLOCK), np.arange(_BLOCK))).astype(np.complex64)
+_TURNS = np.exp(2j * np.pi * np.outer(np.fft.rfftfreq(_BLOCK), np.arange(_BLOCK))).astype(
+    np.complex64
+)
 
 
 def slide(signal: Floats, taps: Floats) -> Floats:
     """``out[t] = sum(signal[t + j] @ taps[j])``, wherever the taps fit inside the signal."""
-    n_taps, n_in, n_out = taps.shape
-    n, row = len(signal) - n_taps + 1, signal.strides[0]
-    if n <= _BLOCK:
-        strides = (row, row, signal.itemsize)
-        return (np.ndarray((n_taps, n, n_in), signal.dtype, signal, 0, strides) @ taps).sum(axis=0)
-    out = np.empty((n, n_out), np.float32)
-    for first in range(0, n, _BLOCK // 2):
-        out[first : first + _BLOCK // 2] = slide(
-            signal[first : first + _BLOCK // 2 + n_taps - 1], taps
-        )
+    if signal.shape[1] != taps.shape[1]:
+        raise ValueError(f"taps of shape {taps.shape} do not fit a signal of {signal.shape}")
+    out = np.empty((len(signal) - len(taps) + 1, taps.shape[2]), np.float32)
+    slide_into(signal, taps, out, False)
     return out
+
+
+@kernel
+def slide_into(signal: Floats, taps: Floats, out: Floats, add: bool) -> None:
+    """``slide`` for as many rows as ``out`` has, written to it or added. All are contiguous."""
+    for first in range(0, len(out), _ROWS):
+        rows = out[first : first + _ROWS]
+        for j in range(len(taps)):
+            multiply(signal[first + j :], taps[j], rows, add or j > 0)
 
 
 def _response(taps: Floats) -> Array:
@@ -36,6 +44,9 @@ class Spectra:
     """A long signal in overlapping blocks, ready for filters that span ``before`` to ``after``."""
 
     def __init__(self, signal: Floats, before: int, after: int) -> None:
+        from scipy import fft  # slow to import, and of no use to a live decoder
+
+        self._irfft = fft.irfft
         self._n, width = signal.shape
         self.step = _BLOCK - before - after + 1
         n_blocks = -(-self._n // self.step)
@@ -54,7 +65,7 @@ class Spectra:
     def slide_blocks(self, which: slice | Bools, *stages: Floats) -> Floats:
         """The same for some blocks of ``step`` samples only: (blocks, samples, out)."""
         spectra = self._spectra[:, which] @ reduce(np.matmul, map(_response, stages))
-        return fft.irfft(spectra, axis=0, overwrite_x=True)[: self.step].transpose(1, 0, 2)
+        return self._irfft(spectra, axis=0, overwrite_x=True)[: self.step].transpose(1, 0, 2)
 
 
 def whiten(signal: Floats, taps: Floats) -> Floats:

@@ -213,7 +213,8 @@ class Mixture:
         levels, found = [levels_for(each.energies) for each in filters], []
         powers = np.zeros((len(scores), n))
         for block, place in enumerate(self.labels):
-            final, left = pursuit.push(scores[block], filters[place].gram, levels[place])
+            pursuit.extend(step)[:] += scores[block]
+            final, left = pursuit.decide(filters[place].gram, levels[place])
             found.append(final)
             powers[block] = np.einsum("tk,tk->k", left, left) / step / levels[place][0] ** 2
         table = np.concatenate(found)

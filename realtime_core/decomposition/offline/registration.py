@@ -94,7 +94,11 @@ def _read_shifts(mixture: Mixture, shifter: Shifter) -> tuple[Floats, Floats]:
         for place in np.unique(table[:, UNIT]).astype(int):
             here = table[:, UNIT] == place
             offsets, weight = shifter.read(
-                weighted, starts[here], slopes[place], covariances[index]
+                weighted,
+                starts[here],
+                np.zeros(here.sum(), np.int64),
+                slopes[place, None],
+                covariances[index, None],
             )
             blocks = mixture.blocks_of(table[here])
             np.add.at(sums[index], blocks, trust * weight * (offsets + shifts_mm[place]))

@@ -1,13 +1,13 @@
 """The online decoder: conditioned samples in, discharges out."""
 
 import math
-from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from realtime_core.arrays import Bools, Floats, Ints, Progress, no_progress
+from realtime_core.compiling import brief_kernel
 from realtime_core.decomposition.model.kernels import TIME, UNIT
 from realtime_core.decomposition.model.spans import Spans
 from realtime_core.decomposition.online.engine import Engine
@@ -18,7 +18,7 @@ from realtime_core.frames import HOP_S
 
 _DOUBTED_S = 0.5
 """How long a channel stays out after it held NaN."""
-_RMS_PIECES = 120
+_RMS_S = 3.0
 _WILDEST = 1e5
 """Samples this many times the calibration's level are taken as missing."""
 
@@ -40,24 +40,21 @@ class Decoder:
         self.delay_s = self._delay / found.rate_hz
         self.piece = 2 * math.ceil(HOP_S * found.rate_hz)
         self._watch = Watch(found, remember_all=remember_all)
-        self._engine = Engine(found, self._watch, adapt=adapt) if found.n_units else None
+        self._engine = (
+            Engine(found, self._watch, self.piece, adapt=adapt) if found.n_units else None
+        )
         self._distinct = distinctness(found.templates_uv)
         self._limit = _WILDEST / max(float(abs(found.projection).max(initial=0)), 1e-25)
         self._count = self._gap = 0
         self._dead = np.zeros(found.n_channels, bool)
-        self._projection = found.projection
         self._doubted_until = np.zeros(found.n_channels)
         self._doubts_end = 0.0
         self._given: bytes | None = None
-        self._glimpses: deque[Floats] = deque(maxlen=_RMS_PIECES * (20 if remember_all else 1))
+        self._squares = np.zeros((2, found.n_channels), np.float32)
+        """Each channel's sum of squares: in the newest piece, and fading over the last seconds."""
+        self._weight, self._memory = 0.0, _RMS_S * found.rate_hz * (20 if remember_all else 1)
         self._quality: tuple[float, list[Quality]] = (-math.inf, [])
         self._ended: list[Floats] = []
-        if self._engine:  # load the kernels before samples flow
-            nothing = np.zeros((self.piece, found.projection.shape[1]), np.float32)
-            spare = Engine(found, Watch(found), adapt=adapt)
-            spare.push(nothing)
-            spare.push(nothing)
-            spare.tend()
 
     @property
     def usable(self) -> Bools:
@@ -72,9 +69,14 @@ class Decoder:
         tables, self._ended = self._ended, []
         if self._engine is None:
             return self._report(tables)
+        conditioned = np.ascontiguousarray(conditioned, np.float32)
+        if conditioned.shape[1:] != self._dead.shape:
+            raise ValueError(f"expected (samples, {len(self._dead)}), got {conditioned.shape}")
         for first in range(0, len(conditioned), self.piece):
             piece = conditioned[first : first + self.piece]
-            if abs(piece).max() < self._limit:
+            kept = math.exp(-len(piece) / self._memory)
+            if _is_sound(piece, self._limit, kept, self._squares):
+                self._weight = kept * self._weight + len(piece)
                 tables.append(self._decode(self._engine, piece, good))
                 continue
             missing = ~(abs(piece) < self._limit)
@@ -110,22 +112,20 @@ class Decoder:
             dead = (dead if good is None else dead | ~good) & self._found.good
             if (dead != self._dead).any():
                 self._dead = dead
-                self._projection = self._found.projection * ~dead[:, None]
                 engine.leave_out(dead)
-        piece = piece.astype(np.float32, copy=False)
         self._count += len(piece)
-        self._glimpses.append(piece[::16].copy())
-        return engine.push(piece @ self._projection)
+        return engine.push(piece)
 
     def _report(self, tables: list[Floats]) -> tuple[Ints, Ints]:
         table = tables[0] if len(tables) == 1 else np.concatenate([np.zeros((0, 5)), *tables])
-        table = table[table[:, UNIT] < self._found.n_units]
-        return table[:, UNIT].astype(np.int64), table[:, TIME].astype(np.int64)
+        found = np.empty((2, len(table)), np.int64)
+        n = _pick_units(table, self._found.n_units, found)
+        return found[0, :n], found[1, :n]
 
     def skip(self, n_samples: int) -> None:
         """Pass over a gap. What was still open before it comes out of the next call."""
         if self._engine and not self._gap:
-            nothing = np.zeros((self._delay, self._projection.shape[1]), np.float32)
+            nothing = np.zeros((self._delay, len(self._dead)), np.float32)
             self._ended.append(self._engine.push(nothing, ending=True))
             self._gap = 1
         self._gap += n_samples
@@ -140,10 +140,10 @@ class Decoder:
     def quality(self) -> list[Quality]:
         """Of each unit, over its latest discharges. It is worked out at most once a second."""
         if self._count - self._quality[0] >= self._found.rate_hz:
-            glimpses = np.concatenate([np.zeros((1, len(self._dead))), *self._glimpses])
-            rms = np.sqrt(np.mean(glimpses**2, axis=0)) * (self._found.good & ~self._dead)
-            indices = decomposability(self._distinct, rms).tolist()
-            self._quality = self._count, [self._watch.quality(*each) for each in enumerate(indices)]
+            rms = np.sqrt(self._squares[1] / max(self._weight, 1)) * (
+                self._found.good & ~self._dead
+            )
+            self._quality = self._count, self._watch.quality(decomposability(self._distinct, rms))
         return self._quality[1]
 
     def health(self) -> dict[str, Any]:
@@ -161,6 +161,33 @@ class Decoder:
             "adapting": bool(engine and not engine.frozen),
             "shift_mm": round(math.hypot(*larynx.shift_mm), 2) if larynx and seen else None,
         }
+
+
+@brief_kernel
+def _is_sound(piece: Floats, limit: float, kept: float, squares: Floats) -> bool:
+    """Whether all samples are within the limit. If so, they are taken into ``squares``."""
+    newest, fading, sound = squares[0], squares[1], True
+    for c in range(len(newest)):
+        newest[c] = 0
+    for t in range(len(piece)):
+        for c in range(len(newest)):
+            newest[c] += piece[t, c] * piece[t, c]
+            sound &= abs(piece[t, c]) < np.float32(limit)
+    if sound:
+        for c in range(len(newest)):
+            fading[c] = kept * fading[c] + newest[c]
+    return sound
+
+
+@brief_kernel
+def _pick_units(table: Floats, n_units: int, found: Ints) -> int:
+    """Write the units and times of the discharges that are reported; returns how many."""
+    n = 0
+    for i in range(len(table)):
+        if table[i, UNIT] < n_units:
+            found[0, n], found[1, n] = table[i, UNIT], table[i, TIME]
+            n += 1
+    return n
 
 
 def decode_trials(

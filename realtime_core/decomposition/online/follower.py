@@ -28,7 +28,11 @@ class Follower:
         self._shifter, self._templates = shifter, templates
         self._spans = Spans.at(found.rate_hz)
         self._uncertainty = shifter.uncertainty(templates.calibrated, taps, self._spans)
-        self._tried_s = 0.0
+        self._tried_s, self._n_rebuilds = 0.0, -1
+        # Reading nothing loads the kernels, for which the first discharge would otherwise wait.
+        none, nothing = np.zeros(0, np.int64), np.zeros((0, 0), np.float32)
+        readings = shifter.read(nothing, none, none, templates.slopes, self._uncertainty)
+        self.larynx.observe(none, readings, np.zeros(0))
 
     def step(
         self, elapsed_s: float, residual: Tape, taps: Floats, table: Floats, watch: Watch
@@ -43,15 +47,18 @@ class Follower:
         if not len(table):
             return
         table = table[-_MOST_READINGS:]
-        units, starts = table[:, UNIT].astype(int), table[:, TIME].astype(int) - spans.match_before
-        around = residual[starts[0] - spans.order : starts[-1] + spans.match_length + spans.order]
-        weighted = slide(slide(around, taps), adjoint(taps))
-        energies = self._templates.filters.energies[units, None, None]
-        offsets, weights = self._shifter.read(
-            weighted,
-            starts - starts[0],
-            self._templates.slopes[units],
-            self._uncertainty[units] / (energies + 1e-6),
+        units, times = table[:, UNIT].astype(np.int64), table[:, TIME].astype(np.int64)
+        first, last = int(times[0]), int(times[-1])
+        around = residual[
+            first - spans.match_before - spans.order : last + spans.match_after + spans.order
+        ]
+        templates = self._templates
+        if templates.n_rebuilds != self._n_rebuilds:
+            self._n_rebuilds, self._adjoint = templates.n_rebuilds, adjoint(taps)
+            energies = templates.filters.energies[:, None, None]
+            self._covariances = self._uncertainty / (energies + 1e-6)
+        weighted = slide(slide(around, taps), self._adjoint)
+        readings = self._shifter.read(
+            weighted, times - first, units, templates.slopes, self._covariances
         )
-        weights = weights / np.maximum(watch.noise[units, None], 1)
-        larynx.observe(units, larynx.applied_mm[units] + offsets, weights)
+        larynx.observe(units, readings, watch.noise)

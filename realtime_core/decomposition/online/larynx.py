@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from realtime_core.arrays import Bools, Floats, Ints
+from realtime_core.compiling import brief_kernel
 from realtime_core.decomposition.model.shifting import SUREST, Shifter, share_of_movement
 from realtime_core.decomposition.units import Decomposition
 
@@ -18,41 +19,44 @@ _TEMPER = 0.4
 """Readings share their errors, so they count for this much in the shift and in the odds."""
 _ON_TRIAL = 3.0
 _FARTHEST_PITCHES = 1.75
-_WANDER = np.diag([0.25**2, 1.0])
+_WANDER = (0.25**2, 1.0)
 """Variance that place and speed gain in a second, in electrode pitches."""
+
+_PLACE, _SPEED, _PLACE_VARIANCE, _COVARIANCE, _SPEED_VARIANCE = range(5)
 
 
 class Larynx:
     """A Kalman filter of one shift and its speed, and each unit's odds of moving with it."""
 
     def __init__(self, found: Decomposition, shifter: Shifter) -> None:
-        self._shifter, self._origins_mm = shifter, found.origins_mm
-        self.mobility = found.mobility.copy()
-        self._state = np.zeros((2, 2))
-        """Rows x and y; columns place and speed."""
-        self._covariance = np.tile(np.diag([0.25 * shifter.pitch_mm**2, 0]), (2, 1, 1))
-        self.applied_mm = np.zeros_like(found.origins_mm)
+        self._shifter = shifter
+        self.mobility = found.mobility.astype(float)
+        self._state = np.zeros((2, 5))
+        """Rows x and y."""
+        self._state[:, _PLACE_VARIANCE] = 0.25 * shifter.pitch_mm**2
+        self._shares = share_of_movement(self.mobility)
+        self._wanted_mm = np.zeros(found.origins_mm.shape)
+        self._origins_mm = np.ascontiguousarray(found.origins_mm, float)
+        self.applied_mm: Floats = np.zeros_like(self._wanted_mm)
         """How far each template in use has been moved."""
         self.unseen_s = 0.0
         self.apply()
 
     @property
     def shift_mm(self) -> Floats:
-        return self._state[:, 0]
-
-    def _wanted_mm(self) -> Floats:
-        ahead = self._state @ [1, _LEAD_S]
-        return share_of_movement(self.mobility)[:, None] * (ahead - self._origins_mm)
+        return self._state[:, _PLACE]
 
     def has_moved(self) -> bool:
         """Whether the templates in use are too far from where the units are."""
-        return bool(
-            abs(self._wanted_mm() - self.applied_mm).max() > _STALE_PITCHES * self._shifter.pitch_mm
-        )
+        return self._aim() > _STALE_PITCHES * self._shifter.pitch_mm
 
     def apply(self) -> Floats:
-        self.applied_mm = self._shifter.rounded(self._wanted_mm())
+        self._aim()
+        self.applied_mm = self._shifter.rounded(self._wanted_mm)
         return self.applied_mm
+
+    def _aim(self) -> float:
+        return _aim(self._state, self._shares, self._origins_mm, self.applied_mm, self._wanted_mm)
 
     def advance(self, elapsed_s: float) -> None:
         """Left unseen, the larynx is taken to sink back to where it was calibrated."""
@@ -60,11 +64,17 @@ class Larynx:
         lost = self.unseen_s > 0.3
         stay = math.exp(-elapsed_s / _HOMING_S) if lost else 1.0
         coast = math.exp(-elapsed_s / (0.1 if lost else _COASTING_S))
-        step = np.array([[stay, min(elapsed_s, 0.25)], [0, coast]])
-        pitch = self._shifter.pitch_mm
-        wander = min(elapsed_s, 1.0) * pitch**2 * _WANDER
-        self._state = self._state @ step.T
-        self._covariance = step @ self._covariance @ step.T + wander
+        step, wander = min(elapsed_s, 0.25), min(elapsed_s, 1.0) * self._shifter.pitch_mm**2
+        self._state[:] = [
+            (
+                stay * place + step * speed,
+                coast * speed,
+                stay * (stay * a + 2 * step * b) + step * step * c + wander * _WANDER[0],
+                coast * (stay * b + step * c),
+                coast * coast * c + wander * _WANDER[1],
+            )
+            for place, speed, a, b, c in self._state.tolist()
+        ]
 
     def try_otherwise(self, unseen: Bools) -> Bools:
         """An unseen unit that may or may not have moved is looked for at each place in turn.
@@ -78,25 +88,72 @@ class Larynx:
         odds = self.mobility[doubtful]
         leaning = np.where(odds > -0.5, _ON_TRIAL, -_ON_TRIAL)
         self.mobility[doubtful] = np.where(abs(odds) == _ON_TRIAL, -odds, leaning)
+        self._shares = share_of_movement(self.mobility)
         return doubtful
 
-    def observe(self, units: Ints, seen_mm: Floats, weights: Floats) -> None:
-        """Take discharges that lay ``seen_mm`` from their units' calibrated templates."""
-        pitch = self._shifter.pitch_mm
-        shares = share_of_movement(self.mobility[units])[:, None]
-        misses = seen_mm - shares * (self.shift_mm - self._origins_mm[units])
-        weights = weights / (1 + misses**2 * weights / 9)
-        # Even a unit thought still has a little say, so that a wrong belief can be undone.
-        says = _TRUST * weights * np.maximum(shares, 0.02)
-        information = says.sum(axis=0)
-        row = self._covariance[:, 0].copy()
-        gains = row / (1 + information * row[:, 0])[:, None]
-        self._state += gains * (says * misses).sum(axis=0)[:, None]
-        self._covariance -= information[:, None, None] * gains[:, :, None] * row[:, None]
-        self._state[:, 0] /= max(1.0, math.hypot(*self.shift_mm) / (_FARTHEST_PITCHES * pitch))
-        if shares.max() > 0.4:
+    def observe(self, units: Ints, readings: Floats, noise: Floats) -> None:
+        """Take the ``Shifter.read`` of these units' discharges, and every unit's noise."""
+        farthest_mm = _FARTHEST_PITCHES * self._shifter.pitch_mm
+        known = (self._shares, self._origins_mm, self.applied_mm, noise)
+        if _observe(units, readings, *known, farthest_mm, self._state, self.mobility) > 0.4:
             self.unseen_s = 0.0
-        moved = self.shift_mm - self._origins_mm[units]
-        evidence = (weights * moved * (seen_mm - moved / 2)).sum(axis=1)
-        np.add.at(self.mobility, units, np.clip(_TEMPER * evidence, -1, 1))
-        np.clip(self.mobility, -SUREST, SUREST, out=self.mobility)
+        self._shares = share_of_movement(self.mobility)
+
+
+@brief_kernel
+def _aim(
+    state: Floats, shares: Floats, origins_mm: Floats, applied_mm: Floats, wanted_mm: Floats
+) -> float:
+    """Write where each template should be; returns the most that an applied one is off."""
+    most_mm = 0.0
+    for axis in range(2):
+        ahead_mm = state[axis, _PLACE] + _LEAD_S * state[axis, _SPEED]
+        for unit in range(len(shares)):
+            wanted_mm[unit, axis] = shares[unit] * (ahead_mm - origins_mm[unit, axis])
+            most_mm = max(most_mm, abs(wanted_mm[unit, axis] - applied_mm[unit, axis]))
+    return most_mm
+
+
+@brief_kernel
+def _observe(
+    units: Ints,
+    readings: Floats,
+    shares: Floats,
+    origins_mm: Floats,
+    applied_mm: Floats,
+    noise: Floats,
+    farthest_mm: float,
+    state: Floats,
+    mobility: Floats,
+) -> float:
+    """Correct the state and the odds. Returns the largest share among the units seen."""
+    seen_mm, weights, largest = readings[0], readings[1], 0.0
+    for axis in range(2):
+        own, information, pull = state[axis], 0.0, 0.0
+        for i in range(len(units)):
+            unit = units[i]
+            seen_mm[i, axis] += applied_mm[unit, axis]
+            miss = seen_mm[i, axis] - shares[unit] * (own[_PLACE] - origins_mm[unit, axis])
+            weight = weights[i, axis] / max(noise[unit], 1.0)
+            weights[i, axis] = weight / (1 + miss * miss * weight / 9)
+            # Even a unit thought still has a little say, so that a wrong belief can be undone.
+            say = _TRUST * weights[i, axis] * max(shares[unit], 0.02)
+            information, pull = information + say, pull + say * miss
+            largest = max(largest, shares[unit])
+        kept = 1 / (1 + information * own[_PLACE_VARIANCE])
+        own[_SPEED_VARIANCE] -= information * kept * own[_COVARIANCE] * own[_COVARIANCE]
+        own[_PLACE_VARIANCE] *= kept
+        own[_COVARIANCE] *= kept
+        own[_PLACE] += own[_PLACE_VARIANCE] * pull
+        own[_SPEED] += own[_COVARIANCE] * pull
+    excess = max(1.0, math.hypot(state[0, _PLACE], state[1, _PLACE]) / farthest_mm)
+    state[0, _PLACE] /= excess
+    state[1, _PLACE] /= excess
+    for i in range(len(units)):
+        unit, evidence = units[i], 0.0
+        for axis in range(2):
+            moved = state[axis, _PLACE] - origins_mm[unit, axis]
+            evidence += weights[i, axis] * moved * (seen_mm[i, axis] - moved / 2)
+        odds = mobility[unit] + min(max(_TEMPER * evidence, -1.0), 1.0)
+        mobility[unit] = min(max(odds, -SUREST), SUREST)
+    return largest

@@ -15,15 +15,18 @@ class Tape:
         """The sample number of ``samples[0]``."""
         self.stop = stop
 
-    def append(self, samples: Floats) -> None:
+    def extend(self, n_samples: int) -> int:
+        """Move on by so many samples; returns the row of ``samples`` at which they begin.
+
+        These rows may hold what was subtracted ahead of time, so new samples are to be added.
+        """
         end = self.stop - self.first
-        if end + len(samples) > 3 * self._length:
+        if end + n_samples > 3 * self._length:
             self.samples[: 2 * self._length] = self.samples[end - self._length : end + self._length]
             self.samples[2 * self._length :] = 0
             self.first, end = self.stop - self._length, self._length
-        # Adding lets a discharge be subtracted from samples that have yet to come.
-        self.samples[end : end + len(samples)] += samples
-        self.stop += len(samples)
+        self.stop += n_samples
+        return end
 
     def __getitem__(self, span: slice) -> Floats:
         return self.samples[span.start - self.first : span.stop - self.first]

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from realtime_core.arrays import Floats
+from realtime_core.arrays import Floats, Ints
+from realtime_core.compiling import brief_kernel
 from realtime_core.decomposition.model.kernels import SIZE, STIFFNESS, UNIT, gather
 from realtime_core.decomposition.model.matching import (
+    FilterBank,
     denoisers,
-    make_filters,
     match_window,
     template_fade,
     whiten_templates,
@@ -17,6 +18,7 @@ from realtime_core.decomposition.units import Decomposition
 
 _GAIN_RATE = 0.02
 _GAIN_LIMITS = (0.5, 2.0)
+_STALE_GAIN = 0.12
 _BATCH = 15
 _ANCHOR = (100, 400)
 """The fewest and the most discharges that the calibrated template counts for."""
@@ -33,34 +35,30 @@ class Templates:
         self.calibrated = found.sources_uv @ found.projection
         self._anchor = np.clip(found.counts, *_ANCHOR)
         self._window, self._fade = match_window(self._spans), template_fade(self._spans)
-        self._denoisers = denoisers(
-            whiten_templates(self.calibrated, taps)[:, self._window], found.counts
-        )
-        n = len(self.calibrated)
+        cleaners = denoisers(whiten_templates(self.calibrated, taps)[:, self._window], found.counts)
+        n, _, width = self.calibrated.shape
+        self.bank = FilterBank(cleaners, width, self._spans)
+        self._taps: Floats | None = None
+        self.filters, self.n_rebuilds = self.bank.filters, 0
+        self.waves = np.zeros_like(self.calibrated)
+        self.slopes = np.zeros((n, 2, self._spans.match_length, width), np.float32)
+        """How each matched window changes with a shift; zero where shifts are not followed."""
         self._refined = self.calibrated.copy()
         self._left = np.zeros_like(self.calibrated)
         self._seen = np.zeros(n)
         self._gains: Floats = np.ones(n)
-        self._applied_gains: Floats = self._gains
+        self._applied_gains: Floats = np.ones(n)
         self._shifts_mm: Floats = np.zeros((n, 2))
-
-    def gains_moved(self) -> bool:
-        return bool(abs(self._gains / self._applied_gains - 1).max() > 0.12)
+        self.gains_moved = False
+        """Whether a template in use has come to be of the wrong size."""
 
     def learn(self, residual: Floats, table: Floats, first: int) -> None:
         """Take what these discharges left in the residual, which begins at sample ``first``."""
-        units, n = table[:, UNIT].astype(int), len(self._gains)
-        sizes = (1 + STIFFNESS) * table[:, SIZE] - STIFFNESS
-        misses = np.clip(sizes, 0.5, 1.5) * self._applied_gains[units] - self._gains[units]
-        self._gains = np.clip(
-            self._gains + _GAIN_RATE * np.bincount(units, misses, n), *_GAIN_LIMITS
-        )
+        self.gains_moved = _learn_gains(table, self._applied_gains, self._gains, self._seen)
         left = self._left.reshape(len(self._left), -1)
         gather(residual.reshape(-1), left, residual.shape[1], table, self._spans.before + first)
-        self._seen += np.bincount(units, minlength=n)
 
-    def _refine(self) -> None:
-        units = np.flatnonzero(self._seen >= _BATCH)
+    def _refine(self, units: Ints) -> None:
         left: Floats = self._left[units] * self._fade
         seen = self._seen[units]
         if self._shifter:
@@ -75,15 +73,41 @@ class Templates:
         self._left[units], self._seen[units] = 0, 0
 
     def rebuild(self, taps: Floats, shifts_mm: Floats | None) -> None:
-        """Set ``waves`` and ``filters``, and with a shifter ``slopes``."""
-        self._refine()
-        self._applied_gains = self._gains
-        self.waves: Floats = self._refined * self._gains.astype(np.float32)[:, None, None]
-        if self._shifter and shifts_mm is not None:
-            moved = np.flatnonzero(
-                abs(shifts_mm - self._shifts_mm).max(axis=1) > 1.5 * self._shifter.step_mm
-            )
-            self._left[moved], self._seen[moved], self._shifts_mm = 0, 0, shifts_mm
-            self.waves = self._shifter.move(self.waves, shifts_mm)
-            self.slopes = self._shifter.slopes(self.waves[:, self._window])
-        self.filters = make_filters(self.waves, taps, self._denoisers, self._spans)
+        """Renew ``waves``, ``slopes`` and ``filters``.
+
+        While the whitening stays, only units that have moved or changed in size are touched.
+        """
+        shifter, shifts_mm = self._shifter, self._shifts_mm if shifts_mm is None else shifts_mm
+        moved_mm = abs(shifts_mm - self._shifts_mm).max(axis=1)
+        resized = abs(self._gains / self._applied_gains - 1) > _STALE_GAIN / 2
+        units = np.flatnonzero((moved_mm > 0) | resized | (taps is not self._taps))
+        if len(ripe := units[self._seen[units] >= _BATCH]):
+            self._refine(ripe)
+        self._taps, self._shifts_mm = taps, shifts_mm
+        self._applied_gains[units] = gains = self._gains[units]
+        waves: Floats = self._refined[units]
+        waves *= gains.astype(np.float32)[:, None, None]
+        if shifter:
+            far = np.flatnonzero(moved_mm > 1.5 * shifter.step_mm)
+            self._left[far], self._seen[far] = 0, 0
+            waves = shifter.move(waves, shifts_mm[units])
+            self.slopes[units] = shifter.slopes(waves[:, self._window])
+        self.waves[units] = waves
+        self.bank.renew(units, waves, taps)
+        self.n_rebuilds += 1
+        self.gains_moved = False
+
+
+@brief_kernel
+def _learn_gains(table: Floats, applied: Floats, gains: Floats, seen: Floats) -> bool:
+    """Count the discharges and heed their sizes; returns whether any applied gain is stale."""
+    for i in range(len(table)):
+        unit = int(table[i, UNIT])
+        size = min(max((1 + STIFFNESS) * table[i, SIZE] - STIFFNESS, 0.5), 1.5)
+        gain = gains[unit] + _GAIN_RATE * (size * applied[unit] - gains[unit])
+        gains[unit] = min(max(gain, _GAIN_LIMITS[0]), _GAIN_LIMITS[1])
+        seen[unit] += 1
+    stale = False
+    for unit in range(len(gains)):
+        stale |= abs(gains[unit] / applied[unit] - 1) > _STALE_GAIN
+    return stale

@@ -64,7 +64,7 @@ def test_a_bad_stretch_gives_absent_values_and_poisons_nothing(subject, glide, v
         values[round(1.0 * info.rate_hz) : round(2.0 * info.rate_hz)] = value
 
     clean, result = run(subject, glide), run(subject, spoiled(glide, spoil))
-    during, after = (abs(result.time_s - 1.8) < 0.15), result.time_s > 3.5
+    during, after = (abs(result.time_s - 1.5) < 0.45), result.time_s > 3.5
     for key in ("ct", "cst", "spl_db", "reference"):
         assert np.isnan(getattr(result, key)[during]).all(), key
         error = abs(getattr(result, key) - getattr(clean, key))[after]

@@ -1,5 +1,7 @@
 """The ``crico`` command: one module a subcommand, imported only when it is run."""
 
+import atexit
+import gc
 import os
 import sys
 from importlib import import_module
@@ -61,13 +63,18 @@ def _build(chosen: str | None) -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: with status 2 and one message on bad input."""
-    arguments = sys.argv[1:] if arguments is None else arguments
     # Idle BLAS workers spin between hops, and thread counts would change the rounding of results.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a Windows code page lacks many characters
             stream.reconfigure(errors="backslashreplace")
+    if arguments is None:
+        # The libraries bring a million lasting objects. Walking them over and over while they
+        # load, and once more at the end, would take a second.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
+        arguments = sys.argv[1:]
     try:
         chosen = next((word for word in arguments if not word.startswith("-")), None)
         _build(chosen)(arguments, prog_name="crico")

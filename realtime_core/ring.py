@@ -30,7 +30,8 @@ class RingBuffer:
         at = (self.count + len(samples) - len(kept)) % capacity
         head = min(len(kept), capacity - at)
         self._rows[at : at + head] = kept[:head]
-        self._rows[: len(kept) - head] = kept[head:]
+        if head < len(kept):
+            self._rows[: len(kept) - head] = kept[head:]
         self._advance(len(samples))
 
     def skip(self, n_samples: int) -> None:

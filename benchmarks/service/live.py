@@ -38,6 +38,7 @@ class Seen:
     """What the clients received, and the service's state once a second."""
 
     latencies_ms: list[float] = field(default_factory=list)
+    times_s: list[float] = field(default_factory=list)
     late_ms: list[float] = field(default_factory=list)
     with_ct: int = 0
     dropped: int = 0
@@ -54,6 +55,7 @@ async def listen(address: str, seconds: float, seen: Seen) -> None:
                 seen.dropped += 0 if previous is None else frame["seq"] - previous - 1
                 previous = frame["seq"]
                 seen.with_ct += frame["ct"] is not None
+                seen.times_s.append(frame["time_s"])
                 latency_ms = frame["latency_ms"]
                 seen.latencies_ms.append(np.inf if latency_ms is None else latency_ms)
 
@@ -83,6 +85,15 @@ async def watch(address: str, pid: int, options: argparse.Namespace, seen: Seen)
                 await client.post("/api/calibration", json={"seconds": 20})
         await clients
         return status | {"recording": (await client.post("/api/recording/stop")).json()}
+
+
+def latest(seen: Seen) -> str:
+    """The five worst stretches of two seconds, which tell a cause that recurs from chance."""
+    worst: dict[int, float] = {}
+    for time_s, latency_ms in zip(seen.times_s, seen.latencies_ms, strict=True):
+        start_s = int(time_s // 2) * 2
+        worst[start_s] = max(worst.get(start_s, 0), latency_ms)
+    return ", ".join(f"{at} ({worst[at]:.0f})" for at in sorted(worst, key=worst.get)[-5:])
 
 
 def measure(options: argparse.Namespace, folder: Path) -> None:
@@ -128,6 +139,7 @@ def measure(options: argparse.Namespace, folder: Path) -> None:
             ("Latency median, ms", median_ms, f"{median_ms / HOP_MS:.2f} of a hop"),
             ("Latency p99, ms", p99_ms, f"{p99_ms / HOP_MS:.2f} of a hop"),
             ("Latency at most, ms", most_ms, f"{most_ms / HOP_MS:.2f} of a hop"),
+            ("Latest frames, at s (ms)", latest(seen), ""),
             (
                 "An idle process wakes late by, p99 ms",
                 np.percentile(seen.late_ms, 99),

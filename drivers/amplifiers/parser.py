@@ -13,6 +13,7 @@ Run = tuple[int, Array]
 
 _CONFIRMING_STEPS = 8
 _MAX_DOUBTFUL_FRAMES = 64
+_COUNTS = np.arange(1 << 16, dtype=np.uint16)
 
 
 class FrameParser:
@@ -57,6 +58,9 @@ class CounterCheck:
         if not len(frames):
             return []
         column = frames[:, self._column]
+        if self._last is not None and self._follows_on(column, self._last):
+            self._last = int(column[-1])
+            return [(0, frames)]
         counter = (np.nan_to_num(column) if column.dtype.kind == "f" else column).astype(np.int64)
         if self._last is None:
             begin = self._begin(counter)
@@ -82,6 +86,13 @@ class CounterCheck:
         if released < len(frames):
             self._hold(frames[released:], fail=not runs)
         return runs
+
+    def _follows_on(self, column: Array, last: int) -> bool:
+        """A quick look for the usual case: a counter of whole numbers that steps by one."""
+        if column.dtype.kind == "f" or self._steps != (1,):
+            return False
+        expected = _COUNTS[(last + 1) & 0xFFFF :][: len(column)]
+        return column.astype(np.uint16).tobytes() == expected.tobytes()
 
     def _begin(self, counter: Array) -> int | None:
         """Where the counter's first even stretch begins, which also tells its step."""

@@ -17,7 +17,7 @@ from drivers.source import Block, DeviceError, Event, Gap, Source, now_s
 from drivers.streams import StreamInfo
 from realtime_core.arrays import Array
 
-GATHER_S = 0.004
+GATHER_S = 0.002
 """Least time between reads. Devices send thousands of tiny packets a second."""
 
 _QUIET_S = 0.1

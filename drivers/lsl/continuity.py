@@ -65,16 +65,20 @@ class StampCheck:
 
     def _pass_until_a_step(self, samples: Array, stamps_s: Floats, arrival_s: float) -> list[Run]:
         previous_s = stamps_s[0] - self._period_s if self._stamp_s is None else self._stamp_s
-        steps_s = np.diff(stamps_s, prepend=previous_s) - self._period_s
-        doubtful = np.flatnonzero(steps_s > self._tolerance_s())
-        n_good = int(doubtful[0]) if len(doubtful) else len(samples)
-        if n_good:
+        steps_s = stamps_s - self._period_s
+        steps_s[0] -= previous_s
+        steps_s[1:] -= stamps_s[:-1]
+        n_good, wobble_s = len(samples), float(abs(steps_s).max())
+        if wobble_s > min(self._tolerance_s(), _BACK_JUMP_S):
+            doubtful = np.flatnonzero(steps_s > self._tolerance_s())
+            n_good = int(doubtful[0]) if len(doubtful) else len(samples)
             steps_s = steps_s[:n_good]
             back = steps_s < -_BACK_JUMP_S
             self.jumps += int(back.sum())
             self.shift_s -= float(steps_s[back].sum())
-            self._jitter_s *= math.exp(-n_good * self._period_s / _JITTER_MEMORY_S)
             wobble_s = float(np.abs(steps_s[~back]).max(initial=0.0))
+        if n_good:
+            self._jitter_s *= math.exp(-n_good * self._period_s / _JITTER_MEMORY_S)
             self._jitter_s = max(self._jitter_s, min(wobble_s, _UNLEARNT_STEP_S))
             self._advance(n_good, stamps_s[n_good - 1], arrival_s)
         if n_good < len(samples):

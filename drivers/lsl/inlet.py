@@ -23,6 +23,7 @@ MAX_CHANNELS = 4096
 
 _BUFFER_S = 30
 _FOREIGN_CLOCK_S = 5.0
+_CLOCK_EVERY_S = 0.5
 # By LSL's code for a channel format: the type that is stored, and full scale for sound.
 _FORMATS = {
     1: ("float32", 1),
@@ -55,7 +56,7 @@ class Inlet:
         self._to_host_s = -lsl_less_host_s(pylsl)
         self._most = max(64, min(round(self.rate_hz / 2), (1 << 20) // self.n_channels))
         self._units = [unit.lower().removesuffix("s") for unit in self.description.units]
-        self._scale_is_given = False
+        self._scale_is_given, self._measured_s = False, -np.inf
         labels = [input_key(label) for label in self.description.labels]
         self._counter = labels.index("SAMPLECOUNTER") if "SAMPLECOUNTER" in labels else None
         self._counter_check = None if self._counter is None else CounterCheck(self._counter)
@@ -151,6 +152,7 @@ class Inlet:
     def measure_clock(self, *, wait: bool) -> None:
         """The first measurement takes over half a second; later ones are at hand."""
         self._correction_s: float = self._inlet.time_correction(self._timeout_s if wait else 0.0)
+        self._measured_s = now_s()
 
     def start(self) -> None:
         self._inlet.open_stream(self._timeout_s)
@@ -158,7 +160,7 @@ class Inlet:
     def pull(self, timeout_s: float) -> tuple[Array, Floats]:
         """Samples with their stamps on the host's clock."""
         samples, stamps_s = self._inlet.pull_chunk(timeout_s, self._most, min_samples=1)
-        if len(samples):
+        if len(samples) and now_s() - self._measured_s > _CLOCK_EVERY_S:
             self.measure_clock(wait=True)
         # A copy, as the array that was pulled into has room for many more.
         return np.array(samples), stamps_s + (self._correction_s + self._to_host_s)

@@ -1,8 +1,10 @@
 """The web application around an engine."""
 
+import asyncio
 from typing import Any
 
 from fastapi import FastAPI, Request
+from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 
@@ -23,6 +25,13 @@ def _refuse_shape(request: Request, error: Any) -> JSONResponse:
     first = error.errors()[0]
     where = ".".join(str(part) for part in first["loc"][1:]) or "The request"
     return JSONResponse({"detail": f"{where}: {first['msg']}."}, 422)
+
+
+def warm_up(app: FastAPI) -> None:
+    """Do what FastAPI leaves to the first requests, when it would hold up a few frames."""
+    for route in app.routes:
+        route.matches({"type": "http", "method": "GET", "path": "/none", "headers": []})
+    asyncio.run(run_in_threadpool(int))
 
 
 def create_app(engine: Engine, access: Access | None = None) -> FastAPI:

@@ -2,11 +2,13 @@
 
 import asyncio
 import json
+import math
 from collections import deque
 from contextlib import suppress
 
 from fastapi import WebSocket, WebSocketDisconnect
 
+from drivers.source import now_s
 from service.live import Outgoing
 
 QUEUED_MESSAGES = 200
@@ -20,6 +22,8 @@ class _Client:
         self.queue: deque[Outgoing] = deque(maxlen=QUEUED_MESSAGES)
         self.dropped = 0
         self.ready = asyncio.Event()
+        self.stuck = asyncio.Event()
+        self.sending_since_s = math.inf
 
 
 class FrameHub:
@@ -39,7 +43,10 @@ class FrameHub:
                 self._loop.call_soon_threadsafe(self._queue, outgoing)
 
     def _queue(self, outgoing: Outgoing) -> None:
+        stuck_before_s = now_s() - STUCK_S
         for client in self._clients:
+            if client.sending_since_s < stuck_before_s:
+                client.stuck.set()
             client.dropped += len(client.queue) == QUEUED_MESSAGES
             client.queue.append(outgoing)
             client.ready.set()
@@ -51,7 +58,8 @@ class FrameHub:
         tasks = []
         try:
             await socket.accept()
-            tasks = [asyncio.create_task(job) for job in (_send(socket, client), _listen(socket))]
+            jobs = (_send(socket, client), _listen(socket), client.stuck.wait())
+            tasks = [asyncio.create_task(job) for job in jobs]
             await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         finally:
             self._clients.discard(client)
@@ -75,5 +83,6 @@ async def _send(socket: WebSocket, client: _Client) -> None:
                     client.dropped = 0
                 else:
                     text = client.queue.popleft().text()
-                async with asyncio.timeout(STUCK_S):
-                    await socket.send_text(text)
+                client.sending_since_s = now_s()
+                await socket.send_text(text)
+            client.sending_since_s = math.inf

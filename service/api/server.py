@@ -13,7 +13,7 @@ from urllib.parse import quote
 import uvicorn
 
 from realtime_core.errors import InputError
-from service.api.app import create_app
+from service.api.app import create_app, warm_up
 from service.api.guard import MAX_CONNECTIONS, MAX_SOCKET_MESSAGE_BYTES, Access
 from service.live import Engine
 
@@ -45,8 +45,10 @@ def address_of(listener: socket.socket, access: Access) -> str:
 
 
 def make_server(engine: Engine, access: Access) -> uvicorn.Server:
+    app = create_app(engine, access)
+    warm_up(app)
     config = uvicorn.Config(
-        create_app(engine, access),
+        app,
         log_level="warning",
         access_log=False,  # addresses can hold the token
         ws_max_size=MAX_SOCKET_MESSAGE_BYTES,

@@ -3,6 +3,7 @@
 import logging
 import math
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from typing import Any, Literal
@@ -11,6 +12,7 @@ from drivers.replay import ReplaySource
 from drivers.source import Block, DeviceError, Event, Gap, Source, now_s
 from drivers.streams import Marker, StreamInfo, main_stream
 from realtime_core.errors import InputError
+from realtime_core.frames import HOP_S
 from service.live.acquisition.pacing import HOLD_S, Pacer
 from service.live.acquisition.streams import HISTORY_S, SPARE_S, LiveStream
 from service.pipeline.pipeline import ANALYSED
@@ -23,6 +25,8 @@ SILENCE_S = 5.0
 """A device that has sent nothing for this long is opened again."""
 RETRY_S = 0.5
 _POLL_S = 0.02
+_LONGEST_REST_S = 0.014
+"""So much of the widest rig's samples fits any socket's first buffer."""
 
 
 def _layout(infos: tuple[StreamInfo, ...]) -> list[tuple[Any, ...]]:
@@ -57,6 +61,7 @@ class Device:
         self.joins_at: Callable[[float], float] = lambda host_s: 0.0
         """The device time of a first sample that comes at this host time."""
         self._layout: list[tuple[Any, ...]] = []
+        self._analysed: list[LiveStream] = []
         self._polled_s = math.inf
         self._held: list[Event] = []
         self._held_samples = 0
@@ -133,6 +138,7 @@ class Device:
                 info.name: LiveStream(info, HISTORY_S if info in analysed else SPARE_S)
                 for info in dict.fromkeys((*analysed, *infos))
             }
+            self._analysed = [self.streams[info.name] for info in analysed]
         elif _layout(infos) != self._layout:
             raise DeviceError(
                 "It came back with other channels or rates. Set it as it was, or restart crico."
@@ -162,6 +168,21 @@ class Device:
             self._polled_s = asked_s
             if events and (self.markers or self.awaited()):
                 self._wake.set()
+            if events and (rest_s := self._rest_s()) > 0:
+                time.sleep(rest_s)
+
+    def _rest_s(self) -> float:
+        """How long to leave the samples unread: never past the moment when a hop can be complete.
+
+        Reading each packet as it comes would take more time than the whole analysis.
+        """
+        if self.patient or self._held or not (self.started and self._analysed):
+            return 0.0
+        clock = self.clock
+        reached_s = min(stream.stop_s for stream in self._analysed)
+        missing_s = HOP_S - (reached_s + 1e-7) % HOP_S - (clock.stop_s - reached_s)
+        wait_s = self.pacer.offset_s + clock.count / clock.info.rate_hz + missing_s - now_s()
+        return wait_s if wait_s < _LONGEST_REST_S else min(wait_s / 2, _LONGEST_REST_S)
 
     def _take(self, events: list[Event], now: float) -> bool:
         """Store samples, or hold them until their place in time is known. False if none came."""

@@ -42,6 +42,13 @@ class LiveStream:
         return self._ring.count
 
     @property
+    def stop_s(self) -> float:
+        """How far its samples reach on the engine's clock."""
+        if not self.alignments:
+            return self.count / self.info.rate_hz
+        return self.alignments[-1].origin_s + self.count / self.alignments[-1].rate_hz
+
+    @property
     def oldest(self) -> int:
         return max(self.first, self._ring.oldest)
 

@@ -44,6 +44,11 @@ class StreamInfo:
     def n_channels(self) -> int:
         return len(self.labels)
 
+    @property
+    def wire_muscles(self) -> tuple[str, ...]:
+        """Each wire's muscle. The first wire is the CT's if none is labelled."""
+        return self.muscles if any(self.muscles) else ("CT", *[""] * (self.n_channels - 1))
+
     def in_unit(self, counts: Array) -> Floats:
         """Raw counts as float32 in ``unit``. Live and stored samples both go through here."""
         return np.multiply(counts, np.float32(self.scale), dtype=np.float32)

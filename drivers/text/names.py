@@ -5,6 +5,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from realtime_core.errors import InputError
+
 _WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
@@ -22,6 +24,14 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     listed = list(known.values())
     more = ", ..." if len(listed) > 30 else ""
     return f"Choose from: {', '.join(listed[:30])}{more}." if listed else "There is none to choose."
+
+
+def choice_named(word: str, choices: Iterable[str], what: str) -> str:
+    """The choice that a user's word names. ``what`` says in the refusal what was asked for."""
+    known = {fold(choice): choice for choice in choices}
+    if fold(word) not in known:
+        raise InputError(f"There is no {what} '{word}'. {suggest(word, known.values())}")
+    return known[fold(word)]
 
 
 def safe_name(text: str) -> str:

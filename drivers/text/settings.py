@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_args, ge
 
 from drivers.text.decoding import read_text
 from drivers.text.names import fold, suggest
-from realtime_core.errors import InputError
+from realtime_core.errors import InputError, refuse_newer
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
@@ -42,6 +42,13 @@ def read_toml(path: Path) -> dict[str, Any]:
                 raise InputError(
                     f"{path}, line {index + 1} ({line.strip()[:80]}): {cause}. {_remedy(line)}"
                 ) from None
+
+
+def check_version(settings: Mapping[str, Any], path: Path, known: int) -> None:
+    """To be called first, or a newer file's keys would be reported as misspelt."""
+    for key, version in settings.items():
+        if fold(key) == "format_version" and isinstance(version, int | float):
+            refuse_newer(path, version, known)
 
 
 def _drop_title(lines: list[str]) -> None:

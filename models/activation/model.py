@@ -12,7 +12,7 @@ from models.activation.features import NAMES, Features, columns
 from models.normalization import Normalization
 from models.normalization.stored import read_stored
 from realtime_core.arrays import Bools, Floats
-from realtime_core.errors import InputError
+from realtime_core.errors import InputError, refuse_newer
 from realtime_core.frames import Measures
 
 FORMAT_VERSION = 1
@@ -61,11 +61,7 @@ class ActivationModel:
             raise InputError(f"{name}: the model is damaged ({error!r}). {_REMEDY}") from error
 
     def _read_card(self, card: dict[str, Any], name: object) -> None:
-        if card["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{name} is a model of format version {card['format_version']}, and this crico "
-                f"reads up to version {FORMAT_VERSION}. Update crico."
-            )
+        refuse_newer(name, card["format_version"], FORMAT_VERSION)
         self.card = card
         self.normalization = Normalization.from_dict(card["normalization"], name)
         """The one that it was trained with."""

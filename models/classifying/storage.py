@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from realtime_core.arrays import Array
-from realtime_core.errors import InputError
+from realtime_core.errors import InputError, refuse_newer
 
 FORMAT_VERSION = 1
 MAX_BYTES = 256 * 2**20
@@ -42,8 +42,7 @@ def reading_model(
             arrays = dict(file)
         if str(arrays.pop("kind")) != kind:
             raise ValueError("another kind of file")
-        if int(arrays.pop("format_version")) > FORMAT_VERSION:
-            raise InputError(f"{path} was made by a newer crico. Update crico to use it.")
+        refuse_newer(path, int(arrays.pop("format_version")), FORMAT_VERSION)
         card = json.loads(str(arrays.pop("card")))
         if not all(np.isfinite(array).all() for array in arrays.values()):
             raise ValueError("not finite")

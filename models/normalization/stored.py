@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from realtime_core.errors import InputError
+from realtime_core.errors import InputError, refuse_newer
 
 FORMAT_VERSION = 1
 _KIND = "crico normalization"
@@ -69,16 +69,14 @@ class Normalization:
         if not isinstance(content, Mapping) or content.get("kind") != _KIND:
             raise InputError(f"{name} is not a normalisation file, or is cut off. {remedy}")
         try:
-            if content["format_version"] <= FORMAT_VERSION:
-                return cls(tuple(map(_session_from, content["sessions"])))
+            refuse_newer(name, content["format_version"], FORMAT_VERSION)
+            return cls(tuple(map(_session_from, content["sessions"])))
+        except InputError:
+            raise
         except KeyError as error:
             raise InputError(f"{name}: the normalisation lacks {error}. {remedy}") from error
         except (TypeError, ValueError, AttributeError, OverflowError) as error:
             raise InputError(f"{name}: the normalisation is damaged ({error}). {remedy}") from error
-        raise InputError(
-            f"{name} is a normalisation of format version {content['format_version']}, and this "
-            f"crico reads up to version {FORMAT_VERSION}. Update crico."
-        )
 
 
 def _session_from(content: Mapping[str, Any]) -> SessionScales:

@@ -34,9 +34,7 @@ def wires_of(trial: Trial) -> Signal:
 
 
 def muscles_of(trial: Trial) -> tuple[str, ...]:
-    """Each wire's muscle. As in the live path, the first wire is the CT's if none is labelled."""
-    info = wires_of(trial).info
-    return info.muscles if any(info.muscles) else ("CT", *[""] * (info.n_channels - 1))
+    return wires_of(trial).info.wire_muscles
 
 
 def within(time_s: Floats, trials: Sequence[Trial]) -> Bools:

@@ -9,7 +9,7 @@ from drivers.outputs import check_output, writing
 from drivers.text import suggest, write_csv
 from realtime_core.arrays import Progress, no_progress
 from realtime_core.decomposition import PRESETS
-from realtime_core.errors import InputError
+from realtime_core.errors import InputError, refuse_newer
 from service import __version__
 from service.batch.session import SessionResult, Settings, row_of, run_session
 from service.batch.steps import FORMAT_VERSION, Facts, explain, load_json, save_json
@@ -95,8 +95,7 @@ def _claim(
         )
     check_output(output / MARK, force=True)
     earlier = load_json(output / MARK)
-    if earlier.get("format_version", 0) > FORMAT_VERSION:
-        raise InputError(f"{output} was written by a newer crico. Update crico to go on with it.")
+    refuse_newer(output, earlier.get("format_version", 0), FORMAT_VERSION)
     now = settings.to_json()
     if force:
         for session in sessions:

@@ -16,7 +16,7 @@ from drivers.outputs import write_arrays
 from realtime_core.arrays import Array, Bools, Floats, Ints
 from realtime_core.conditioning import ConditioningSettings
 from realtime_core.decomposition import Decomposition
-from realtime_core.errors import InputError
+from realtime_core.errors import InputError, refuse_newer
 from service import __version__
 
 FORMAT_VERSION = 1
@@ -170,18 +170,16 @@ def _checked(arrays: Mapping[str, Array], name: object) -> Calibration:
     remedy = "Make one with `crico calibrate`."
     if "format_version" not in arrays or "unit_is_ct" not in arrays:
         raise InputError(f"{name} is not a calibration. {remedy}")
+    version = arrays["format_version"]
+    if version.shape or version.dtype.kind not in "iuf":
+        raise InputError(f"{name}: the calibration's format version is damaged. {remedy}")
+    refuse_newer(name, version.item(), FORMAT_VERSION)
     try:
-        version = int(arrays["format_version"])
-        if version <= FORMAT_VERSION:
-            return _from_arrays(arrays)
+        return _from_arrays(arrays)
     except KeyError as error:
         raise InputError(f"{name}: the calibration lacks {error}. {remedy}") from error
     except (ValueError, TypeError, AttributeError) as error:
         raise InputError(f"{name}: the calibration is damaged ({error}). {remedy}") from error
-    raise InputError(
-        f"{name} is a calibration of format version {version}, and this crico reads up to "
-        f"version {FORMAT_VERSION}. Update crico."
-    )
 
 
 def load_calibration(path: Path | str) -> Calibration:

@@ -13,7 +13,7 @@ from drivers.text import suggest
 from drivers.trials import Trial
 from realtime_core.arrays import Ints, Progress, no_progress, part_of
 from realtime_core.conditioning import ConditioningSettings
-from realtime_core.errors import InputError
+from realtime_core.errors import InputError, refuse_newer
 from service import __version__
 from service.conditioning import conditioned, grid_of
 from service.export.pulses import source_estimates
@@ -116,8 +116,7 @@ def export_processed(
             "For other formats, give the recording with its --calibration."
         )
     try:
-        if arrays.get("format_version", 0) > FORMAT_VERSION:
-            raise InputError(f"{path} was written by a newer crico. Update crico to read it.")
+        refuse_newer(path, arrays.get("format_version", 0), FORMAT_VERSION)
         results = _results(arrays, None, 0.0)
     except InputError:
         raise

@@ -62,7 +62,7 @@ class WireBranch(HopBranch):
         self._envelope = Envelope(info.rate_hz, info.n_channels)
         self._nothing: Floats = np.full(info.n_channels, np.nan)
         self._means = (self._nothing, self._nothing)
-        muscles = info.muscles if any(info.muscles) else ("CT",)
+        muscles = info.wire_muscles
         self._ct = muscles.index("CT") if "CT" in muscles else None
 
     def _lose_hop(self) -> None:

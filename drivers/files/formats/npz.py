@@ -12,7 +12,7 @@ from drivers.files.safety import check_channels, check_rate
 from drivers.files.tracks import Contents, Track
 from drivers.recording import Signal
 from drivers.streams import GRID, Kind, Marker, StreamInfo
-from realtime_core.errors import InputError
+from realtime_core.errors import InputError, refuse_newer
 
 FORMAT_VERSION = 1
 
@@ -38,8 +38,8 @@ def read_results(path: Path) -> dict[str, Any] | None:
 
 
 def from_arrays(path: Path, arrays: dict[str, Any], options: ReadOptions) -> Contents:
-    if "format_version" in arrays and _number(path, arrays, "format_version") > FORMAT_VERSION:
-        raise InputError(f"{path} was written by a newer crico. Update crico to read it.")
+    if "format_version" in arrays:
+        refuse_newer(path, round(_number(path, arrays, "format_version")), FORMAT_VERSION)
     signals = []
     if key := next((key for key in _EMG_KEYS if key in arrays), None):
         signals.append(_grid(path, arrays, key, options))

@@ -18,7 +18,7 @@ from drivers.recorder import chunks, headers
 from drivers.recording import Recording, Signal
 from drivers.streams import Alignment, Marker, StreamInfo
 from realtime_core.arrays import Array
-from realtime_core.errors import InputError
+from realtime_core.errors import InputError, refuse_newer
 from realtime_core.frames import samples_before
 
 _MAX_GAP_S = 7 * 86400
@@ -134,10 +134,8 @@ class _Scan:
         check_xml_size(self.path, chunk.size)
         root = parse_xml(self.path, chunk.content(file))
         if chunk.tag == chunks.FILE_HEADER:
-            if int(root.findtext("crico/format_version", "")) > headers.FORMAT_VERSION:
-                raise InputError(
-                    f"{self.path} was written by a newer crico. Update crico to read it."
-                )
+            version = int(root.findtext("crico/format_version", ""))
+            refuse_newer(self.path, version, headers.FORMAT_VERSION)
             self.simulated = root.findtext("crico/simulated") == "true"
         elif info := headers.parse_signal_header(root):
             check_channels(self.path, info.n_channels)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from drivers.outputs import writing
-from drivers.text import fold, read_toml, safe_name, suggest, validate_settings
+from drivers.text import check_version, read_toml, safe_name, suggest, validate_settings
 from realtime_core.errors import InputError
 
 FORMAT_VERSION = 1
@@ -83,13 +83,7 @@ class Protocol(BaseModel):
 
 def load_protocol(path: Path) -> Protocol:
     data = read_toml(path)
-    # Looked at first: a newer file's keys would otherwise be reported as misspelt.
-    version = next((data[key] for key in data if fold(key) == "format_version"), FORMAT_VERSION)
-    if isinstance(version, int | float) and version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} is a protocol of format version {version}, and this crico reads up to "
-            f"version {FORMAT_VERSION}. Update crico."
-        )
+    check_version(data, path, FORMAT_VERSION)
     return validate_settings(Protocol, data, path)
 
 

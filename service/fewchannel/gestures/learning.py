@@ -9,7 +9,7 @@ import numpy as np
 
 from drivers.files import ReadOptions
 from drivers.outputs import check_output, write_arrays
-from drivers.text import fold, suggest
+from drivers.text import choice_named, fold
 from models.classifying import balanced_accuracy, best, confusion_matrix
 from models.gestures import CLASSIFIERS, compare, fit_gesture_model, run_fold, splits
 from realtime_core.arrays import Ints, Progress, no_progress, part_of
@@ -37,10 +37,8 @@ def train_gestures(
 ) -> dict[str, Any]:
     """Fit one model on all the examples, save it, and return its card with the notices."""
     check_output(output, force=force)
-    if classifier is not None and fold(classifier) not in CLASSIFIERS:
-        raise InputError(
-            f"There is no classifier '{classifier}'. {suggest(classifier, CLASSIFIERS)}"
-        )
+    if classifier is not None:
+        classifier = choice_named(classifier, CLASSIFIERS, "classifier")
     found = collect(sources, reading, subject, part_of(progress, 0, 0.6))
     cuts, labels = found.cuts, found.labels
     _require_examples(sources, cuts)
@@ -50,7 +48,7 @@ def train_gestures(
     subjects = sorted({cut.mark.subject for cut in cuts})
     model = fit_gesture_model(
         examples,
-        fold(classifier) if classifier else best(scores),
+        classifier or best(scores),
         labels=labels,
         channels=cuts[0].channels,
         band=found.band,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from drivers.outputs import check_output, write_arrays
-from drivers.text import fold, suggest
+from drivers.text import choice_named, fold, suggest
 from models.classifying import best
 from models.screening import (
     CHOSEN,
@@ -118,17 +118,15 @@ def train_screening(
 ) -> dict[str, Any]:
     """Fit a model on every subject and task, save it, and return its card with the notices."""
     check_output(output, force=force)
-    if classifier is not None and fold(classifier) not in CLASSIFIERS:
-        raise InputError(
-            f"There is no classifier '{classifier}'. {suggest(classifier, CLASSIFIERS)}"
-        )
+    if classifier is not None:
+        classifier = choice_named(classifier, CLASSIFIERS, "classifier")
     cohort, groups, names = _two_groups(manifest, positive, extraction, progress)
     scores = Validation(cohort.values, groups).scores([CHOSEN, *CLASSIFIERS], 0)
     winner = best({name: scores[name].balanced_accuracy for name in CLASSIFIERS})
     model = fit_screening_model(
         cohort.values,
         groups,
-        fold(classifier or winner),
+        classifier or winner,
         tasks=cohort.tasks,
         features=cohort.features,
         facts={

@@ -30,6 +30,12 @@ CONTEST_BLOCKS, TERM_BLOCKS = 10, 100
 """To save work, the weaker of 50 and 60 Hz is followed for only one second in ten."""
 
 
+def _bins_hz(n_block: int, rate_hz: float, top_hz: float) -> Floats:
+    """The bins of a block's spectrum, as far as any lies beside a harmonic."""
+    bins_hz = np.fft.rfftfreq(n_block, 1 / rate_hz)
+    return bins_hz[bins_hz < top_hz + 25]
+
+
 class _Family:
     """The harmonics of one nominal frequency."""
 
@@ -52,7 +58,7 @@ class _Family:
         self._quiet_noise = self._variance.copy()
         self._loop = np.diag([0.0, 0.3**2])  # covariance of phase (rad) and frequency (Hz)
         # Spectral bins beside each harmonic tell how much EMG lies under it.
-        bins_hz = np.fft.rfftfreq(n_block, 1 / rate_hz)
+        bins_hz = _bins_hz(n_block, rate_hz, top_hz)
         distance_hz = bins_hz - nominal_hz * self._orders[:, None]
         beside = np.array([np.abs(distance_hz - side_hz) < 10 for side_hz in (-15, 15)])
         self._beside = beside / beside.sum(axis=2, keepdims=True)
@@ -169,6 +175,24 @@ def _track(
     return removed
 
 
+@brief_kernel
+def _subtract(block: Floats, hum: Floats, power: Floats, present: Bools) -> None:
+    """Turn ``hum`` into what it leaves of the block, and sum that up in ``power``.
+
+    A channel that is silent or holds NaN is not ``present``, and is set to zero in all three.
+    """
+    for t in range(len(block)):
+        for c in range(len(power)):
+            left = hum[t, c] = block[t, c] - hum[t, c]
+            power[c] += left * left
+            present[c] |= block[t, c] != 0
+    for c in range(len(power)):
+        if not (present[c] and power[c] > 1e-20):
+            present[c], power[c] = False, 0
+            for t in range(len(block)):
+                block[t, c] = hum[t, c] = 0
+
+
 class MainsCanceller:
     """Follows 50 and 60 Hz side by side and subtracts whichever is stronger."""
 
@@ -180,7 +204,8 @@ class MainsCanceller:
         self._block = np.zeros(shape, np.float32)
         self._hum: Floats = np.zeros(shape, np.float32)
         self._filled = self._age = 0
-        self._fourier = fourier_rows(shape[0], np.arange(shape[0]))
+        n_bins = len(_bins_hz(shape[0], rate_hz, top_hz))
+        self._fourier = fourier_rows(shape[0], np.arange(shape[0]))[: 2 * n_bins]
 
     def cancel(self, samples: Floats) -> None:
         """Subtract the hum from float32 (samples, channels), in place."""
@@ -195,16 +220,13 @@ class MainsCanceller:
             samples = samples[len(piece) :]
 
     def _learn(self) -> None:
-        block = self._block
-        residual = block - self._hum
-        power = np.einsum("tc,tc->c", residual, residual).astype(float)
-        present = (power > 1e-20) & block.any(axis=0)
-        if not present.all():
-            block[:, ~present] = residual[:, ~present] = power[~present] = 0
+        block, residual = self._block, self._hum  # the prediction has served
+        power, present = np.zeros(block.shape[1]), np.zeros(block.shape[1], bool)
+        _subtract(block, residual, power, present)
         # The spectrum's shape, from a spread of channels, in units of amplitude squared.
         some = present.nonzero()[0]
         some = some[:: max(1, len(some) // 8)]
-        bins = np.square(self._fourier @ residual[:, some]) @ (1 / power[some])
+        bins = np.square(self._fourier.dot(residual.take(some, axis=1))).dot(1 / power[some])
         spectrum = (bins[::2] + bins[1::2]) * (4 / len(block) ** 2 / max(len(some), 1))
         for family in self._families:
             family.update(block, spectrum, power, present)

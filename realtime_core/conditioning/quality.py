@@ -138,7 +138,9 @@ def _is_wild(pieces: Floats, rms: Floats, channel: int, typical: float) -> bool:
 
 def has_lost_row(samples: Floats) -> bool:
     """Whether at some instant every channel is NaN."""
-    return math.isnan(samples[:, 0].max()) and bool(np.isnan(samples).all(axis=1).any())
+    return math.isnan(np.maximum.reduce(samples[:, 0])) and bool(
+        np.isnan(samples).all(axis=1).any()
+    )
 
 
 def is_constant(samples: Floats) -> bool:
@@ -148,8 +150,18 @@ def is_constant(samples: Floats) -> bool:
 
 def rms_of(samples: Floats, good: Bools) -> Floats:
     """Each channel's RMS; NaN for one that is not ``good``."""
-    power = np.einsum("tc,tc->c", samples, samples) / max(len(samples), 1)
-    return np.where(good, np.sqrt(power), np.nan)
+    rms = np.zeros(len(good))
+    _fill_rms(samples, good, rms)
+    return rms
+
+
+@brief_kernel
+def _fill_rms(samples: Floats, good: Bools, rms: Floats) -> None:
+    for t in range(len(samples)):
+        for c in range(len(rms)):
+            rms[c] += samples[t, c] * samples[t, c]
+    for c in range(len(rms)):
+        rms[c] = math.sqrt(rms[c] / max(len(samples), 1)) if good[c] else math.nan
 
 
 def assess_channels(

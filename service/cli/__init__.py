@@ -1,7 +1,5 @@
 """The ``crico`` command: one module a subcommand, imported only when it is run."""
 
-import atexit
-import gc
 import os
 import sys
 from importlib import import_module
@@ -11,6 +9,7 @@ import typer
 
 from realtime_core.errors import InputError
 from service import __version__
+from service.processes import collect_less
 
 __all__ = ["main"]
 
@@ -70,10 +69,7 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):  # a Windows code page lacks many characters
             stream.reconfigure(errors="backslashreplace")
     if arguments is None:
-        # The libraries bring a million lasting objects. Walking them over and over while they
-        # load, and once more at the end, would take a second.
-        gc.set_threshold(50_000)
-        atexit.register(gc.freeze)
+        collect_less()
         arguments = sys.argv[1:]
     try:
         chosen = next((word for word in arguments if not word.startswith("-")), None)

@@ -1,5 +1,6 @@
 """``crico process``."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -12,8 +13,9 @@ from drivers.trials import whole
 from realtime_core.errors import InputError
 from service.cli import common
 from service.cli.common.reading import with_read_options
-from service.cli.common.stored import load_given
-from service.pipeline import run_trial
+from service.processes import helper_process
+
+_WORTH_A_HELPER_S = 45.0
 
 
 @with_read_options
@@ -43,13 +45,19 @@ def command(
             f"{file} holds no surface EMG for the calibration. Leave out --calibration, "
             "or name the channels with --emg."
         )
-    given = load_given(calibration, model, normalization)
-    with common.progress_bar() as progress:
+    is_long = trial.recording.main("emg") and trial.stop_s - trial.start_s > _WORTH_A_HELPER_S
+    helping = helper_process("service.decoding") if is_long else nullcontext()
+    with helping as helper, common.progress_bar() as progress:
+        # Only now, so that both processes load their libraries side by side.
+        from service.cli.common.stored import load_given
+        from service.pipeline import run_trial
+
         result = run_trial(
             trial,
-            **given,
+            **load_given(calibration, model, normalization),
             adapt=False if no_adapt else None,
             f0_method=f0_method,
+            helper=helper,
             progress=progress,
         )
     write_arrays(output, result.to_arrays(), force=force)

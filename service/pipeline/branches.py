@@ -10,6 +10,7 @@ from models.normalization import Normalization
 from realtime_core.acoustics import VoiceTracker
 from realtime_core.arrays import Floats
 from realtime_core.conditioning import Envelope
+from realtime_core.conditioning.quality import is_constant
 from realtime_core.frames import FRAME_RATE_HZ
 from service.pipeline.feeds import Feed, window_end
 from service.pipeline.frame import Frame
@@ -60,7 +61,7 @@ class WireBranch(HopBranch):
         super().__init__(feed, first_seq)
         info = feed.info
         self._envelope = Envelope(info.rate_hz, info.n_channels)
-        self._nothing: Floats = np.full(info.n_channels, np.nan)
+        self._nothing = [math.nan] * info.n_channels
         self._means = (self._nothing, self._nothing)
         muscles = info.wire_muscles
         self._ct = muscles.index("CT") if "CT" in muscles else None
@@ -72,14 +73,18 @@ class WireBranch(HopBranch):
     def _hop(self, hop: int, start: int, samples: Floats, *, restart: bool) -> None:
         if restart:
             self._envelope = Envelope(self.feed.info.rate_hz, self.feed.info.n_channels)
-        mean = self._envelope.push(samples).mean(axis=0, dtype=float)
+        sums = np.add.reduce(self._envelope.push(samples), dtype=float).tolist()
         # A wire that has come off reads as a constant, which is not a resting muscle.
-        self._means = (self._means[1], np.where((samples == samples[0]).all(axis=0), np.nan, mean))
+        means = [
+            math.nan if is_constant(samples[:, wire : wire + 1]) else total / len(samples)
+            for wire, total in enumerate(sums)
+        ]
+        self._means = (self._means[1], means)
 
     def fill(self, frame: Frame, normalization: Normalization | None) -> None:
         arrived = self.advance(frame.seq)
-        means = (self._means[0] + self._means[1]) / 2 if arrived else self._nothing
-        frame.wires_uv = means.tolist()
+        halves = zip(*self._means, strict=True)
+        frame.wires_uv = means = [(a + b) / 2 if arrived else math.nan for a, b in halves]
         divisor_uv = normalization.divisor_uv("CT") if normalization else None
         if self._ct is None:
             frame.absent["reference"] = "no wire in the cricothyroid"

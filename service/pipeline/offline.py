@@ -5,6 +5,7 @@ from array import array
 from bisect import bisect_left
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from models.activation import ActivationModel
 
 FORMAT_VERSION = 1
-_FRAMES_AT_ONCE = 120
+_FRAMES_AT_ONCE = 1000
 
 FLAG_NOTICES = {
     "model_outdated": "The model was trained with another calibration, or with other units in the "
@@ -152,6 +153,7 @@ def run_trial(
     adapt: bool | None = None,
     f0_method: str | None = None,
     keep_measures: bool = False,
+    helper: Executor | None = None,
     progress: Progress = no_progress,
 ) -> Processed:
     """Whatever the trial's streams allow. What is not given is taken from a live recording."""
@@ -167,7 +169,7 @@ def run_trial(
     frames = _frame_range(trial)
     given = {"calibration": calibration, "model": model, "normalization": normalization}
     setups = deque(setups_for(recording, **given, adapt=adapt, f0_method=f0_method))
-    pipeline = Pipeline(frames.start, simulated=recording.simulated)
+    pipeline = Pipeline(frames.start, simulated=recording.simulated, helper=helper)
     pipeline.follow(setups)
     try:
         for signal in signals.values():

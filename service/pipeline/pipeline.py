@@ -2,6 +2,8 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
     from models.activation import Estimator
 
 ANALYSED: tuple[Kind, ...] = ("emg", "iemg", "audio")
+
+_BATCH_FRAMES = 50
 
 
 def misfit(calibration: Calibration, info: StreamInfo) -> str:
@@ -43,7 +47,11 @@ class Prepared:
 class Pipeline:
     """Makes frame after frame from whichever of surface EMG, wires and sound it is given."""
 
-    def __init__(self, first_seq: int = 0, *, simulated: bool = False) -> None:
+    def __init__(
+        self, first_seq: int = 0, *, simulated: bool = False, helper: Executor | None = None
+    ) -> None:
+        """A ``helper`` process does the decoding, while this one does the rest."""
+        self._helper = helper
         self.seq = first_seq
         """The next frame."""
         self.simulated = simulated
@@ -91,7 +99,7 @@ class Pipeline:
             or units.calibration.units_id != calibration.units_id
             or units.adapt != setup.adapt
         ):
-            units = UnitStage(calibration, adapt=setup.adapt)
+            units = UnitStage(calibration, self._helper, adapt=setup.adapt)
         elif setup.model is old.setup.model and units.calibration.scale_id == calibration.scale_id:
             estimator = old.estimator
         if estimator is None and setup.model is not None:
@@ -130,12 +138,15 @@ class Pipeline:
         """As so many calls of ``step``, but faster: each stage stays in the CPU's cache."""
         frames = [Frame(self.seq + index) for index in range(count)]
         self.seq += count
+        batches = [frames[at : at + _BATCH_FRAMES] for at in range(0, count, _BATCH_FRAMES)]
+        endings = [self._begin_surface(batch) for batch in batches]
         for stage in (self._voice, self._wires):
             for frame in frames:
                 stage(frame)
-        self._surface(frames)
-        for frame in frames:
-            self._estimate(frame)
+        for batch, end_surface in zip(batches, endings, strict=True):
+            end_surface()
+            for frame in batch:
+                self._estimate(frame)
         return frames
 
     def tend(self) -> None:
@@ -155,13 +166,13 @@ class Pipeline:
         else:
             self.wires.fill(frame, self.setup.reference_scale)
 
-    def _surface(self, frames: list[Frame]) -> None:
+    def _begin_surface(self, frames: list[Frame]) -> Callable[[], None]:
         if self.surface is not None:
             no_units = "the calibration does not fit" if self.misfit else "no calibration"
-            self.surface.fill(frames, no_units)
-            return
+            return self.surface.begin(frames, no_units)
         for frame in frames:
             frame.absent["cst"] = frame.absent["cst_other"] = "no surface EMG"
+        return lambda: None
 
     def _estimate(self, frame: Frame) -> None:
         setup, estimator = self.setup, self._in_use.estimator

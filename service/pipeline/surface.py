@@ -1,6 +1,7 @@
 """The surface branch: channel watch, conditioning, motor units and gestures."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -11,10 +12,11 @@ from realtime_core.conditioning import ChannelWatch, Conditioner, ConditioningSe
 from realtime_core.conditioning.quality import has_lost_row, is_constant, rms_of
 from realtime_core.frames import HOP_S, Measures, frame_time_s
 from service.conditioning import starting_point, why_not_a_grid
+from service.decoding import Decoded, Hop
 from service.pipeline.branches import HopBranch
 from service.pipeline.feeds import Feed
 from service.pipeline.frame import Frame
-from service.pipeline.units import Decoded, Hop, UnitStage
+from service.pipeline.units import UnitStage
 
 if TYPE_CHECKING:
     from models.gestures import GestureDetector
@@ -28,7 +30,8 @@ class _Gathered:
 
     rms_uv: Floats
     hops: list[Hop] = field(default_factory=list)
-    decoded: list[Decoded] = field(default_factory=list)
+    times_s: list[tuple[float, float]] = field(default_factory=list)
+    """Where each hop ends on the stream's own clock, and where that begins on the frames'."""
     gestures: list[dict[str, Any]] = field(default_factory=list)
     flowing: bool = False
     disturbed_hop: float = -math.inf
@@ -83,7 +86,8 @@ class SurfaceBranch(HopBranch):
             self._disturbed_hop = hop  # the decoder passes over it, or it would adapt to nonsense
             return
         end_s = frame_time_s(hop) + HOP_S - origin_s
-        self._next.hops.append(Hop(first, conditioned, good, end_s, origin_s))
+        self._next.hops.append(Hop(first, conditioned, good))
+        self._next.times_s.append((end_s, origin_s))
 
     def _condition(self, start: int, samples: Floats) -> tuple[int, Floats]:
         if self._conditioner is None:
@@ -105,13 +109,23 @@ class SurfaceBranch(HopBranch):
             times = {"start_s": origin_s + event.start_s, "stop_s": origin_s + event.stop_s}
             self._next.gestures.append({"type": "gesture", **asdict(event), **times})
 
-    def fill(self, frames: list[Frame], no_units: str) -> None:
-        """Add the CSTs, discharges and measures to frames that have their voice.
+    def begin(self, frames: list[Frame], no_units: str) -> Callable[[], None]:
+        """Gather these frames' samples and have them decoded.
 
+        Once the frames have their voice, what comes back adds their CSTs, discharges and measures.
         ``no_units`` says why there is no calibration, if there is none.
         """
-        batch = self._decode([self._gather(frame.seq) for frame in frames])
+        batch = [self._gather(frame.seq) for frame in frames]
+        hops = [hop for gathered in batch for hop in gathered.hops]
+        results = self.units.decoding.submit(hops) if self.units else list
+        return lambda: self._complete(frames, batch, iter(results()), no_units)
+
+    def _complete(
+        self, frames: list[Frame], batch: list[_Gathered], results: Iterator[Decoded], no_units: str
+    ) -> None:
         for frame, gathered in zip(frames, batch, strict=True):
+            if self.units is not None:
+                frame.discharges = _take(self.units, gathered, results)
             seen = self._fill(frame, gathered, no_units)
             if (units := self.units) is not None:
                 frame.measures = Measures(
@@ -133,17 +147,9 @@ class SurfaceBranch(HopBranch):
         self._next = _Gathered(gathered.rms_uv)
         return gathered
 
-    def _decode(self, batch: list[_Gathered]) -> list[_Gathered]:
-        if self.units is not None:
-            for gathered in batch:
-                gathered.decoded = [self.units.decode(hop) for hop in gathered.hops]
-        return batch
-
     def _fill(self, frame: Frame, gathered: _Gathered, no_units: str) -> bool:
         """False if the grid gave nothing to go on."""
         units, flowing, frame.gestures = self.units, gathered.flowing, gathered.gestures
-        if units is not None:
-            frame.discharges = _take(units, gathered)
         if not flowing or frame.seq - gathered.lossy_hop < 2:
             frame.flags.append("samples_missing")
         if not flowing:
@@ -169,16 +175,19 @@ class SurfaceBranch(HopBranch):
         """The discharges in the last, incomplete hop of a file, and those still undecided."""
         if self.units is None:
             return []
-        discharges = _take(self.units, self._decode([self._gather(end_seq)])[0])
+        gathered, decoding = self._gather(end_seq), self.units.decoding
+        discharges = _take(self.units, gathered, iter(decoding.submit(gathered.hops)()))
         origin_s = self.feed.alignment_at(frame_time_s(end_seq)).origin_s
-        return discharges + _listed(self.units, *self.units.decoder.flush(), origin_s)
+        return discharges + _listed(self.units, *decoding.flush(), origin_s)
 
 
-def _take(stage: UnitStage, gathered: _Gathered) -> list[tuple[int, int, float]]:
+def _take(
+    stage: UnitStage, gathered: _Gathered, results: Iterator[Decoded]
+) -> list[tuple[int, int, float]]:
     discharges = []
-    for hop, decoded in zip(gathered.hops, gathered.decoded, strict=True):
-        stage.take(decoded, hop.end_s)
-        discharges += _listed(stage, decoded.units, decoded.indices, hop.origin_s)
+    for end_s, origin_s in gathered.times_s:
+        stage.take(decoded := next(results), end_s)
+        discharges += _listed(stage, decoded.units, decoded.indices, origin_s)
     return discharges
 
 

@@ -1,50 +1,31 @@
 """From conditioned samples to discharges and both clusters' CSTs."""
 
 import math
-from typing import NamedTuple
+from concurrent.futures import Executor
 
 import numpy as np
 
-from realtime_core.arrays import Bools, Floats, Ints
-from realtime_core.decomposition import Decoder
+from realtime_core.arrays import Bools, Ints
 from realtime_core.drive import ClusterDrive, SmoothedTrains, activity_table
 from realtime_core.frames import HOP_S
 from service.calibration.stored import Calibration
-
-
-class Hop(NamedTuple):
-    """Conditioned samples, from sample ``first`` up to ``end_s`` on the stream's own clock."""
-
-    first: int
-    samples: Floats
-    good: Bools
-    end_s: float
-    origin_s: float
-    """Where that clock begins on the frames' clock."""
-
-
-class Decoded(NamedTuple):
-    """The discharges that a hop decided, and the units that the decoder then trusted."""
-
-    units: Ints
-    indices: Ints
-    trusted: Bools
+from service.decoding import Decoded, HelpedDecoder, HopDecoder
 
 
 class UnitStage:
     """The running state that belongs to one set of units."""
 
-    def __init__(self, calibration: Calibration, *, adapt: bool) -> None:
+    def __init__(self, calibration: Calibration, helper: Executor | None, *, adapt: bool) -> None:
         found = calibration.decomposition
         self.adapt, self.rate_hz = adapt, found.rate_hz
-        self.decoder = Decoder(found, adapt=adapt)
+        self.decoding = HelpedDecoder(found, adapt, helper) if helper else HopDecoder(found, adapt)
+        self.decoder = self.decoding.decoder
         self._n_channels = int(found.good.sum())
         self.ids = calibration.unit_ids
         self.settling_hops = 3 + math.ceil(self.decoder.delay_s / HOP_S)
         """For how long after a loss the CST would still read too low."""
         self.cst = self.cst_other = math.nan
         self.counts: Ints = np.zeros(found.n_units, np.int64)
-        self._count = 0
         self._trusted = self.decoder.usable
         self._trains = SmoothedTrains(found.n_units, self.decoder.delay_s)
         self._activity_hz = activity_table(found.discharges, found.n_units, found.rate_hz)
@@ -60,13 +41,6 @@ class UnitStage:
     def is_starved(self, good: Bools) -> bool:
         """Whether fewer than half as many channels are left as the calibration used."""
         return 2 * int(np.count_nonzero(good)) < self._n_channels
-
-    def decode(self, hop: Hop) -> Decoded:
-        """This touches the decoder alone, so it may run many hops ahead of ``take``."""
-        if hop.first > self._count:
-            self.decoder.skip(hop.first - self._count)
-        self._count = max(hop.first, self._count) + len(hop.samples)
-        return Decoded(*self.decoder.push(hop.samples, hop.good), self.decoder.usable)
 
     def take(self, decoded: Decoded, end_s: float) -> None:
         """Renew the counts and the CSTs from a hop that ends at ``end_s``."""

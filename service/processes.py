@@ -1,0 +1,53 @@
+"""Setting up crico's processes. Nothing here imports a library, so a helper can start early."""
+
+import atexit
+import gc
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+from importlib import import_module
+
+from realtime_core.errors import InputError
+
+
+def collect_less() -> None:
+    """The libraries bring a million lasting objects.
+
+    Walking them over and over while they load, and once more at the end, would take a second.
+    """
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _become_helper(module: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is the parent's to handle
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    collect_less()
+    import_module(module)
+
+
+@contextmanager
+def helper_process(module: str) -> Iterator[Executor | None]:
+    """One more process, which begins to load ``module`` at once. None with only one core."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    if (cores or 1) < 2 or multiprocessing.current_process().daemon:
+        yield None
+        return
+    pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+    try:
+        pool.submit(_become_helper, module)
+        yield pool
+    except BrokenExecutor:
+        raise InputError("The decoding process died. Is memory short? Run again.") from None
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -4,7 +4,7 @@ import math
 from array import array
 from bisect import bisect_left
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -28,7 +28,8 @@ if TYPE_CHECKING:
     from models.activation import ActivationModel
 
 FORMAT_VERSION = 1
-_FRAMES_AT_ONCE = 1000
+_FRAMES_AT_ONCE = 100
+_BATCHES_AHEAD = 4
 
 FLAG_NOTICES = {
     "model_outdated": "The model was trained with another calibration, or with other units in the "
@@ -136,12 +137,16 @@ def _frame_range(trial: Trial) -> range:
 def _run(
     pipeline: Pipeline, frames: range, setups: deque[tuple[float, Setup]], progress: Progress
 ) -> Iterator[Frame]:
+    begun: deque[Callable[[], list[Frame]]] = deque()
     while ahead := range(pipeline.seq, frames.stop)[:_FRAMES_AT_ONCE]:
         progress(frames.index(pipeline.seq) / len(frames), "Processing")
         pipeline.follow(setups)
         # A change of set-up must fall where it did live.
-        count = bisect_left(ahead, setups[0][0], key=frame_time_s) if setups else len(ahead)
-        yield from pipeline.steps(count)
+        change_s = setups[0][0] if setups else math.inf
+        begun.append(pipeline.begin(bisect_left(ahead, change_s, key=frame_time_s)))
+        is_last = pipeline.seq == frames.stop or frame_time_s(pipeline.seq) >= change_s
+        while len(begun) > (0 if is_last else _BATCHES_AHEAD):
+            yield from begun.popleft()()
 
 
 def run_trial(

@@ -24,8 +24,6 @@ if TYPE_CHECKING:
 
 ANALYSED: tuple[Kind, ...] = ("emg", "iemg", "audio")
 
-_BATCH_FRAMES = 50
-
 
 def misfit(calibration: Calibration, info: StreamInfo) -> str:
     """Why a calibration cannot decode a stream; empty if it can."""
@@ -132,22 +130,28 @@ class Pipeline:
 
     def step(self) -> Frame:
         """The next frame. A stream whose samples have not arrived is absent from it."""
-        return self.steps(1)[0]
+        return self.begin(1)()[0]
 
-    def steps(self, count: int) -> list[Frame]:
-        """As so many calls of ``step``, but faster: each stage stays in the CPU's cache."""
+    def begin(self, count: int) -> Callable[[], list[Frame]]:
+        """Start on the next frames; what comes back completes them.
+
+        The frames are those of so many steps, made faster: each stage stays in the CPU's cache.
+        More may be begun meanwhile. All must be completed in turn, and before a change of set-up.
+        """
         frames = [Frame(self.seq + index) for index in range(count)]
         self.seq += count
-        batches = [frames[at : at + _BATCH_FRAMES] for at in range(0, count, _BATCH_FRAMES)]
-        endings = [self._begin_surface(batch) for batch in batches]
+        complete_surface = self._begin_surface(frames)
         for stage in (self._voice, self._wires):
             for frame in frames:
                 stage(frame)
-        for batch, end_surface in zip(batches, endings, strict=True):
-            end_surface()
-            for frame in batch:
+
+        def complete() -> list[Frame]:
+            complete_surface()
+            for frame in frames:
                 self._estimate(frame)
-        return frames
+            return frames
+
+        return complete
 
     def tend(self) -> None:
         """Use the time between two frames for work that would otherwise delay the next."""

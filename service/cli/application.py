@@ -1,0 +1,54 @@
+"""The commands: one module each, imported only when it is run."""
+
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from service import __version__
+
+COMMANDS = {
+    "demo": "Run a simulated subject from calibration to the live page.",
+    "serve": "Run the live service on a rig or a replayed file.",
+    "check": "Check a rig before the participant arrives.",
+    "simulate": "Write a simulated recording with its ground truth.",
+    "emulate": "Offer the simulator or a file as a device, or as LSL outlets.",
+    "inspect": "List a file's streams, rates, units and channel quality.",
+    "calibrate": "Find the motor units, and which of them are cricothyroid.",
+    "train": "Fit the activation model against the intramuscular channel.",
+    "process": "Run the live pipeline over a file, as fast as it goes.",
+    "validate": "Decompose the wires and match their units with surface units.",
+    "normalize": "Scale the wires by the voice, and compare sessions.",
+    "report": "Write an HTML report with its tables as CSV.",
+    "export": "Convert a recording and its units for other tools.",
+    "batch": "Process a whole study.",
+    "gestures": "Train, evaluate and detect vocal gestures.",
+    "screen": "Research screening for muscle tension dysphonia.",
+}
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"crico {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Live cricothyroid activation from neck EMG. Research software, not a diagnostic device."""
+
+
+def build(chosen: str | None) -> typer.Typer:
+    """The application, with only the chosen command loaded; the others are there to be listed."""
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback()(_options)
+    for name, summary in COMMANDS.items():
+        command = import_module(f"service.cli.{name}").command if name == chosen else _options
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name, short_help=summary)
+        else:
+            app.command(name, short_help=summary)(command)
+    return app

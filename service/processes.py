@@ -23,6 +23,11 @@ def collect_less() -> None:
     atexit.register(gc.freeze)
 
 
+def usable_cores() -> int:
+    """Those that this process may run on, which in a container can be fewer than the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def _end_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
@@ -39,8 +44,7 @@ def _become_helper(module: str) -> None:
 @contextmanager
 def helper_process(module: str) -> Iterator[Executor | None]:
     """One more process, which begins to load ``module`` at once. None with only one core."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    if (cores or 1) < 2 or multiprocessing.current_process().daemon:
+    if usable_cores() < 2 or multiprocessing.current_process().daemon:
         yield None
         return
     pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))

@@ -1,11 +1,15 @@
 """Speed and peak memory of ``crico process`` on the recorder's own files (simulated signals).
 
-The files come from the recorder behind ``--record``, fed a looped trial faster than real time.
+The files come from the recorder behind ``--record``, fed a looped trial faster than real time
+and writing as much more often, so that their chunks are as short as in a live recording.
 """
 
 import argparse
+import subprocess
+import sys
 import tempfile
 import time
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,8 +23,10 @@ from drivers.files import open_recording
 from drivers.recording import Signal
 from drivers.replay import ReplaySource
 from service.live import DataFolder, Engine
+from service.live.recording import RecorderLimits
 
 QUATTROCENTO_UV = 0.50862630
+SPEED = 10
 
 
 def looped(signal: Signal, loop_s: int, seconds: float) -> Signal:
@@ -37,9 +43,9 @@ def looped(signal: Signal, loop_s: int, seconds: float) -> Signal:
 def record(trial: Path, seconds: float, folder: Path) -> Path:
     recording = open_recording(trial)
     signals = tuple(looped(each, int(recording.duration_s), seconds) for each in recording.signals)
-    engine = Engine(
-        [ReplaySource(replace(recording, signals=signals), speed=20)], DataFolder(folder)
-    )
+    source = ReplaySource(replace(recording, signals=signals), speed=SPEED)
+    limits = RecorderLimits(cycle_s=RecorderLimits.cycle_s / SPEED)
+    engine = Engine([source], DataFolder(folder), limits=limits)
     engine.warm_up()
     engine.start(record=True, duration_s=seconds)
     engine.finished.wait()
@@ -48,36 +54,57 @@ def record(trial: Path, seconds: float, folder: Path) -> Path:
     return folder / name
 
 
-def run(*arguments: object) -> tuple[float, float]:
-    """Wall seconds of the whole process, and its peak resident megabytes."""
+def run(*arguments: object, cores: list[int] | None = None) -> tuple[float, float, float]:
+    """Wall seconds, peak resident MB with any helper, and the CPU time that the host withheld."""
     start_s, peak = time.perf_counter(), 0
+    psutil.cpu_times_percent()
     with started(*arguments) as child:
         process = psutil.Process(child.pid)
+        if cores:
+            process.cpu_affinity(cores)
         while child.poll() is None:
-            peak = max(peak, process.memory_info().rss)
-            time.sleep(0.02)
+            with suppress(psutil.NoSuchProcess, subprocess.TimeoutExpired):
+                family = (process, *process.children())
+                peak = max(peak, sum(each.memory_info().rss for each in family))
+                child.wait(0.5)
     if child.returncode:
         raise RuntimeError(f"crico ended with status {child.returncode}")
-    return time.perf_counter() - start_s, peak / 1e6
+    stolen_percent = getattr(psutil.cpu_times_percent(), "steal", 0.0)
+    return time.perf_counter() - start_s, peak / 1e6, stolen_percent
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, nargs="+", default=[3, 30])
     parser.add_argument("--subject", type=Path, help="a folder that keeps the subject's files")
+    parser.add_argument("--runs", type=int, default=5, help="of each file")
     options, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         subject = make_subject(options.subject or folder)
         for minutes in options.minutes:
             path = record(subject.unseen, 60 * minutes, folder)
-            seconds, peak_mb = run(
-                "process", path, *subject.options, "-o", path.with_suffix(".npz")
-            )
-            first_mb = rows[0][3] if rows else peak_mb
-            rows.append((minutes, seconds, 60 * minutes / seconds, peak_mb, peak_mb / first_mb))
+            command = ("process", path, *subject.options, "-o", folder / "out.npz", "--force")
+            run(*command, "--stop", 5)  # compiles whatever this checkout has not yet
+            for cores in (None, [0]) if not rows and sys.platform != "darwin" else (None,):
+                runs = np.array([run(*command, cores=cores) for _ in range(options.runs)])
+                worst, middle, best = np.percentile(60 * minutes / runs[:, 0], (0, 50, 100))
+                peak_mb, stolen = runs[:, 1].max(), runs[:, 2].mean()
+                growth = "" if cores else peak_mb / (rows[0][4] if rows else peak_mb)
+                spread = f"{worst:.1f} to {best:.1f}"
+                rows.append(
+                    (minutes, "one" if cores else "all", middle, spread, peak_mb, growth, stolen)
+                )
             path.unlink()
-    header = ("Minutes", "Wall s", "Times real time", "Peak MB", "Against the first")
+    header = (
+        "Minutes",
+        "Cores",
+        "Times real time",
+        "Range",
+        "Peak MB",
+        "Against the first",
+        "Withheld, %",
+    )
     print_table("64 channels at 10,240 Hz, wire and voice, simulated", header, rows)
 
 

@@ -32,17 +32,14 @@ class Periodicity:
         rumble = (self._bins_hz / _RUMBLE_HZ) ** 8
         self._weights = rumble / (1 + rumble) / (1 + (self._bins_hz / _TILT_HZ) ** 2)
 
-        n_lags = fast_length(round(_LAG_RATE_HZ / bin_hz))
-        self._lag_rate_hz = n_lags * bin_hz
+        self._n_lags = fast_length(round(_LAG_RATE_HZ / bin_hz))
+        self._lag_rate_hz = self._n_lags * bin_hz
         self._first = int(self._lag_rate_hz / (F0_MAX_HZ * _MARGIN)) - 1
         self._stop = int(self._lag_rate_hz * _MARGIN / F0_MIN_HZ) + 2
         self._padded = np.zeros(self._n_fft)
-        # So few bins and lags are needed that a matrix outruns the inverse FFT.
-        lags = np.r_[0, self._first : self._stop]
-        cosines = np.cos(2 * np.pi / n_lags * np.outer(lags, np.arange(len(self._bins_hz))))
-        cosines[:, 0] /= 2
-        own = cosines @ self.power(np.ones(len(window)))
-        self._correlating = (cosines[1:] * (own[0] / own[1:, None])).astype(np.float32)
+        self._weighted = np.zeros(self._n_lags // 2 + 1, complex)
+        own = np.fft.irfft(self.power(np.ones(len(window))), self._n_lags)
+        self._correction = own[0] / own[self._first : self._stop]
 
         octaves = math.log2(F0_MAX_HZ / F0_MIN_HZ * _MARGIN**2)
         steps = np.arange(math.ceil(octaves * _STEPS_AN_OCTAVE))
@@ -57,14 +54,13 @@ class Periodicity:
 
     def level_db(self, power: Floats) -> float:
         """Level in the band of the voice, against an arbitrary reference."""
-        return 10 * math.log10(float(power.dot(self._weights)) + 1e-300)
+        return 10 * math.log10(float(power @ self._weights) + 1e-300)
 
     def candidates(self, power: Floats) -> Floats:
         """The best correlation peaks: rows that begin with frequency (Hz) and height (up to 1)."""
-        weighted, best = power * self._weights, np.empty((N_CANDIDATES, 3))
-        weighted /= np.add.reduce(weighted) + 1e-300
-        correlation = self._correlating.dot(weighted.astype(np.float32))
-        n = _best_peaks(correlation, self._first, self._lag_rate_hz, best)
+        self._weighted[: len(power)] = power * self._weights
+        correlation, best = np.fft.irfft(self._weighted, self._n_lags), np.empty((N_CANDIDATES, 3))
+        n = _best_peaks(correlation, self._correction, self._first, self._lag_rate_hz, best)
         return best[:n]
 
     def log_harmonic_sum_hz(self, power: Floats) -> float:
@@ -75,11 +71,14 @@ class Periodicity:
 
 
 @brief_kernel
-def _best_peaks(correlation: Floats, first: int, lag_rate_hz: float, best: Floats) -> int:
+def _best_peaks(
+    correlation: Floats, correction: Floats, first: int, lag_rate_hz: float, best: Floats
+) -> int:
     """Fill ``best`` with frequency, height and merit, by falling merit; returns how many rows."""
-    n, left, middle = 0, math.inf, math.inf
-    for lag in range(len(correlation)):
-        right = np.float64(correlation[lag])
+    n, scale = 0, 1 / (correlation[0] + 1e-300)
+    left = middle = math.inf
+    for lag in range(len(correction)):
+        right = correlation[first + lag] * correction[lag] * scale
         if middle > left and middle >= right and middle > 0.2:
             offset = 0.5 * (left - right) / (left - 2 * middle + right)
             height = middle - 0.25 * (left - right) * offset

@@ -1,6 +1,5 @@
 """From a study to its folder of results and its summary table."""
 
-import os
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,6 +14,7 @@ from service.batch.session import SessionResult, Settings, row_of, run_session
 from service.batch.steps import FORMAT_VERSION, Facts, explain, load_json, save_json
 from service.batch.study import MARK, Session, read_study
 from service.batch.workers import run_here, run_on_cluster
+from service.processes import usable_cores
 
 COLUMNS = (
     *("subject", "session", "task", "file", "status", "problem", "simulated", "duration_s"),
@@ -50,7 +50,7 @@ def run_study(
     sessions = read_study(source, settings.reading)
     _claim(source, output, settings, sessions, force=force)
     work = [partial(run_session, session, output.resolve(), settings) for session in sessions]
-    workers = jobs or min(max(os.cpu_count() or 1, 2), _MOST_DEFAULT_JOBS)
+    workers = jobs or min(max(usable_cores(), 2), _MOST_DEFAULT_JOBS)
     results: dict[int, SessionResult] = {}
     progress(0.0, f"0 of {len(sessions)} sessions")
     for index, result in run_on_cluster(work, scheduler) if scheduler else run_here(work, workers):

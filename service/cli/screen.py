@@ -1,6 +1,5 @@
 """``crico screen``: research screening for muscle tension dysphonia."""
 
-import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,12 +21,13 @@ from service.fewchannel.screening.study import (
     predict_screening,
     train_screening,
 )
+from service.processes import usable_cores
 
 command = typer.Typer(
     no_args_is_help=True, help=f"Tell two groups apart by their neck EMG. {RESEARCH_ONLY}"
 )
 
-WORKERS = min(os.cpu_count() or 1, 8)
+WORKERS = min(usable_cores(), 8)
 
 Manifest = Annotated[Path, typer.Argument(help="A table of subject, group, task and file.")]
 Source = Annotated[Path, typer.Argument(help="A recording, or a table of subject, task and file.")]

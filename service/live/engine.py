@@ -315,7 +315,7 @@ class Engine:
                     self._publish_marker(marker)
                 if due := acquisition.is_due(pipeline.seq, pipeline.feeds):
                     self._hop()
-                    tend_at_s = now_s() + _SENDING_S
+                    tend_at_s = now_s() + _SENDING_S if pipeline.wants_tending else math.inf
                 elif now_s() >= tend_at_s:
                     tend_at_s = math.inf
                     self._guarded(pipeline.tend)

@@ -153,6 +153,11 @@ class Pipeline:
 
         return complete
 
+    @property
+    def wants_tending(self) -> bool:
+        units = self.surface.units if self.surface else None
+        return units is not None and units.decoder.wants_tending
+
     def tend(self) -> None:
         """Use the time between two frames for work that would otherwise delay the next."""
         if self.surface is not None and self.surface.units is not None:

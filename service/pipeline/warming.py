@@ -35,10 +35,12 @@ def warm_up(setup: Setup) -> None:
 
 
 def compile_kernels() -> None:
-    """Decompose one made-up unit, which leaves the decomposition's kernels in numba's cache."""
+    """Decompose one made-up unit and make a dry run, which leaves the kernels in numba's cache."""
     random = np.random.default_rng(0)
     samples = random.normal(0, 10, (6000, 8)).astype(np.float32)
     time = np.arange(-12, 13)[:, None] - np.arange(8) / 2
     for start in np.cumsum(random.integers(80, 120, 48)):
         samples[start : start + len(time)] += 80 * time * np.exp(-(time**2) / 8)
-    decompose([samples], 2048.0)
+    positions_mm = 4.0 * np.column_stack(divmod(np.arange(8), 4))
+    decompose([samples], 2048.0, positions_mm=positions_mm)
+    warm_up(Setup())

@@ -95,6 +95,10 @@ class Decoder:
                     tables.append(self._decode(self._engine, part, good))
         return self._report(tables)
 
+    @property
+    def wants_tending(self) -> bool:
+        return self._engine is not None and self._engine.review_is_due
+
     def tend(self) -> None:
         """Do now the adapting that the next ``push`` would begin with. Results stay the same."""
         if self._engine:

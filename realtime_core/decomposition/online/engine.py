@@ -57,7 +57,7 @@ class Engine:
         self._tables: list[Floats] = []
         self._waiting: Floats = np.zeros((0, 5))
         self._studied: Floats = self._waiting
-        self._reviewed, self._review_is_due = self._settled, False
+        self._reviewed, self.review_is_due = self._settled, False
         if self.larynx and skipped:
             self.larynx.advance(skipped / rate_hz)
 
@@ -92,7 +92,7 @@ class Engine:
         self._settled += len(left)
         self._tables.append(table)
         self._watch.take_scores(left)
-        self._review_is_due = self._settled - self._reviewed >= self._review_every and not ending
+        self.review_is_due = self._settled - self._reviewed >= self._review_every and not ending
         if ending or start < self._began + spans.length:
             return table[
                 (table[:, TIME] >= self._began) & (table[:, TIME] < start + n * (not ending))
@@ -101,8 +101,8 @@ class Engine:
 
     def tend(self) -> None:
         """Review and adapt if that is due. The next push does so unless it was done before."""
-        if self._review_is_due:
-            self._review_is_due = False
+        if self.review_is_due:
+            self.review_is_due = False
             self._review()
 
     def _review(self) -> None:

@@ -3,7 +3,6 @@
 import math
 import threading
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 from drivers.replay import ReplaySource
@@ -32,7 +31,7 @@ class Acquisition:
 
     def __init__(self, sources: Sequence[Source], sync_offset_s: float = 0.0) -> None:
         self.wake = threading.Event()
-        """Set when a device has delivered what the next frame waits for."""
+        """Set when the devices have delivered what the next frame waits for."""
         self.devices = [Device(source, self.wake) for source in sources]
         self.lead = self.devices[0]
         self.lead.joins_at = self._lead_joins_at
@@ -124,20 +123,21 @@ class Acquisition:
         """Whether to make a frame now: each stream has delivered its window, or has stalled."""
         now, end_s = now_s(), frame_time_s(seq) + HOP_S
         end_host_s = end_s + self.offset_s
-        any_arrived = False
+        any_arrived, awaited = False, []
         for feed in feeds:
             device, end = self._owners[feed], window_end(feed, seq)
             patience_s = device.pacer.patience_s
-            device.awaited = partial(feed.holds, end)
             if feed.holds(end):
                 any_arrived |= device.streams[feed.info.name].count >= end
             elif device.patient or (
                 feed.holds(end - round(patience_s * feed.info.rate_hz))
                 and device.heard_until(now) < end_host_s + patience_s
             ):
-                return False
-        if any_arrived:
-            return True
+                awaited.append((feed, end))
+        for device in self.devices:
+            device.awaited = lambda: all(feed.holds(end) for feed, end in awaited)
+        if awaited or any_arrived:
+            return not awaited
         patience_s = self.lead.pacer.patience_s if self.lead.started else PATIENCE_S
         return self.lead.heard_until(now) >= end_host_s + patience_s
 

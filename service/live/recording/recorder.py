@@ -24,15 +24,15 @@ from service.pipeline.setup import Setup, setup_note
 
 log = logging.getLogger(__name__)
 
-_CYCLE_S = 0.2
 _LATE_S = 2.0
 """How long the end of a file waits for a stalled stream, or for its frames."""
 
 
 @dataclass(frozen=True)
 class RecorderLimits:
-    """When to begin a new file, which waits for the end of a trial, and when to warn."""
+    """When to write, to begin a new file, which waits for the end of a trial, and to warn."""
 
+    cycle_s: float = 0.2
     file_bytes: float = 3e9
     file_s: float = 3600.0
     in_trial: float = 1.3
@@ -185,7 +185,7 @@ class Recorder:
             while self._cycle(last=self._stopping.is_set()):
                 if (warning := self.status()["warning"]) and not warned:
                     log.warning("%s", warned := warning)
-                self._stopping.wait(_CYCLE_S)
+                self._stopping.wait(self._limits.cycle_s)
             self._writer.close()
         except Exception as error:  # feedback goes on, and the operator is told
             cause = error.strerror if isinstance(error, OSError) else repr(error)

@@ -94,3 +94,17 @@ def test_a_client_that_never_reads_delays_no_other_and_is_told_what_it_missed(se
         assert seqs == list(range(seqs[0], seqs[0] + len(seqs)))
         assert first(stuck, lambda message: message["type"] == "dropped")["messages"] > 0
         slow.shutdown(socket.SHUT_RDWR)
+
+
+def test_a_client_that_stays_stuck_is_let_go(service, monkeypatch):
+    engine, client = service
+    monkeypatch.setattr(frames, "STUCK_S", 0.2)
+    wait_for(lambda: engine.status()["clients"] == 0)
+    slow = socket.socket()
+    slow.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+    slow.connect(("127.0.0.1", client.base_url.port))
+    with client.socket(sock=slow, max_queue=1):
+        wait_for(lambda: engine.status()["clients"] == 1)
+        filler = {"type": "filler", "text": "x" * 400_000}
+        wait_for(lambda: engine.publish(filler) or engine.status()["clients"] == 0)
+        slow.shutdown(socket.SHUT_RDWR)

@@ -1,6 +1,11 @@
+import threading
+
 import numpy as np
 import pytest
 
+from drivers.source import Block, Source
+from drivers.streams import Alignment, StreamInfo
+from service.live.acquisition import device
 from service.live.acquisition.pacing import PATIENCE_S, Pacer
 
 
@@ -51,3 +56,46 @@ def test_a_device_that_counts_its_own_losses_is_only_ever_late():
     pacer = Pacer()
     arrivals = steady(0, 1) + steady(3, 6, behind_s=2)
     assert {pacer.arrived(*arrival, may_lose=False) for arrival in arrivals} == {0.0}
+
+
+class Ticking(Source):
+    """Takes 2 ms to give whatever a made-up clock says that it has sampled, and ends after 1 s."""
+
+    name = "ticking"
+
+    def __init__(self):
+        self.now_s, self.reads = 0.0, [0]
+
+    def open(self):
+        return (StreamInfo("grid", "emg", 10_000, ("",), "uV"),)
+
+    def sleep(self, seconds):
+        self.now_s += seconds
+
+    def read(self, timeout_s):
+        self.now_s += 0.002
+        self.reads.append(int(self.now_s * 10_000))
+        self.ended = self.now_s > 1
+        return [Block("grid", np.zeros((self.reads[-1] - self.reads[-2], 1)), self.now_s)]
+
+    def close(self):
+        pass
+
+
+@pytest.mark.parametrize("origin_s", [0.0, 0.0113])
+def test_a_device_is_read_seldom_but_as_soon_as_a_hop_is_complete(origin_s, monkeypatch):
+    source = Ticking()
+    monkeypatch.setattr(device, "now_s", lambda: source.now_s)
+    monkeypatch.setattr(device, "time", source)
+    running = device.Device(source, threading.Event())
+
+    def align(info, block):
+        running.clock.alignments[:] = [Alignment(0, origin_s, 10_000)]
+
+    running.on_samples = align
+    running.start()
+    running._thread.join()
+    reads_s = origin_s + np.array(source.reads) / 10_000
+    ends_s = np.arange(2, 40) / 40
+    assert (reads_s[np.searchsorted(reads_s, ends_s)] - ends_s).max() < 0.0022
+    assert np.diff(reads_s).max() < 0.017 and len(reads_s) < 3 * 40

@@ -57,7 +57,7 @@ def _measure(block: Floats, pieces: Floats, energy: Floats, extremes: Floats) ->
         top[c], bottom[c] = -np.inf, np.inf
     for row in range(len(block)):
         for c in range(n_channels):
-            value = block[row, c]
+            value = block[row, c] + np.float32(0) * block[row, c]  # NaN if infinite
             top[c] = value if value > top[c] else top[c]
             bottom[c] = value if value < bottom[c] else bottom[c]
     for p in range(n_pieces):
@@ -194,7 +194,8 @@ class ChannelWatch:
     """The same judgement on a live signal, renewed every 0.3 s whatever the chunking.
 
     Channels start as good. One turns bad after a flat block or two railed or wild blocks in a
-    row, and good again after three clean ones.
+    row, and good again after three clean ones. A block in which all are flat is shown so, but is
+    held against none of them.
     """
 
     def __init__(self, rate_hz: float, n_channels: int, full_scale: float | None = None) -> None:
@@ -203,7 +204,7 @@ class ChannelWatch:
         self._stride, self._n_piece = _geometry(rate_hz)
         self._block = np.empty((self._n_piece * PIECES_IN_BLOCK, n_channels), np.float32)
         self._filled = self._wait = 0
-        self._states = np.full(n_channels, OK)
+        self._states = self._shown = np.full(n_channels, OK)
         self._rms_uv: Floats = np.full(n_channels, np.nan)
         self._bad_run = np.zeros(n_channels, int)
         self._clean_run = np.zeros(n_channels, int)
@@ -224,12 +225,15 @@ class ChannelWatch:
         states, self._rms_uv = _judge(self._block, self._n_piece, self._full_scale)
         if (states == UNSEEN).all():
             return
+        if (states == FLAT).all():
+            self._shown = states
+            return
         self._bad_run = np.where(states == OK, 0, self._bad_run + 1)
         self._clean_run = np.where(states == OK, self._clean_run + 1, 0)
         settled = (states == FLAT) | (self._bad_run >= 2) | (self._clean_run >= 3)
-        self._states = np.where(settled, states, self._states)
+        self._states = self._shown = np.where(settled, states, self._states)
         self.good = self._states == OK
 
     def quality(self) -> ChannelQuality:
         """The present states, with the RMS of the newest block."""
-        return ChannelQuality(tuple(STATES[state] for state in self._states), self._rms_uv)
+        return ChannelQuality(tuple(STATES[state] for state in self._shown), self._rms_uv)

@@ -8,9 +8,11 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from typing import cast
 from urllib.parse import quote
 
 import uvicorn
+from fastapi import FastAPI
 
 from realtime_core.errors import InputError
 from service.api.app import create_app, warm_up
@@ -45,10 +47,8 @@ def address_of(listener: socket.socket, access: Access) -> str:
 
 
 def make_server(engine: Engine, access: Access) -> uvicorn.Server:
-    app = create_app(engine, access)
-    warm_up(app)
     config = uvicorn.Config(
-        app,
+        create_app(engine, access),
         log_level="warning",
         access_log=False,  # addresses can hold the token
         ws_max_size=MAX_SOCKET_MESSAGE_BYTES,
@@ -85,6 +85,7 @@ def run_service(
     with suppress(KeyboardInterrupt):
         try:
             engine.warm_up()
+            warm_up(cast(FastAPI, server.config.app))
             gc.collect()
             gc.freeze()  # or each full collection walks every imported module between two hops
             engine.start(record=record, duration_s=duration_s)

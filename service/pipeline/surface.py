@@ -79,7 +79,7 @@ class SurfaceBranch(HopBranch):
             return
         first, conditioned = self._condition(start, samples)
         good = self.watch.good & self._included
-        if is_constant(samples):  # the watch would take half a second to say so
+        if is_constant(samples):
             good[:] = False
         self._next.rms_uv = rms_of(conditioned, good)
         if self.units is not None and self.units.is_starved(good):

@@ -50,7 +50,7 @@ def channels(engine: "Engine") -> dict[str, Any] | None:
 def _units(engine: "Engine") -> dict[str, Any]:
     with engine.between_hops:
         surface, calibration = engine.pipeline.surface, engine.calibration
-        stage = surface.units if surface else None
+        stage = surface.units if surface and surface.is_decoding else None
         health = stage.decoder.health() if stage else {}
         usable = engine.usable_units
     rows = calibration.units() if calibration else []

@@ -47,6 +47,8 @@ class SurfaceBranch(HopBranch):
         self.watch = ChannelWatch(info.rate_hz, info.n_channels, info.full_scale)
         self.units: UnitStage | None = None
         self.gestures: GestureDetector | None = None
+        self.is_decoding = False
+        """Whether the newest frame's samples were decoded."""
         self.not_a_grid = why_not_a_grid(info)
         self._next = _Gathered(np.full(info.n_channels, np.nan))
         self._included = np.ones(info.n_channels, bool)
@@ -126,7 +128,7 @@ class SurfaceBranch(HopBranch):
         for frame, gathered in zip(frames, batch, strict=True):
             if self.units is not None:
                 frame.discharges = _take(self.units, gathered, results)
-            seen = self._fill(frame, gathered, no_units)
+            self.is_decoding = seen = self._fill(frame, gathered, no_units)
             if (units := self.units) is not None:
                 frame.measures = Measures(
                     frame.cst,

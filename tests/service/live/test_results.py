@@ -61,6 +61,14 @@ def test_a_replay_that_has_ended_says_so(subject, tmp_path):
     assert status["missing"] == ["calibration", "model"]
 
 
+def test_no_unit_seems_to_fire_once_the_signal_has_stopped(subject, tmp_path):
+    source = ReplaySource(open_recording(subject.unseen_file), speed=4)
+    with running([source], tmp_path, Setup(subject.calibration)) as engine:
+        wait_for(lambda: any(unit["live"] for unit in engine.status()["units"]))
+        engine.heard.next_frame(lambda frame: "the replay has ended" in frame["absent"].values())
+        assert {unit["live"] for unit in engine.status()["units"]} == {None}
+
+
 def test_recalibration_keeps_ids_marks_the_model_and_never_stops_the_frames(subject, tmp_path):
     source = SimulatorSource(task="calibration", subject=subject.number, seed=8)
     with running([source], tmp_path, Setup(subject.calibration, subject.model)) as engine:

@@ -5,6 +5,7 @@ import gc
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
@@ -14,13 +15,21 @@ from importlib import import_module
 from realtime_core.errors import InputError
 
 
-def collect_less() -> None:
-    """The libraries bring a million lasting objects.
+@contextmanager
+def loading() -> Iterator[None]:
+    """For importing libraries, whose many lasting objects are then hidden from the collector.
 
     Walking them over and over while they load, and once more at the end, would take a second.
     """
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
+    n_modules = len(sys.modules)
+    gc.disable()
+    try:
+        yield
+    finally:
+        if len(sys.modules) > n_modules:
+            gc.freeze()
+            atexit.register(gc.freeze)
+        gc.enable()
 
 
 def usable_cores() -> int:
@@ -37,8 +46,8 @@ def _end_with_parent() -> None:
 def _become_helper(module: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is the parent's to handle
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    collect_less()
-    import_module(module)
+    with loading():
+        import_module(module)
 
 
 @contextmanager

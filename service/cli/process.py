@@ -13,7 +13,7 @@ from drivers.trials import whole
 from realtime_core.errors import InputError
 from service.cli import common
 from service.cli.common.reading import with_read_options
-from service.processes import helper_process
+from service.processes import helper_process, loading
 
 _WORTH_A_HELPER_S = 45.0
 
@@ -48,9 +48,9 @@ def command(
     is_long = trial.recording.main("emg") and trial.stop_s - trial.start_s > _WORTH_A_HELPER_S
     helping = helper_process("service.decoding") if is_long else nullcontext()
     with helping as helper, common.progress_bar() as progress:
-        # Only now, so that both processes load their libraries side by side.
-        from service.cli.common.stored import load_given
-        from service.pipeline import run_trial
+        with loading():  # only now, so that both processes load their libraries side by side
+            from service.cli.common.stored import load_given
+            from service.pipeline import run_trial
 
         result = run_trial(
             trial,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from realtime_core.arrays import Bools, Floats, Ints
 from realtime_core.decomposition import Decoder, Decomposition
+from service.processes import loading
 
 
 class Hop(NamedTuple):
@@ -64,7 +65,8 @@ _in_helper: list[HopDecoder] = []
 
 
 def _begin(found: Decomposition, adapt: bool) -> None:
-    _in_helper[:] = [HopDecoder(found, adapt)]
+    with loading():  # numba imports half of itself for the first kernel
+        _in_helper[:] = [HopDecoder(found, adapt)]
 
 
 def _decode(hops: list[Hop]) -> list[Decoded]:

@@ -48,6 +48,7 @@ def _become_helper(module: str) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with loading():
         import_module(module)
+    atexit.register(os._exit, 0)  # it has nothing to save, and its parent waits for its end
 
 
 @contextmanager

@@ -78,7 +78,7 @@ class FilterBank:
         n_bins = len(self._forward) // 2
         self._whole = np.zeros((n_bins, 2, n, width), np.float32)
         self._matched = np.zeros((n_bins, 2, width, n), np.float32)
-        self._products = np.zeros((2, n_bins, 2, n, n), np.float32)
+        self._products = np.zeros((2, 2 * n_bins * n * n), np.float32)
         self.spectra: Floats = self._matched.reshape(n_bins, 2 * width, n)
         """Of the matched filters: in each bin, the real parts above the imaginary parts."""
         self.filters = Filters(
@@ -89,7 +89,7 @@ class FilterBank:
 
     def renew(self, units: Ints, templates: Floats, taps: Floats) -> None:
         """Take these units' templates. All units must be given whenever the whitening changes."""
-        whole, matched, products = self._whole, self._matched, self._products
+        whole, matched = self._whole, self._matched
         by_time, gram, energies = self.filters
         n, rows = len(gram), len(self._forward)
         for unit, template in zip(units.tolist(), templates, strict=True):
@@ -99,14 +99,29 @@ class FilterBank:
             np.matmul(self._forward, whitened, out=whole.reshape(rows, n, -1)[:, unit])
         forward = self._forward[:, : len(by_time)]
         np.matmul(forward, by_time.reshape(len(by_time), -1), out=matched.reshape(rows, -1))
-        for part in range(2):
-            out = products[part].reshape(len(whole), 2 * n, n)
-            np.matmul(whole.reshape(len(whole), 2 * n, -1), matched[:, part], out=out)
-        products[0, :, 0] += products[1, :, 1]
-        products[0, :, 1] -= products[1, :, 0]
         by_lag = gram.reshape(n, -1, n)
-        np.matmul(self._backward, products[0].reshape(rows, n, n).transpose(1, 0, 2), out=by_lag)
+        if 2 * len(units) > n:
+            self._correlate(whole, matched, by_lag)
+        else:
+            own = (forward @ by_time.take(units, axis=2).reshape(len(by_time), -1)).reshape(
+                *matched.shape[:3], len(units)
+            )
+            by_lag[units] = self._correlate(whole.take(units, axis=2), matched)
+            by_lag[:, :, units] = self._correlate(whole, own)
         energies[:] = by_lag[:, self._middle].diagonal()
+
+    def _correlate(self, whole: Floats, matched: Floats, out: Floats | None = None) -> Floats:
+        """(potentials, lags, filters), from the spectra of both."""
+        (n_bins, _, n, width), m = whole.shape, matched.shape[3]
+        real, imaginary = (each[: 2 * n_bins * n * m] for each in self._products)
+        for part, products in enumerate((real, imaginary)):
+            left = whole.reshape(n_bins, 2 * n, width)
+            np.matmul(left, matched[:, part], out=products.reshape(n_bins, 2 * n, m))
+        spectra, crossed = real.reshape(n_bins, 2, n, m), imaginary.reshape(n_bins, 2, n, m)
+        spectra[:, 0] += crossed[:, 1]
+        spectra[:, 1] -= crossed[:, 0]
+        by_potential = spectra.reshape(2 * n_bins, n, m).transpose(1, 0, 2)
+        return np.matmul(self._backward, by_potential, out=out)
 
 
 def make_filters(templates: Floats, taps: Floats, cleaners: Floats, spans: Spans) -> Filters:

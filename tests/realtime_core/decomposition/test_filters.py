@@ -74,7 +74,7 @@ def test_renewing_a_few_units_gives_what_renewing_all_does():
     bank.renew(few, templates[few], taps)
     whole.renew(np.arange(N_UNITS), templates, taps)
     for actual, wanted in zip(bank.filters, whole.filters, strict=True):
-        np.testing.assert_array_equal(actual, wanted)
+        assert_close(actual, wanted)
 
 
 @pytest.mark.parametrize("rate_hz", [1000, 2048])

@@ -200,7 +200,8 @@ class Recorder:
     def _cycle(self, *, last: bool) -> bool:
         """Write what is new; False when the recording is complete."""
         acquisition = self._acquisition
-        if last:
+        played_out = acquisition.lead.state == "ended"
+        if last or played_out:  # no further file will follow
             self._file_stop_s = self.stop_s
         now_s, until_s = acquisition.time_s, self._file_stop_s
         reached = self._copier.copy(acquisition.streams.values(), until_s)
@@ -208,7 +209,6 @@ class Recorder:
         if acquisition.streams or last:  # the file's clock starts with its first samples
             self._write_notes(until_s)
         self._writer.flush()
-        played_out = acquisition.lead.state == "ended"
         if played_out:
             until_s = min(until_s, acquisition.lead_stop_s)
         if (

@@ -61,6 +61,13 @@ def test_rolling_over_drops_no_sample_and_waits_for_the_end_of_a_trial(tmp_path)
     assert all(list(read_notes(part, "setup")) for part in parts)
 
 
+def test_a_replay_that_ends_while_a_roll_over_is_due_is_recorded_whole(tmp_path):
+    limits = RecorderLimits(cycle_s=0.6, file_bytes=1)
+    with running(replay(2, 10), tmp_path, record=True, limits=limits) as engine:
+        wait_for(lambda: not engine.recording_status()["active"])
+    assert np.array_equal(counts_of(stored(engine)), COUNTS[: 2 * RATE_HZ])
+
+
 def test_analysis_that_falls_behind_costs_no_raw_sample_and_is_reported(tmp_path, monkeypatch):
     monkeypatch.setattr(device, "HISTORY_S", 6.0)
     released = threading.Event()

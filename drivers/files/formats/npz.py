@@ -39,7 +39,7 @@ def read_results(path: Path) -> dict[str, Any] | None:
 
 def from_arrays(path: Path, arrays: dict[str, Any], options: ReadOptions) -> Contents:
     if "format_version" in arrays:
-        refuse_newer(path, round(_number(path, arrays, "format_version")), FORMAT_VERSION)
+        refuse_newer(path, _number(path, arrays, "format_version"), FORMAT_VERSION)
     signals = []
     if key := next((key for key in _EMG_KEYS if key in arrays), None):
         signals.append(_grid(path, arrays, key, options))

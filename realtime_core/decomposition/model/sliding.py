@@ -21,17 +21,17 @@ def slide(signal: Floats, taps: Floats) -> Floats:
     if signal.shape[1] != taps.shape[1]:
         raise ValueError(f"taps of shape {taps.shape} do not fit a signal of {signal.shape}")
     out = np.empty((len(signal) - len(taps) + 1, taps.shape[2]), np.float32)
-    slide_into(signal, taps, out, False)
+    slide_into(signal, taps, out)
     return out
 
 
 @kernel
-def slide_into(signal: Floats, taps: Floats, out: Floats, add: bool) -> None:
-    """``slide`` for as many rows as ``out`` has, written to it or added. All are contiguous."""
+def slide_into(signal: Floats, taps: Floats, out: Floats) -> None:
+    """``slide`` for as many rows as ``out`` has, written to it. All are contiguous."""
     for first in range(0, len(out), _ROWS):
         rows = out[first : first + _ROWS]
         for j in range(len(taps)):
-            multiply(signal[first + j :], taps[j], rows, add or j > 0)
+            multiply(signal[first + j :], taps[j], rows, j > 0)
 
 
 def _response(taps: Floats) -> Array:

@@ -32,7 +32,7 @@ class Scorer:
     def rewhiten(self, signal: Tape, taps: Floats) -> None:
         """Whiten anew the past that the matched filters still reach."""
         past = signal[signal.stop - self._kept - len(taps) + 1 : signal.stop]
-        slide_into(past, taps, self._white[: self._kept], False)
+        slide_into(past, taps, self._white[: self._kept])
 
     def push(
         self,
@@ -87,7 +87,7 @@ def _score(
     n, width = len(piece), signal.shape[1]
     new, left, fresh = signal[row : row + n], residual[row : row + n], white[kept : kept + n]
     multiply(piece, projection, new, False)
-    slide_into(signal[row + 1 - len(taps) :], taps, fresh, False)
+    slide_into(signal[row + 1 - len(taps) :], taps, fresh)
     for t in range(n):
         share = np.float32(t >= n_blank)
         for c in range(width):

@@ -1,5 +1,6 @@
 """A stream as it arrives: written by its device's thread, read by all others."""
 
+import math
 import threading
 from bisect import bisect_left
 from collections import deque
@@ -44,9 +45,8 @@ class LiveStream:
     @property
     def stop_s(self) -> float:
         """How far its samples reach on the engine's clock."""
-        if not self.alignments:
-            return self.count / self.info.rate_hz
-        return self.alignments[-1].origin_s + self.count / self.alignments[-1].rate_hz
+        alignment = self.alignment_at(math.inf)
+        return alignment.origin_s + self.count / alignment.rate_hz
 
     @property
     def oldest(self) -> int:

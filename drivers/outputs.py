@@ -1,15 +1,20 @@
 """Writing results whole or not at all, and never over a file by accident."""
 
 import os
+import shutil
+import time
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from realtime_core.errors import InputError
+
+_WAITS_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.5, 2.0)
 
 
 def check_output(path: Path, *, force: bool) -> None:
@@ -23,23 +28,59 @@ def check_output(path: Path, *, force: bool) -> None:
         raise InputError(f"{path}: nothing can be written in {folder}. Choose another folder.")
 
 
+def move(source: Path, target: Path) -> None:
+    """Rename a file or folder, in place of any file there.
+
+    On Windows a virus scanner or a sync client holds a new file for a moment, so it tries again.
+    """
+    for wait_s in _WAITS_S:
+        with suppress(PermissionError):
+            return os.replace(source, target)
+        time.sleep(wait_s)
+    return os.replace(source, target)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a temporary path beside one of crico's own files, which it replaces after the block."""
+    with _beside(path, force=True) as temporary:
+        yield temporary
+        move(temporary, path)
+
+
 @contextmanager
 def writing(path: Path, *, force: bool = False) -> Iterator[Path]:
-    """Yield a temporary path beside ``path``, which replaces it once the block has succeeded."""
+    """The same for a result. If another program holds the old one, the new one is kept beside."""
+    with _beside(path, force=force) as temporary:
+        yield temporary
+        try:
+            move(temporary, path)
+        except PermissionError as error:
+            names = (f"{path.stem}.new{number}{path.suffix}" for number in chain([""], count(2)))
+            kept = next(each for name in names if not (each := path.with_name(name)).exists())
+            shutil.copyfile(temporary, kept)  # it may be the temporary file that is held
+            raise InputError(
+                f"{path} is held by another program, so the result is in {kept.name}. Close that "
+                "program, and rename the result."
+            ) from error
+
+
+@contextmanager
+def _beside(path: Path, *, force: bool) -> Iterator[Path]:
+    """A temporary path in the folder of ``path``, at which nothing is left afterwards."""
     check_output(path, force=force)
     temporary = path.with_name(f".{uuid.uuid4().hex[:12]}.part{path.suffix}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield temporary
-            os.replace(temporary, path)
-        finally:
-            temporary.unlink(missing_ok=True)
+        yield temporary
     except OSError as error:
         raise InputError(
             f"{path} could not be written: {error.strerror or error}. "
             "Free some space, close programs that hold it, or choose another place."
         ) from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Any], *, force: bool = False) -> None:

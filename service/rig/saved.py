@@ -7,7 +7,7 @@ from typing import Any
 
 import tomli_w
 
-from drivers.outputs import writing
+from drivers.outputs import replacing
 from drivers.text import safe_name, suggest, validate_settings
 from realtime_core.errors import InputError
 from service.rig.settings import FORMAT_VERSION, Rig
@@ -61,6 +61,6 @@ def save_rig(folder: Path, name: str, settings: Mapping[str, Any], *, replace: b
     path = folder / f"{safe_name(name.removesuffix('.toml'))}.toml"
     if path.exists() and not replace:
         raise InputError(f"You already have a rig '{path.stem}'. Choose another name.")
-    with writing(path, force=True) as temporary:
+    with replacing(path) as temporary:
         temporary.write_bytes(_as_text(settings_of(rig)).encode(errors="replace"))
     return path

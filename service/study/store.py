@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from drivers.outputs import writing
+from drivers.outputs import move, replacing
 from drivers.text import safe_name
 from realtime_core.errors import InputError
 from service.study import fitted
@@ -15,7 +15,7 @@ from service.study.visit import FileInUse, Visit, folder_for, save_visit, timest
 
 
 def write_bytes(path: Path, content: bytes) -> None:
-    with writing(path, force=True) as temporary:
+    with replacing(path) as temporary:
         temporary.write_bytes(content)
 
 
@@ -113,7 +113,7 @@ class VisitStore:
         folder = folder_for(manifest.root, manifest.participant, manifest.id)
         if manifest.folder.exists() and manifest.folder != folder:
             folder.parent.mkdir(exist_ok=True)
-            manifest.folder.rename(folder)
+            move(manifest.folder, folder)
             with suppress(OSError):
                 manifest.folder.parent.rmdir()
         self._filed_under = manifest.participant
@@ -127,7 +127,7 @@ class VisitStore:
             name = prefix + path.name.removeprefix(old_prefix)
             with suppress(OSError):  # one that another program holds keeps its name
                 if not os.path.lexists(folder / name):
-                    path.rename(folder / name)
+                    move(path, folder / name)
                     renamed[path.name] = name
         manifest = self.manifest
         changes: dict[str, Any] = {

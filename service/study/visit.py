@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from drivers.outputs import writing
+from drivers.outputs import replacing
 from drivers.recording import Recording
 from drivers.text import fold, read_text, safe_name
 from realtime_core.errors import InputError, refuse_newer
@@ -131,7 +131,7 @@ def save_visit(visit: Visit) -> None:
     content = {"kind": _KIND, "format_version": FORMAT_VERSION, **visit.model_dump()}
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
     with (
-        writing(visit.folder / MANIFEST, force=True) as temporary,
+        replacing(visit.folder / MANIFEST) as temporary,
         temporary.open("w", encoding="utf-8") as file,
     ):
         file.write("{\n" + ",\n".join(lines) + "\n}\n")

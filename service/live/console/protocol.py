@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 import tomli_w
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from drivers.outputs import writing
+from drivers.outputs import replacing
 from drivers.text import check_version, read_toml, safe_name, suggest, validate_settings
 from realtime_core.errors import InputError
 from service.study.folder import DataFolder
@@ -140,6 +140,6 @@ def save_protocol(data_folder: Path, name: str, text: str, *, replace: bool) -> 
             raise InputError(str(error).replace(str(draft), path.name)) from None
     if path.exists() and not replace:
         raise InputError(f"You already have a protocol '{path.stem}'. Choose another name.")
-    with writing(path, force=True) as temporary:
+    with replacing(path) as temporary:
         temporary.write_bytes(content)
     return path.stem

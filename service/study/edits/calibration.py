@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from drivers.outputs import writing
+from drivers.outputs import replacing
 from drivers.recording import Recording
 from realtime_core.arrays import Floats
 from realtime_core.decomposition import Decomposition
@@ -25,7 +25,7 @@ _KEPT_SUFFIX = ".calibration"
 def keep_calibration(journal: Journal, key: str, calibration: Calibration) -> None:
     """Put a copy beside the journal, so that the edits outlast the calibration's own file."""
     if not (path := journal.folder / f"{key}{_KEPT_SUFFIX}").is_file():
-        with writing(path, force=True) as temporary:
+        with replacing(path) as temporary:
             temporary.write_bytes(calibration.to_bytes())
 
 

@@ -8,7 +8,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from drivers.outputs import writing
+from drivers.outputs import move, replacing
 from drivers.text import read_text
 from realtime_core.errors import InputError, refuse_newer
 from service import __version__
@@ -142,7 +142,7 @@ class Journal:
         """Rename a foreign journal's folder, and begin afresh. Returns its new place."""
         names = (f"{self.recording.name}.old{n}{FOLDER_SUFFIX}" for n in count(1))
         kept = next(path for name in names if not (path := self.folder.with_name(name)).exists())
-        self.folder.rename(kept)
+        move(self.folder, kept)
         self._read()
         return kept
 
@@ -184,6 +184,6 @@ class Journal:
 
     def _rewrite(self) -> None:
         lines = [line.strip() for line in self._text().split("\n") if line.strip()]
-        with writing(self.path, force=True) as temporary:
+        with replacing(self.path) as temporary:
             kept = lines[:-1] if self._torn else lines
             temporary.write_bytes("".join(f"{line}\n" for line in kept).encode())

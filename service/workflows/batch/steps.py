@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from drivers.outputs import writing
+from drivers.outputs import replacing
 from drivers.recording import Recording
 from realtime_core.errors import InputError
 from service import __version__
@@ -19,7 +19,7 @@ Facts = dict[str, Any]
 
 def save_json(path: Path, content: Mapping[str, Any]) -> None:
     text = json.dumps(content, indent=2, allow_nan=False)
-    with writing(path, force=True) as temporary:
+    with replacing(path) as temporary:
         temporary.write_text(text + "\n", "utf-8")
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.joining import grid_signals
-from drivers.outputs import writing
+from drivers.outputs import replacing
 from drivers.recording import Recording
 from realtime_core.arrays import Array, Progress
 from realtime_core.decomposition import Decomposition
@@ -67,7 +67,7 @@ def tracing(
     traced = Tracing(found, n_decoded_samples(recording, found))
     yield traced
     path = folder / f"{name}{SOURCES_SUFFIX}"
-    with writing(path, force=True) as temporary, temporary.open("wb") as file:
+    with replacing(path) as temporary, temporary.open("wb") as file:
         np.save(file, traced.sources, allow_pickle=False)
 
 

@@ -40,7 +40,7 @@ def main(arguments: list[str] | None = None) -> None:
         with loading():
             from service.cli.application import build
 
-            application = build(chosen)
+            application = build(chosen, arguments)
         application(arguments, prog_name="crico")
     except InputError as error:
         print(f"crico: {error}", file=sys.stderr)

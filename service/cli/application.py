@@ -1,14 +1,16 @@
 """The commands: one module each, imported only when it is run."""
 
-import copy
+import functools
+import inspect
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand, TyperGroup
 
 from service import __version__
-from service.cli.wildcards import expanding_wildcards
+from service.cli.repeats import refuse_repeats
+from service.cli.wildcards import with_wildcards_expanded
 
 COMMANDS = {
     "demo": "Run a simulated subject from calibration to the live page.",
@@ -31,33 +33,8 @@ COMMANDS = {
     "gestures": "Train, evaluate and detect vocal gestures.",
     "screen": "Research screening for muscle tension dysphonia.",
 }
-_VALUE_NAMES = {"str": "TEXT", "path": "PATH", "float": "NUMBER", "int": "N"}
-
-
-class _Command(TyperCommand):
-    """Its help names an option's value in plain words, and a switch's not at all."""
-
-    def format_help(self, ctx: Any, formatter: Any) -> None:
-        _name_values(self, ctx)
-        super().format_help(ctx, formatter)
-
-
-class _Group(TyperGroup):
-    """The same for a group of commands."""
-
-    def format_help(self, ctx: Any, formatter: Any) -> None:
-        _name_values(self, ctx)
-        super().format_help(ctx, formatter)
-
-
-def _name_values(command: TyperCommand | TyperGroup, ctx: Any) -> None:
-    parameters: list[Any] = command.get_params(ctx)
-    for parameter in parameters:
-        if getattr(parameter, "is_flag", False):
-            parameter.metavar = " "
-        elif parameter.param_type_name == "option" and parameter.metavar is None:
-            kind = parameter.type.name.partition(" ")[0]
-            parameter.metavar = _VALUE_NAMES.get(kind)
+_STYLE: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
+"""Plain help, as the boxed kind shows a switch as if it took a value."""
 
 
 def _print_version(wanted: bool) -> None:
@@ -74,27 +51,38 @@ def _options(
     """Live cricothyroid activation from neck EMG. Research software, not a diagnostic device."""
 
 
-def _group_expanding_wildcards(group: typer.Typer) -> typer.Typer:
-    group = copy.copy(group)
-    group.registered_commands = [copy.copy(each) for each in group.registered_commands]
-    for each in group.registered_commands:
-        each.callback = each.callback and expanding_wildcards(each.callback)
-        each.cls = _Command
-    return group
+def _checked(command: Callable[..., Any], words: Sequence[str]) -> Callable[..., Any]:
+    """The command, with repeated options refused and wildcards expanded before it runs."""
+    signature = inspect.signature(command)
+    context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
+
+    @functools.wraps(command)
+    def run(context: typer.Context, **values: Any) -> Any:
+        refuse_repeats(context.command.params, words)
+        return command(**with_wildcards_expanded(signature, values))
+
+    parameters = [*signature.parameters.values(), context]
+    run.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run
 
 
-def build(chosen: str | None) -> typer.Typer:
-    """The application, with only the chosen command loaded; the others are there to be listed."""
-    app = typer.Typer(
-        cls=_Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
-    )
-    app.callback(cls=_Group)(_options)
+def build(chosen: str | None, words: Sequence[str] = ()) -> typer.Typer:
+    """The application for this command line. Only the chosen command is loaded.
+
+    A module offers one ``command``, or several ``SUBCOMMANDS`` and the group's ``HELP``.
+    """
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, **_STYLE)
+    app.callback()(_options)
     for name, summary in COMMANDS.items():
-        command = import_module(f"service.cli.{name}").command if name == chosen else _options
-        if isinstance(command, typer.Typer):
-            app.add_typer(
-                _group_expanding_wildcards(command), name=name, cls=_Group, short_help=summary
-            )
+        if name != chosen:
+            app.command(name, short_help=summary)(_options)
+        elif hasattr(module := import_module(f"service.cli.{name}"), "SUBCOMMANDS"):
+            group = typer.Typer(help=module.HELP, **_STYLE)
+            for command in module.SUBCOMMANDS:
+                first_line = (command.__doc__ or "").partition("\n")[0]
+                group.command(short_help=first_line)(_checked(command, words))
+            app.add_typer(group, name=name, short_help=summary)
         else:
-            app.command(name, cls=_Command, short_help=summary)(expanding_wildcards(command))
+            app.command(name, short_help=summary)(_checked(module.command, words))
     return app

@@ -18,17 +18,19 @@ def command(
     study: Annotated[
         Path, typer.Argument(help="A folder of subjects, or a CSV with columns subject and file.")
     ],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The folder for the results.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")
+    ],
     calibrate_on: Annotated[
         list[str] | None,
         typer.Option(
             metavar="TASK", help="Find the units in this task; * is a wildcard. Repeatable."
         ),
     ] = None,
-    preset: Annotated[str, typer.Option(help="default, or published.")] = "default",
+    preset: Annotated[str, typer.Option(metavar="NAME", help="default, or published.")] = "default",
     quick: Annotated[bool, typer.Option("--quick", help="Train and score more briefly.")] = False,
     jobs: Annotated[
-        int | None, typer.Option(min=1, help="Visits at a time; by default 2 to 4.")
+        int | None, typer.Option(min=1, metavar="N", help="Visits at a time; by default 2 to 4.")
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")

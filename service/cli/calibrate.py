@@ -70,12 +70,14 @@ def command(
     start: common.Start = None,
     stop: common.Stop = None,
     task: common.Tasks = None,
-    preset: Annotated[str, typer.Option(help="default, or published.")] = "default",
+    preset: Annotated[str, typer.Option(metavar="NAME", help="default, or published.")] = "default",
     previous: Annotated[
-        Path | None, typer.Option(help="An earlier calibration, whose units keep their ids.")
+        Path | None,
+        typer.Option(metavar="FILE", help="An earlier calibration, whose units keep their ids."),
     ] = None,
     discharges: Annotated[
-        Path | None, typer.Option(help="Take the units from openhdemg, MUedit, DEMUSE or BIDS.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Take the units from openhdemg, MUedit, DEMUSE or BIDS."),
     ] = None,
     exclude: Annotated[
         str | None, typer.Option(metavar="N,N", help="Channels to leave out, counted from 1.")
@@ -87,7 +89,7 @@ def command(
         str | None, typer.Option(metavar="ID,ID", help="Count these units as another muscle.")
     ] = None,
     target_f0: Annotated[
-        float, typer.Option(help="The pitch in Hz where the surface estimate is 1.")
+        float, typer.Option(metavar="HZ", help="The pitch in Hz where the surface estimate is 1.")
     ] = Targets.f0_hz,
     force: common.Force = False,
     *,

@@ -14,7 +14,7 @@ from service.rig.checking import check_rig
 
 def command(
     rig: Annotated[Path, typer.Argument(help="The rig file.")],
-    seconds: Annotated[float, typer.Option(help="How long to listen.")] = 5.0,
+    seconds: Annotated[float, typer.Option(metavar="S", help="How long to listen.")] = 5.0,
     calibrator: Annotated[
         float | None,
         typer.Option(metavar="DB", help="Measure a sound calibrator's tone of this level."),

@@ -32,25 +32,40 @@ def command(
         Path | None, typer.Argument(help="A recording to send in a loop, not the simulator.")
     ] = None,
     host: Annotated[
-        str, typer.Option(help="Where to listen, or the PC that a Sessantaquattro or Muovi calls.")
+        str,
+        typer.Option(
+            metavar="ADDRESS",
+            help="Where to listen, or the PC that a Sessantaquattro or Muovi calls.",
+        ),
     ] = "127.0.0.1",
     port: Annotated[
-        int | None, typer.Option(min=0, max=65535, help="The device's own by default; 0 for any.")
+        int | None,
+        typer.Option(min=0, max=65535, metavar="N", help="The device's own by default; 0 for any."),
     ] = None,
-    seconds: Annotated[float | None, typer.Option(min=0, help="Stop after this long.")] = None,
+    seconds: Annotated[
+        float | None, typer.Option(min=0, metavar="S", help="Stop after this long.")
+    ] = None,
     task: Annotated[
-        str, typer.Option(help="The simulator's task; gestures and screening are bipolar.")
+        str,
+        typer.Option(
+            metavar="TASK", help="The simulator's task; gestures and screening are bipolar."
+        ),
     ] = "mixed",
-    subject: Annotated[int, typer.Option(help="The simulated subject.")] = 0,
-    seed: Annotated[int, typer.Option(help="Varies the simulated trials.")] = 0,
+    subject: Annotated[int, typer.Option(metavar="N", help="The simulated subject.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="Varies the simulated trials.")] = 0,
     device_rate: Annotated[
         int | None, typer.Option(metavar="HZ", help="The rate in the printed rig.")
     ] = None,
     channels: Annotated[
-        int | None, typer.Option(help="A Quattrocento's channel count in the printed rig.")
+        int | None,
+        typer.Option(metavar="N", help="A Quattrocento's channel count in the printed rig."),
     ] = None,
-    name: Annotated[str, typer.Option(help="Prefix of the LSL streams.")] = "crico-emulator",
-    rig: Annotated[Path | None, typer.Option(help="Write the rig to this file too.")] = None,
+    name: Annotated[
+        str, typer.Option(metavar="NAME", help="Prefix of the LSL streams.")
+    ] = "crico-emulator",
+    rig: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the rig to this file too.")
+    ] = None,
     force: Force = False,
     *,
     reading: ReadOptions,

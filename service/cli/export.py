@@ -15,7 +15,9 @@ from service.study.edits.trials import open_reviewed
 from service.study.fitted import load_fitted
 from service.workflows.export import FORMATS, choose_format, export, export_processed
 
-Name = Annotated[str | None, typer.Option(help="For BIDS; by default as the recording says.")]
+Name = Annotated[
+    str | None, typer.Option(metavar="NAME", help="For BIDS; by default as the recording says.")
+]
 
 
 @with_read_options
@@ -24,7 +26,11 @@ def command(
     output: common.Output,
     kind: Annotated[
         str | None,
-        typer.Option("--format", help=f"{', '.join(FORMATS)}. By default by the output's name."),
+        typer.Option(
+            "--format",
+            metavar="NAME",
+            help=f"{', '.join(FORMATS)}. By default by the output's name.",
+        ),
     ] = None,
     calibration: common.CalibrationFile = None,
     model: common.ModelFile = None,

@@ -23,7 +23,7 @@ from service.workflows.fewchannel.gestures.reports import (
     timeline_page,
 )
 
-command = typer.Typer(no_args_is_help=True, help="Vocal gestures from a few bipolar channels.")
+HELP = "Vocal gestures from a few bipolar channels."
 
 Sources = Annotated[
     list[Path],
@@ -33,15 +33,19 @@ Sources = Annotated[
 ]
 
 
-@command.command()
 @with_read_options
 def train(
     sources: Sources,
     output: Output,
     classifier: Annotated[
-        str | None, typer.Option(help="gusss, distance or lda. Default: the best in validation.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="gusss, distance or lda. Default: the best in validation."
+        ),
     ] = None,
-    subject: Annotated[str | None, typer.Option(help="Use only this subject's examples.")] = None,
+    subject: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Use only this subject's examples.")
+    ] = None,
     force: Force = False,
     as_json: AsJson = False,
     *,
@@ -68,7 +72,6 @@ def train(
     show(card, lines, as_json=as_json)
 
 
-@command.command()
 @with_read_options
 def evaluate(
     sources: Sources,
@@ -106,13 +109,15 @@ def evaluate(
     show(result, lines, as_json=as_json)
 
 
-@command.command()
 @with_read_options
 def detect(
     file: Annotated[Path, typer.Argument(help="A recording, of any length.")],
-    model: Annotated[Path, typer.Option("--model", help="A file from `crico gestures train`.")],
+    model: Annotated[
+        Path, typer.Option("--model", metavar="FILE", help="A file from `crico gestures train`.")
+    ],
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Write the events to this CSV.")
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Write the events to this CSV."),
     ] = None,
     report: Report = None,
     force: Force = False,
@@ -140,3 +145,6 @@ def detect(
         for each in timeline.hourly()
     ]
     show(timeline.to_dict(), columns(("hour", "minutes", *timeline.labels), hours), as_json=as_json)
+
+
+SUBCOMMANDS = (train, evaluate, detect)

@@ -67,15 +67,20 @@ def command(
     start: common.Start = None,
     stop: common.Stop = None,
     task: common.Tasks = None,
-    method: Annotated[str, typer.Option(help=f"{', '.join(METHODS)}.")] = METHODS[0],
+    method: Annotated[str, typer.Option(metavar="NAME", help=f"{', '.join(METHODS)}.")] = METHODS[
+        0
+    ],
     target_f0: Annotated[
-        float, typer.Option(help="The pitch in Hz at which the CT's activation is 1.")
+        float, typer.Option(metavar="HZ", help="The pitch in Hz at which the CT's activation is 1.")
     ] = Targets.f0_hz,
     target_spl: Annotated[
-        float, typer.Option(help="The level in dB at which the TA's and LCA's is 1.")
+        float, typer.Option(metavar="DB", help="The level in dB at which the TA's and LCA's is 1.")
     ] = Targets.spl_db,
     sessions: Annotated[
-        str, typer.Option(help="What makes a visit: auto, one (all files), file, or folder.")
+        str,
+        typer.Option(
+            metavar="NAME", help="What makes a visit: auto, one (all files), file, or folder."
+        ),
     ] = GROUPINGS[0],
     as_json: common.AsJson = False,
     force: common.Force = False,

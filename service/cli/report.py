@@ -27,13 +27,19 @@ def command(
     stop: common.Stop = None,
     task: common.Tasks = None,
     sessions: Annotated[
-        str, typer.Option(help="What makes a visit: auto, one (all files), file, or folder.")
+        str,
+        typer.Option(
+            metavar="NAME", help="What makes a visit: auto, one (all files), file, or folder."
+        ),
     ] = GROUPINGS[0],
     wire_seconds: Annotated[
         float | None,
-        typer.Option(help="Seconds of each trial's wires to decompose, 0 for none; else 10 to 30."),
+        typer.Option(
+            metavar="S",
+            help="Seconds of each trial's wires to decompose, 0 for none; else 10 to 30.",
+        ),
     ] = None,
-    title: Annotated[str, typer.Option(help="The page's heading.")] = "",
+    title: Annotated[str, typer.Option(metavar="TEXT", help="The page's heading.")] = "",
     force: common.Force = False,
     *,
     reading: ReadOptions,

@@ -37,7 +37,9 @@ def command(
     normalization: common.NormalizationFile = None,
     port: Annotated[
         int | None,
-        typer.Option(min=0, max=65535, help=f"By default {DEFAULT_PORT + 1}, or any free one."),
+        typer.Option(
+            min=0, max=65535, metavar="N", help=f"By default {DEFAULT_PORT + 1}, or any free one."
+        ),
     ] = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the link.")] = False,
     host: Host = "127.0.0.1",

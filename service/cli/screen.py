@@ -27,29 +27,34 @@ from service.workflows.fewchannel.screening.study import (
     train_screening,
 )
 
-command = typer.Typer(
-    no_args_is_help=True, help=f"Tell two groups apart by their neck EMG. {RESEARCH_ONLY}"
-)
+HELP = f"Tell two groups apart by their neck EMG. {RESEARCH_ONLY}"
 
 WORKERS = min(usable_cores(), 8)
 
 Manifest = Annotated[Path, typer.Argument(help="A table of subject, group, task and file.")]
 Source = Annotated[Path, typer.Argument(help="A recording, or a table of subject, task and file.")]
-Task = Annotated[str | None, typer.Option(help="The one task to use, or that the recording holds.")]
+Task = Annotated[
+    str | None,
+    typer.Option(metavar="TASK", help="The one task to use, or that the recording holds."),
+]
 Heartbeat = Annotated[HeartbeatMethod, typer.Option(help="How the heartbeat is removed.")]
 Positive = Annotated[
     str | None,
-    typer.Option(help="The group that sensitivity refers to. Default: not the controls."),
+    typer.Option(
+        metavar="GROUP", help="The group that sensitivity refers to. Default: not the controls."
+    ),
 ]
-Workers = Annotated[int, typer.Option(min=1, max=60, help="Processes that share the work.")]
+Workers = Annotated[
+    int, typer.Option(min=1, max=60, metavar="N", help="Processes that share the work.")
+]
 
 
-@command.command()
 @with_read_options
 def features(
     source: Source,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="A CSV: one row a subject and task.")
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="A CSV: one row a subject and task."),
     ] = None,
     task: Task = None,
     heartbeat: Heartbeat = "beat-locked",
@@ -84,13 +89,15 @@ def features(
     )
 
 
-@command.command()
 @with_read_options
 def evaluate(
     manifest: Manifest,
     positive: Positive = None,
     permutations: Annotated[
-        int, typer.Option(min=0, max=100_000, help="The most shuffles a permutation test takes.")
+        int,
+        typer.Option(
+            min=0, max=100_000, metavar="N", help="The most shuffles a permutation test takes."
+        ),
     ] = N_PERMUTATIONS,
     heartbeat: Heartbeat = "beat-locked",
     workers: Workers = WORKERS,
@@ -132,14 +139,15 @@ def evaluate(
     show(result, lines, as_json=as_json)
 
 
-@command.command()
 @with_read_options
 def train(
     manifest: Manifest,
     output: Output,
     classifier: Annotated[
         str | None,
-        typer.Option(help="logistic, knn, svm or cart. Default: the best in validation."),
+        typer.Option(
+            metavar="NAME", help="logistic, knn, svm or cart. Default: the best in validation."
+        ),
     ] = None,
     positive: Positive = None,
     heartbeat: Heartbeat = "beat-locked",
@@ -165,11 +173,12 @@ def train(
     show(card, [first, "", *_feature_lines(card)], as_json=as_json)
 
 
-@command.command()
 @with_read_options
 def predict(
     source: Source,
-    model: Annotated[Path, typer.Option("--model", help="A file from `crico screen train`.")],
+    model: Annotated[
+        Path, typer.Option("--model", metavar="FILE", help="A file from `crico screen train`.")
+    ],
     task: Task = None,
     workers: Workers = WORKERS,
     as_json: AsJson = False,
@@ -197,3 +206,6 @@ def _feature_lines(result: dict[str, Any]) -> list[str]:
         for each in result["selected_features"]
     ]
     return [*columns(("selected feature", "Fisher ratio"), rows), ""]
+
+
+SUBCOMMANDS = (features, evaluate, train, predict)

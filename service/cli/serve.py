@@ -38,14 +38,16 @@ from service.web.server import listen
 @with_read_options
 def command(
     rig_file: Annotated[
-        Path | None, typer.Argument(metavar="[RIG.toml]", help="Without one, the simulator runs.")
+        Path | None, typer.Argument(metavar="RIG.toml", help="Without one, the simulator runs.")
     ] = None,
-    replay: Annotated[Path | None, typer.Option(help="Play this recording as if live.")] = None,
+    replay: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Play this recording as if live.")
+    ] = None,
     calibration: common.CalibrationFile = None,
     model: common.ModelFile = None,
     normalization: common.NormalizationFile = None,
     gestures: Annotated[
-        Path | None, typer.Option(help="A model from `crico gestures train`.")
+        Path | None, typer.Option(metavar="FILE", help="A model from `crico gestures train`.")
     ] = None,
     record: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Record from the first sample, into DIR.")

@@ -20,37 +20,50 @@ def command(
     task: Annotated[
         list[str] | None,
         typer.Option(
+            metavar="TASK",
             help=f"Repeatable; calibration if not given. One of {', '.join(TASKS)}. "
-            "Or, alone, for a few bipolar channels: gestures, screening."
+            "Or, alone, for a few bipolar channels: gestures, screening.",
         ),
     ] = None,
-    subject: Annotated[int, typer.Option(help="Fixes the anatomy and the voice.")] = 0,
-    seed: Annotated[int, typer.Option(help="Another number gives another trial.")] = 0,
+    subject: Annotated[int, typer.Option(metavar="N", help="Fixes the anatomy and the voice.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="Another number gives another trial.")] = 0,
     seconds: Annotated[
-        float | None, typer.Option(help="Repeat the task to this length; one pass if not given.")
+        float | None,
+        typer.Option(metavar="S", help="Repeat the task to this length; one pass if not given."),
     ] = None,
     rate: Annotated[
-        float | None, typer.Option(help="Of the EMG, in Hz; 10240 for the grid if not given.")
+        float | None,
+        typer.Option(metavar="HZ", help="Of the EMG, in Hz; 10240 for the grid if not given."),
     ] = None,
     wire: Annotated[
-        list[str] | None, typer.Option(help="CT, TA, LCA or none. Repeatable; CT if not given.")
+        list[str] | None,
+        typer.Option(metavar="MUSCLE", help="CT, TA, LCA or none. Repeatable; CT if not given."),
     ] = None,
     quadrifilar: Annotated[bool, typer.Option("--quadrifilar", help="3 channels a wire.")] = False,
-    wire_gain: Annotated[float, typer.Option(help="Factor on the wires' signals.")] = 1.0,
-    swallow_peak: Annotated[
-        float, typer.Option(help="Factor on laryngeal activity in swallows, coughs and strains.")
+    wire_gain: Annotated[
+        float, typer.Option(metavar="FACTOR", help="Factor on the wires' signals.")
     ] = 1.0,
-    insertion: Annotated[int, typer.Option(help="Another number moves the wires.")] = 0,
+    swallow_peak: Annotated[
+        float,
+        typer.Option(
+            metavar="FACTOR", help="Factor on laryngeal activity in swallows, coughs and strains."
+        ),
+    ] = 1.0,
+    insertion: Annotated[
+        int, typer.Option(metavar="N", help="Another number moves the wires.")
+    ] = 0,
     movement: Annotated[
-        float | None, typer.Option(help="± mm that the larynx moves in a glide; 4 if not given.")
+        float | None,
+        typer.Option(metavar="MM", help="± mm that the larynx moves in a glide; 4 if not given."),
     ] = None,
     trouble: Annotated[
-        list[str] | None, typer.Option(help=f"Repeatable. One of {', '.join(TROUBLES)}.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help=f"Repeatable. One of {', '.join(TROUBLES)}."),
     ] = None,
     realistic: Annotated[
         bool, typer.Option("--realistic", help="Give the subject a mix of troubles of their own.")
     ] = False,
-    mains: Annotated[float, typer.Option(help="50 or 60 Hz, or 0 for none.")] = 50,
+    mains: Annotated[float, typer.Option(metavar="HZ", help="50 or 60 Hz, or 0 for none.")] = 50,
     no_grid: Annotated[bool, typer.Option("--no-grid", help="Only wires and voice.")] = False,
     force: Force = False,
 ) -> None:

@@ -69,14 +69,20 @@ def command(
     normalization: common.NormalizationFile = None,
     manifest: Annotated[
         Path | None,
-        typer.Option(help="Instead, a CSV with columns subject, file and calibration, to pool."),
+        typer.Option(
+            metavar="FILE",
+            help="Instead, a CSV with columns subject, file and calibration, to pool.",
+        ),
     ] = None,
     start: common.Start = None,
     stop: common.Stop = None,
     task: common.Tasks = None,
-    preset: Annotated[str, typer.Option(help="default, or published.")] = "default",
+    preset: Annotated[str, typer.Option(metavar="NAME", help="default, or published.")] = "default",
     target_f0: Annotated[
-        float, typer.Option(help="Without --normalization, the pitch in Hz where activation is 1.")
+        float,
+        typer.Option(
+            metavar="HZ", help="Without --normalization, the pitch in Hz where activation is 1."
+        ),
     ] = Targets.f0_hz,
     quick: Annotated[bool, typer.Option("--quick", help="Train and score more briefly.")] = False,
     as_json: common.AsJson = False,

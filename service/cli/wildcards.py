@@ -1,10 +1,8 @@
 """Wildcards in file arguments, which a Windows shell passes on as typed."""
 
-import functools
 import glob
 import inspect
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, get_args, get_origin
 
@@ -38,15 +36,7 @@ def _is_input(annotation: Any) -> bool:
     return kind in (list[Path], list[Path] | None) or (is_argument and kind in (Path, Path | None))
 
 
-def expanding_wildcards(command: Callable[..., Any]) -> Callable[..., Any]:
-    """The command with its input files expanded. Outputs and other texts stay as typed."""
-    parameters = inspect.signature(command).parameters.values()
-    inputs = [each.name for each in parameters if _is_input(each.annotation)]
-
-    @functools.wraps(command)
-    def run(**values: Any) -> Any:
-        return command(
-            **values | {name: _expanded(values[name]) for name in inputs if values[name]}
-        )
-
-    return run
+def with_wildcards_expanded(command: inspect.Signature, values: dict[str, Any]) -> dict[str, Any]:
+    """A command's values with its input files expanded. Outputs and other texts stay as typed."""
+    inputs = (each.name for each in command.parameters.values() if _is_input(each.annotation))
+    return values | {name: _expanded(values[name]) for name in inputs if values[name]}

@@ -12,27 +12,38 @@ from rich.console import Console
 
 from realtime_core.arrays import Progress
 
-Output = Annotated[Path, typer.Option("--output", "-o", help="Where to write the result.")]
+Output = Annotated[
+    Path, typer.Option("--output", "-o", metavar="FILE", help="Where to write the result.")
+]
 Force = Annotated[bool, typer.Option("--force", help="Replace an existing output.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
-Start = Annotated[float | None, typer.Option("--start", help="First second to use.")]
-Stop = Annotated[float | None, typer.Option("--stop", help="Second at which to stop.")]
+Start = Annotated[float | None, typer.Option("--start", metavar="S", help="First second to use.")]
+Stop = Annotated[float | None, typer.Option("--stop", metavar="S", help="Second at which to stop.")]
 Tasks = Annotated[
     list[str] | None,
-    typer.Option("--task", help="Use the marked trials of this task; * is a wildcard. Repeatable."),
+    typer.Option(
+        "--task",
+        metavar="TASK",
+        help="Use the marked trials of this task; * is a wildcard. Repeatable.",
+    ),
 ]
 CalibrationFile = Annotated[
-    Path | None, typer.Option("--calibration", help="A file from `crico calibrate`.")
+    Path | None,
+    typer.Option("--calibration", metavar="FILE", help="A file from `crico calibrate`."),
 ]
-ModelFile = Annotated[Path | None, typer.Option("--model", help="A file from `crico train`.")]
+ModelFile = Annotated[
+    Path | None, typer.Option("--model", metavar="FILE", help="A file from `crico train`.")
+]
 NormalizationFile = Annotated[
-    Path | None, typer.Option("--normalization", help="A file from `crico normalize`.")
+    Path | None,
+    typer.Option("--normalization", metavar="FILE", help="A file from `crico normalize`."),
 ]
 NoAdapt = Annotated[
     bool, typer.Option("--no-adapt", help="Keep the decoder as calibrated, whatever moves.")
 ]
 F0Method = Annotated[
-    str | None, typer.Option("--f0-method", help="autocorrelation (the default) or lhs.")
+    str | None,
+    typer.Option("--f0-method", metavar="NAME", help="autocorrelation (the default) or lhs."),
 ]
 
 

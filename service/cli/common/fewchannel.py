@@ -10,7 +10,9 @@ import typer
 from service.cli.common import print_notices
 from service.workflows.fewchannel.inputs import RESEARCH_ONLY
 
-Report = Annotated[Path | None, typer.Option("--report", help="Also write this HTML page.")]
+Report = Annotated[
+    Path | None, typer.Option("--report", metavar="FILE", help="Also write this HTML page.")
+]
 
 
 def show(result: Mapping[str, Any], lines: Iterable[str], *, as_json: bool) -> None:

@@ -41,9 +41,7 @@ _FLAGS: dict[str, tuple[Any, str, str | None, str]] = {
 
 def _parameter(field: str) -> inspect.Parameter:
     kind, flag, metavar, text = _FLAGS[field]
-    option = typer.Option(
-        flag, metavar=metavar, help=text, show_default=False, rich_help_panel="Reading files"
-    )
+    option = typer.Option(flag, metavar=metavar, help=text, show_default=False)
     return inspect.Parameter(
         f"reading_{field}",
         inspect.Parameter.KEYWORD_ONLY,

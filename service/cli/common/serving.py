@@ -19,10 +19,13 @@ from service.web import Access
 from service.web.server import DEFAULT_PORT, run_service
 
 DATA_FOLDER = "crico-data"
-Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]
-Host = Annotated[str, typer.Option(help="Any address but loopback needs --token.")]
+Port = Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="0 takes any free port.")]
+Host = Annotated[
+    str, typer.Option(metavar="ADDRESS", help="Any address but loopback needs --token.")
+]
 Token = Annotated[
-    str | None, typer.Option(envvar="CRICO_TOKEN", help="Ask every client for this secret.")
+    str | None,
+    typer.Option(envvar="CRICO_TOKEN", metavar="SECRET", help="Ask every client for this secret."),
 ]
 AllowHost = Annotated[
     list[str] | None, typer.Option(metavar="NAME", help="A further name to answer to.")

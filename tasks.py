@@ -16,9 +16,12 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-EXTRAS = ("", "test", "dev")
-"""Each includes those before it."""
-COMPILED = "h5py,llvmlite,matplotlib,numba,numpy,onnx,onnxruntime,PyWavelets,scikit-learn,scipy"
+EXTRAS = ("lab", "test", "dev")
+"""Each includes those before it. The first has every microphone and file format."""
+COMPILED = (
+    "cffi,h5py,llvmlite,matplotlib,numba,numpy,onnx,onnxruntime,pandas,PyWavelets,"
+    "scikit-learn,scipy"
+)
 """Never built from source, which needs compilers and fails only after many minutes."""
 NO_WHEELS = (
     "crico could not be installed with Python {python} on {system}. If pip could not reach the "
@@ -47,12 +50,19 @@ def run(*arguments: str) -> None:
 
 def install_packages(extra: str) -> None:
     """The pinned versions, or where this Python has no builds of them, the newest that it has."""
-    pip = ("pip", "install", "-q", "--only-binary", COMPILED, "-e", f".[{extra}]" if extra else ".")
-    if not status_of(*pip, "-c", "constraints.txt"):
+    pip = ("pip", "install", "-q", "--only-binary", COMPILED, "-e")
+    if not status_of(*pip, f".[{extra}]", "-c", "constraints.txt"):
         return
     print("The tested versions could not be installed. Trying others, untested.", flush=True)
-    if status_of(*pip):
+    if not status_of(*pip, f".[{extra}]"):
+        return
+    if extra != "lab" or status_of(*pip, "."):
         sys.exit(NO_WHEELS.format(python=platform.python_version(), system=platform.platform()))
+    print(
+        "The libraries for sound cards, NI DAQs and some file formats could not be installed. "
+        "crico runs without them, and says how to install one when you need it.",
+        flush=True,
+    )
 
 
 def install(extra: str) -> None:
@@ -90,7 +100,7 @@ def main() -> None:
     task, *rest = sys.argv[1:] or [""]
     if task not in ("start", "demo", "test", "check", "install"):
         sys.exit(__doc__)
-    install({"start": "", "demo": "", "test": "test"}.get(task, "dev"))
+    install({"start": "lab", "demo": "lab", "test": "test"}.get(task, "dev"))
     if task == "start":
         run("service", "serve", "--browser", *rest)
     elif task == "demo":

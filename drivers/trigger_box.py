@@ -9,6 +9,7 @@ from contextlib import suppress
 from fnmatch import fnmatchcase
 from typing import Any
 
+from drivers.environment import python_command
 from drivers.source import DeviceError, Event, Source, now_s
 from drivers.streams import Marker, StreamInfo
 from realtime_core.errors import InputError
@@ -85,7 +86,7 @@ class TriggerBox(Source):
                     port.close()
             raise DeviceError(
                 f"{self.name} on {self._address}: {error}. Check its cable, and the port against "
-                "the list from `python -m serial.tools.list_ports`."
+                f"the list in Set-up, or from {python_command('serial.tools.list_ports')}."
             ) from error
         with self._lock:
             self._port = port

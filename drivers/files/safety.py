@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
+from drivers.environment import how_to_install
 from drivers.text import reading
 from realtime_core.errors import InputError
 
@@ -102,6 +103,4 @@ def extra_library(path: Path, name: str) -> Any:
     try:
         return import_module(name)
     except ImportError:
-        raise InputError(
-            f"{path} needs the package {name}. Install it with: pip install {name}"
-        ) from None
+        raise InputError(f"{path} needs the package {name}. {how_to_install(name)}") from None

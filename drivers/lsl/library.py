@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from drivers.environment import how_to_install
 from drivers.source import now_s
 from realtime_core.errors import InputError
 
@@ -16,7 +17,7 @@ def load_pylsl() -> Any:
     try:
         import pylsl
     except ImportError:
-        raise InputError("LSL needs the pylsl package. Run `pip install pylsl`.") from None
+        raise InputError(f"LSL needs the pylsl package. {how_to_install('pylsl')}") from None
     except (RuntimeError, OSError):
         raise InputError(
             "LSL needs the liblsl library, which pylsl lacks on this system. Install it "

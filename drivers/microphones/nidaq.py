@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from drivers.environment import how_to_install, python_command
 from drivers.microphones.base import AUDIO, Microphone
 from drivers.microphones.level import Level
 from drivers.source import DeviceError, Event, now_s
@@ -36,8 +37,8 @@ def _library() -> Any:
         import nidaqmx.system
     except ImportError:
         raise InputError(
-            "The rig's microphone needs the nidaqmx package. Run `pip install nidaqmx`, "
-            "and install National Instruments' NI-DAQmx driver."
+            f"An NI DAQ needs the nidaqmx package. {how_to_install('nidaqmx')} It also needs "
+            "National Instruments' NI-DAQmx driver."
         ) from None
     return nidaqmx
 
@@ -197,7 +198,7 @@ class NidaqMicrophone(Microphone):
         except (errors.DaqNotFoundError, errors.DaqNotSupportedError):
             raise InputError(
                 "The rig's microphone needs National Instruments' NI-DAQmx driver (Windows or "
-                "Linux). Install it with `python -m nidaqmx installdriver`."
+                f"Linux). Install it with {python_command('nidaqmx installdriver')}."
             ) from None
         except errors.Error as error:
             cause = str(error).strip().partition("\n")[0]

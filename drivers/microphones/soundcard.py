@@ -1,11 +1,11 @@
 """A microphone on a sound card, through PortAudio."""
 
-import ctypes
 import queue
-import sys
 from contextlib import suppress
 from typing import Any
 
+from drivers.environment import python_command
+from drivers.microphones import portaudio
 from drivers.microphones.base import AUDIO, Microphone
 from drivers.microphones.cards import find_inputs
 from drivers.microphones.level import Level
@@ -16,41 +16,6 @@ from realtime_core.errors import InputError
 
 _BLOCK_S = 0.005
 _QUEUED_BLOCKS = 2000
-
-
-def _library() -> Any:
-    try:
-        import sounddevice
-    except ImportError:
-        raise InputError(
-            "The rig's microphone needs the sounddevice package. Run `pip install sounddevice`."
-        ) from None
-    except OSError:
-        raise InputError(
-            "The rig's microphone needs the PortAudio library. "
-            "Install it; on Debian or Ubuntu, `apt install libportaudio2`."
-        ) from None
-    return sounddevice
-
-
-def list_cards() -> dict[str, str]:
-    """Each input's name, with a description. PortAudio lists one again for each interface."""
-    sounddevice = _library()
-    cards = (
-        sounddevice.query_devices(number)
-        for interface in sounddevice.query_hostapis()
-        for number in interface["devices"]
-    )
-    counts = {card["name"]: card["max_input_channels"] for card in cards}
-    # MME cuts names short.
-    cut = {a for a in counts for b in counts if len(a) == 31 and b != a and b.startswith(a)}
-    return {name: f"{name}, {n} in" for name, n in counts.items() if n and name not in cut}
-
-
-def _start_com() -> None:
-    """WASAPI needs COM on the thread that opens a stream, which is not the one that loaded it."""
-    if sys.platform == "win32":
-        ctypes.windll.ole32.CoInitializeEx(None, 0)
 
 
 class SoundcardMicrophone(Microphone):
@@ -70,21 +35,19 @@ class SoundcardMicrophone(Microphone):
         self._columns = [number - 1 for number in (channel, sync_channel) if number]
         self._rate_hz = rate_hz
         self._stream: Any = None
-        self._failed = False
 
     def open(self) -> tuple[StreamInfo, ...]:
         self.close()
-        sounddevice = _library()
+        with portaudio.started() as sounddevice:
+            return self._open(sounddevice)
+
+    def _open(self, sounddevice: Any) -> tuple[StreamInfo, ...]:
         try:
-            if self._failed:  # PortAudio lists devices only as it starts, so it misses a replug
-                sounddevice._terminate()
-                sounddevice._initialize()
-            self._failed = True
-            _start_com()
             card, settings = self._choose(sounddevice)
             self._blocks: queue.Queue[tuple[Array, float, bool]] = queue.Queue(_QUEUED_BLOCKS)
             self._dropped = False
-            self._stream = sounddevice.InputStream(
+            self._stream = portaudio.open_stream(
+                sounddevice,
                 blocksize=round(_BLOCK_S * settings["samplerate"]),
                 dtype="float32",
                 latency="low",
@@ -110,9 +73,8 @@ class SoundcardMicrophone(Microphone):
             self.close()
             raise DeviceError(
                 f"{self.name}: {error}. Check its cable, and microphone.name against the list "
-                "from `python -m sounddevice`."
+                f"in Set-up, or from {python_command('sounddevice')}."
             ) from error
-        self._failed = False
         return streams
 
     def _choose(self, sounddevice: Any) -> tuple[Any, dict[str, Any]]:
@@ -166,7 +128,6 @@ class SoundcardMicrophone(Microphone):
                 if lost:
                     self._note_overflow()
                 events += self._events(samples, time_s)
-        self._failed = not events
         if not events and not stream.active:
             raise DeviceError(f"{self.name} has stopped. Check its cable.")
         return events
@@ -174,4 +135,4 @@ class SoundcardMicrophone(Microphone):
     def close(self) -> None:
         stream, self._stream = self._stream, None
         if stream is not None:
-            stream.close(ignore_errors=True)
+            portaudio.close_stream(stream)

@@ -8,7 +8,7 @@ from drivers.amplifiers.wiring import Panel
 from drivers.grids import GRID_NAMES, grid_positions
 from drivers.lsl.discovery import list_streams
 from drivers.microphones.nidaq import list_analog_inputs
-from drivers.microphones.soundcard import list_cards
+from drivers.microphones.portaudio import list_cards
 from drivers.source import DeviceError
 from drivers.trigger_box import list_ports
 from realtime_core.errors import InputError

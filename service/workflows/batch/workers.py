@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
+from drivers.environment import how_to_install
 from realtime_core.errors import InputError
 from service.processes import worker_pool
 
@@ -61,9 +62,7 @@ def run_on_cluster(
     try:
         import distributed
     except ImportError:
-        raise InputError(
-            "--scheduler needs Dask. Install it: pip install dask[distributed]"
-        ) from None
+        raise InputError(f"--scheduler needs Dask. {how_to_install('distributed')}") from None
     try:
         client = distributed.Client(scheduler, timeout=CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:

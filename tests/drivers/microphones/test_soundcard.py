@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from drivers.microphones.portaudio import list_cards
 from drivers.source import DeviceError
 from realtime_core.errors import InputError
 from tests.drivers.sources import Collected, sources_of
@@ -121,13 +122,13 @@ def test_an_unplugged_card_is_looked_for_again(card, tmp_path):
         with pytest.raises(DeviceError, match="has stopped"):
             got.read(0.01)
         got.source.open()
-        assert (card.restarts, card.active) == (1, True)
+        assert (card.restarts, card.active) == (2, True)
 
 
 def test_wrong_settings_and_a_missing_package_have_messages(card, tmp_path, monkeypatch):
     with pytest.raises(InputError, match="prefers 48000 Hz"):
         sources_of(RIG + "rate_hz = 20000", tmp_path)[1].open()
-    with pytest.raises(DeviceError, match="python -m sounddevice"):
+    with pytest.raises(DeviceError, match="-m sounddevice"):
         sources_of(RIG + 'name = "other"', tmp_path)[1].open()
     monkeypatch.setitem(sys.modules, "sounddevice", None)
     with pytest.raises(InputError, match="pip install sounddevice"):
@@ -140,3 +141,22 @@ def test_missing_portaudio_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.delitem(sys.modules, "sounddevice", raising=False)
     with pytest.raises(InputError, match="libportaudio2"):
         sources_of(RIG, tmp_path)[1].open()
+
+
+def test_a_card_that_was_plugged_in_later_is_listed(card, monkeypatch):
+    plugged = list(card.inputs)
+    monkeypatch.setattr(card, "_initialize", lambda: setattr(card, "inputs", tuple(plugged)))
+    assert len(list_cards()) == 2
+    plugged.append(("Windows WASAPI", "USB interface"))
+    assert list_cards()["USB interface"] == "USB interface, 2 in"
+
+
+def test_it_is_listed_without_disturbing_a_card_in_use(card, tmp_path, monkeypatch):
+    (tmp_path / "sounddevice.py").write_text(
+        "query_hostapis = lambda: [{'devices': [0]}]\n"
+        "query_devices = lambda number: {'name': 'Micr\\u00f3fono', 'max_input_channels': 1}"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with Collected(sources_of(RIG, tmp_path)[1]):
+        assert list(list_cards()) == ["Micrófono"]
+        assert (card.restarts, card.active) == (1, True)

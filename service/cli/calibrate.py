@@ -52,6 +52,7 @@ def _print_units(calibration: Calibration) -> None:
             for key, (_, style) in columns.items()
         )
         muscle = ("CT" if unit["is_ct"] else "other") + " (assumed)" * unit["assumed"]
+        muscle += " (dropped)" * unit["dropped"]
         table.add_row(str(unit["id"]), muscle, *cells)
     Console().print(table)
     print(
@@ -122,7 +123,12 @@ def command(
 
             found = read_discharges(discharges, trials[0].recording)
             calibration = calibration_from_discharges(
-                trials[0], *found, excluded=excluded, targets=targets, progress=progress
+                trials[0],
+                *found,
+                name=str(discharges),
+                excluded=excluded,
+                targets=targets,
+                progress=progress,
             )
         else:
             raise InputError("--discharges belong to one recording: give one, and no --previous.")

@@ -16,6 +16,7 @@ from service.pipeline.conditioning import grid_of, with_first_grid
 from service.study.calibration import NO_PITCH_DEPENDENCE, WITHOUT_WIRE, Calibration
 from service.study.fitted import as_input, of_other_participants
 from service.study.provenance import mixture_notices, provenance_of_all
+from service.workflows.calibration.importing import fitted_trains
 from service.workflows.calibration.preparing import Prepared, names_of, prepare
 
 if TYPE_CHECKING:
@@ -171,21 +172,21 @@ def calibration_from_discharges(
     discharges: Sequence[Ints],
     rate_hz: float,
     *,
+    name: str = "the table",
     excluded: Collection[int] = (),
     conditioning: ConditioningSettings | None = None,
     targets: Targets = PUBLISHED_TARGETS,
     progress: Progress = no_progress,
 ) -> Calibration:
-    """Rebuild a calibration from trains, as indices at ``rate_hz`` from the file's start."""
+    """Rebuild a calibration from trains, as indices at ``rate_hz`` from the file's start.
+
+    Trains that count from another instant are moved to where they fit. ``name`` is their file's.
+    """
     settings = conditioning or ConditioningSettings()
     prepared = prepare([trial], settings, excluded, part_of(progress, 0.0, 0.2))
-    trains = []
-    for train in discharges:
-        indices = np.round(np.asarray(train) * prepared.rate_hz / rate_hz) - prepared.firsts[0]
-        inside = (indices >= 0) & (indices < len(prepared.samples[0]))
-        trains.append(np.unique(indices[inside]).astype(np.int64))
-    return _finish(
-        prepared,
+    trains, unfitting, notices = fitted_trains(prepared, discharges, rate_hz, name)
+    calibration = _finish(
+        replace(prepared, notices=prepared.notices + notices),
         lambda: from_discharges(
             prepared.samples,
             prepared.rate_hz,
@@ -197,3 +198,4 @@ def calibration_from_discharges(
         targets,
         part_of(progress, 0.7, 1.0),
     )
+    return replace(calibration, unit_dropped=np.isin(calibration.unit_ids, unfitting))

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from contextlib import suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -17,6 +18,7 @@ from service.study.edits.entries import LINE, Edit, Undo, UnitsEdit
 FORMAT_VERSION = 1
 FOLDER_SUFFIX = ".review"
 
+_JOURNAL = "edits.jsonl"
 _SAMPLED_BYTES, _SAMPLED_PLACES = 2**16, 5
 _LARGEST_BYTES = 500 * 2**20
 
@@ -24,6 +26,32 @@ _LARGEST_BYTES = 500 * 2**20
 def review_folder(recording: Path) -> Path:
     """Where a recording's journal and decoded results are kept."""
     return recording.with_name(recording.name + FOLDER_SUFFIX)
+
+
+def find_review_folder(recording: Path) -> Path:
+    """Its ``review_folder``, unless its journal lies beside it under the name that it once had."""
+    own = review_folder(recording)
+    with suppress(OSError):
+        others = [each for each in own.parent.glob(f"*{FOLDER_SUFFIX}") if each != own]
+        if others and not _is_of(own, fingerprint := file_fingerprint(recording)):
+            left = (each for each in others if _is_of(each, fingerprint) and not _has_owner(each))
+            return max(left, key=lambda each: (each / _JOURNAL).stat().st_mtime, default=own)
+    return own
+
+
+def _is_of(folder: Path, fingerprint: str) -> bool:
+    """Whether the header of a folder's journal holds this fingerprint, in whichever encoding."""
+    try:
+        with (folder / _JOURNAL).open("rb") as file:
+            return fingerprint.encode() in file.read(1024).replace(b"\0", b"")
+    except OSError:
+        return False
+
+
+def _has_owner(folder: Path) -> bool:
+    """Whether its recording still has that name. A copy of the recording then has no edits."""
+    recording = folder.with_name(folder.name.removesuffix(FOLDER_SUFFIX))
+    return recording.is_file() and _is_of(folder, file_fingerprint(recording))
 
 
 def file_fingerprint(path: Path) -> str:
@@ -44,9 +72,17 @@ class Journal:
     """
 
     def __init__(self, recording: Path) -> None:
-        self.recording, self.folder = recording, review_folder(recording)
-        self.path = self.folder / "edits.jsonl"
+        self.recording, self.folder = recording, find_review_folder(recording)
         self._read()
+
+    @property
+    def path(self) -> Path:
+        return self.folder / _JOURNAL
+
+    @property
+    def has_old_name(self) -> bool:
+        """Whether the recording was renamed, and its folder was not."""
+        return self.folder != review_folder(self.recording)
 
     def _size(self) -> int:
         return self.path.stat().st_size if self.path.is_file() else 0
@@ -138,13 +174,17 @@ class Journal:
                 return (number, self._edits[number - 1]) if n_edits >= own[-1] else None
         return None
 
-    def set_aside(self) -> Path:
-        """Rename a foreign journal's folder, and begin afresh. Returns its new place."""
-        names = (f"{self.recording.name}.old{n}{FOLDER_SUFFIX}" for n in count(1))
-        kept = next(path for name in names if not (path := self.folder.with_name(name)).exists())
-        move(self.folder, kept)
+    def claim_folder(self) -> Path | None:
+        """Give the folder the recording's name. Returns where one that was in the way went."""
+        own, kept = review_folder(self.recording), None
+        if self.is_foreign or (self.has_old_name and own.exists()):
+            names = (f"{self.recording.name}.old{n}{FOLDER_SUFFIX}" for n in count(1))
+            move(own, kept := next(p for name in names if not (p := own.with_name(name)).exists()))
+        if self.has_old_name:
+            move(self.folder, own)
+        self.folder = own
         self._read()
-        return kept
+        return kept if kept and (kept / _JOURNAL).exists() else None
 
     def append(self, entry: Edit | Undo) -> None:
         """Once this returns, the line is on the disk."""

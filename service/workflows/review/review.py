@@ -77,10 +77,10 @@ class Review:
     def _claim_folder(self) -> Path:
         journal, name = self.journal, self._saved.path.name
         with suppress(OSError):
-            if journal.is_foreign:
+            if kept := journal.claim_folder():
                 self.notices.append(
                     f"The edits that lay beside {name} were of another file of this name. "
-                    f"They are kept in {journal.set_aside().name}."
+                    f"They are kept in {kept.name}."
                 )
             journal.folder.mkdir(exist_ok=True)
             if os.access(journal.folder, os.W_OK):

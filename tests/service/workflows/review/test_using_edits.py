@@ -165,3 +165,25 @@ def test_a_recording_says_what_it_lacks(tmp_path):
     assert "lost in a gap" in (words := said("mute.npz", calibration)) and "No motor" not in words
     assert "no surface EMG" in said("sound.npz")
     assert "cut off" in said("cut.xdf")
+
+
+def test_a_renamed_recording_keeps_its_edits_and_a_copy_or_a_namesake_has_none(
+    edited, subject, crico, tmp_path
+):
+    def uses_edits(path):
+        return USED in crico("process", path, "-o", tmp_path / "out.npz", "--force").err
+
+    old, trains = edited.recording.path, trains_of(edited)
+    copy = shutil.copy(old, old.with_name("copy.npz"))
+    assert not uses_edits(copy)
+    copy.unlink()
+    renamed = old.rename(old.with_name("P01 glide.npz"))
+    assert uses_edits(renamed)
+    shutil.copy(subject.calibration_recording, old)
+    assert uses_edits(renamed) and not uses_edits(old)
+
+    assert not reviewing(old).journal.in_force()  # which sets the folder aside
+    renamed.with_name("P01 glide.npz.review").mkdir()
+    again = reviewing(renamed)
+    assert trains_of(again) == trains and not again.notices
+    assert again.folder.name == "P01 glide.npz.review"

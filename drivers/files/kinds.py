@@ -75,16 +75,21 @@ def _kind_of(path: Path) -> str | None:
     return {".onnx": MODEL, ".html": "a web page", ".toml": "a rig or protocol file"}.get(suffix)
 
 
+def kind_of(path: Path) -> str | None:
+    """What a file plainly is, in words, or None."""
+    try:
+        return _kind_of(path) if path.is_file() and path.stat().st_size else None
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return None
+
+
 @contextmanager
 def expecting(path: Path, kind: str) -> Iterator[None]:
     """If the block refuses a file that is plainly of another kind, say which kind it is."""
     try:
         yield
     except InputError as error:
-        try:
-            found = _kind_of(path) if path.is_file() and path.stat().st_size else None
-        except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
-            found = None
+        found = kind_of(path)
         if found in (None, kind) or (found, kind) == (_CLASSIFIER, GESTURE_MODEL):
             raise
         if found == RECORDING and path.suffix.lower() in (".csv", ".tsv", ".txt"):

@@ -11,6 +11,18 @@ from drivers.files import ReadOptions
 from service.cli import common
 from service.cli.common.reading import with_read_options
 from service.workflows.batch import BatchSettings, run_study
+from service.workflows.batch.running import SKIPPED
+
+_MOST_NAMED = 8
+
+
+def _print_skipped(skipped: dict[str, str], table: Path) -> None:
+    by_kind: dict[str, list[str]] = {}
+    for name, what in skipped.items():
+        by_kind.setdefault(what, []).append(name)
+    for what, names in by_kind.items():
+        more = f", and {len(names) - _MOST_NAMED} more in {table}" * (len(names) > _MOST_NAMED)
+        print(f"Skipped ({what}): {', '.join(names[:_MOST_NAMED])}{more}", file=sys.stderr)
 
 
 @with_read_options
@@ -48,6 +60,7 @@ def command(
         result = run_study(
             study, output, settings, jobs=jobs, scheduler=scheduler, force=force, progress=progress
         )
+    _print_skipped(result.skipped, output / SKIPPED)
     problems = (
         f"{row['subject']}, visit {row['session']}: {row['problem']}"
         for row in result.rows

@@ -1,28 +1,34 @@
 """``crico report``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from drivers.files import ReadOptions
 from drivers.outputs import check_output
+from drivers.recording import Recording
 from drivers.trials import select_trials
 from service.cli import common
 from service.cli.common.reading import with_read_options
 from service.study.edits.trials import open_reviewed
-from service.study.fitted import load_fitted
+from service.study.fitted import KINDS, Fitted, load
 from service.workflows.reports import write_report
-from service.workflows.visits import GROUPINGS
+from service.workflows.visits import GROUPINGS, share_out
+
+
+def _each(maker: str) -> Any:
+    text = f"A file from `crico {maker}`: one for all, or one for each file or visit, in order."
+    return typer.Option(metavar="FILE", help=text)
 
 
 @with_read_options
 def command(
     files: Annotated[list[Path], typer.Argument(help="One recording, or several visits.")],
     output: common.Output,
-    calibration: common.CalibrationFile = None,
-    model: common.ModelFile = None,
-    normalization: common.NormalizationFile = None,
+    calibration: Annotated[list[Path] | None, _each("calibrate")] = None,
+    model: Annotated[list[Path] | None, _each("train")] = None,
+    normalization: Annotated[list[Path] | None, _each("normalize")] = None,
     start: common.Start = None,
     stop: common.Stop = None,
     task: common.Tasks = None,
@@ -52,12 +58,18 @@ def command(
     check_output(output, force=force)
     recordings = [open_reviewed(file, reading) for file in dict.fromkeys(files)]
     trials = select_trials(recordings, tasks=task or (), start_s=start, stop_s=stop)
-    given = load_fitted(calibration, model, normalization)
+    own: dict[Recording, dict[str, Fitted]] = {recording: {} for recording in recordings}
+    for kind, paths in zip(KINDS, (calibration, model, normalization), strict=True):
+        loaded = {path: load(kind, path) for path in paths or ()}
+        for recording, path in share_out(f"--{kind}", paths or (), trials, sessions).items():
+            own[recording][kind] = loaded[path]
+    if sessions == "auto" and len(set(calibration or ())) == len(recordings):
+        sessions = "file"  # a calibration is of one placement of the electrodes
     with common.progress_bar() as progress:
         result = write_report(
             trials,
             output,
-            **given,
+            own=own,
             grouping=sessions,
             wire_seconds=wire_seconds,
             title=title,

@@ -1,11 +1,13 @@
 """From trials to visits of frames, for normalisation and training."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
-from drivers.recording import Signal
+from drivers.recording import Recording, Signal
 from drivers.text import suggest
 from drivers.trials import Trial, marked_trials, rejected_trials
 from models.normalization import VisitFrames
@@ -14,8 +16,10 @@ from realtime_core.errors import InputError
 from service.pipeline import Processed, run_trial
 from service.pipeline.setup import fingerprint
 from service.study.provenance import provenance_of, provenance_of_all
+from service.study.visit import load_visit
 
 GROUPINGS = ("auto", "one", "file", "folder")
+Given = TypeVar("Given")
 
 
 def names_of(trials: Sequence[Trial]) -> str:
@@ -94,8 +98,8 @@ def frames_of_visit(
 def group_visits(trials: Sequence[Trial], by: str = GROUPINGS[0]) -> dict[str, list[Trial]]:
     """The trials of each visit, under its name.
 
-    ``auto`` parts files by folder, participant and visit. Files that name no visit are one
-    visit if their tasks differ, and a visit each if they repeat the same ones.
+    ``auto`` parts files by folder, participant and visit. Files that name no visit, and lie
+    beside no manifest, are one visit if their tasks differ, and a visit each if they repeat them.
     """
     if by not in GROUPINGS:
         raise InputError(f"--sessions cannot be {by!r}. {suggest(by, GROUPINGS)}")
@@ -103,7 +107,10 @@ def group_visits(trials: Sequence[Trial], by: str = GROUPINGS[0]) -> dict[str, l
     for trial in trials:
         path, own = trial.recording.path.absolute(), provenance_of(trial.recording)
         key = {"one": None, "file": trial.recording, "folder": path.parent}
-        groups.setdefault(key.get(by, (path.parent, own.participant, own.visit)), []).append(trial)
+        filed = _filed_visit(trial)
+        is_filed = filed and own.visit in ("", filed)
+        auto = (path.parent, filed) if is_filed else (path.parent, own.participant, own.visit)
+        groups.setdefault(key.get(by, auto), []).append(trial)
     parts = list(groups.values())
     if by == "auto":
         parts = [each for part in parts for each in _split_repeats(part)]
@@ -119,8 +126,15 @@ def visit_name(trials: Sequence[Trial]) -> str:
     return paths[0].name if len(paths) == 1 else f"{paths[0].parent.name} ({len(paths)} files)"
 
 
+def _filed_visit(trial: Trial) -> str:
+    """The id of the visit whose manifest lies beside the trial's file; empty if none does."""
+    with suppress(InputError):
+        return load_visit(trial.recording.path.absolute().parent).id
+    return ""
+
+
 def _split_repeats(trials: list[Trial]) -> list[list[Trial]]:
-    if trials[0].recording.meta.get("visit"):
+    if trials[0].recording.meta.get("visit") or _filed_visit(trials[0]):
         return [trials]
     recordings = list(dict.fromkeys(trial.recording for trial in trials))
     tasks = [{trial.task for trial in marked_trials(recording)} for recording in recordings]
@@ -129,3 +143,21 @@ def _split_repeats(trials: list[Trial]) -> list[list[Trial]]:
     ):
         return [[trial for trial in trials if trial.recording is each] for each in recordings]
     return [trials]
+
+
+def share_out(
+    flag: str, given: Sequence[Given], trials: Sequence[Trial], by: str
+) -> dict[Recording, Given]:
+    """Each recording's value of an option that was given once, or for each file or each visit."""
+    recordings = list(dict.fromkeys(trial.recording for trial in trials))
+    visits = list(group_visits(trials, by).values())
+    if len(given) <= 1:
+        return {recording: each for recording in recordings for each in given}
+    if len(given) == len(recordings):
+        return dict(zip(recordings, given, strict=True))
+    if len(given) == len(visits):
+        return {t.recording: each for visit, each in zip(visits, given, strict=True) for t in visit}
+    raise InputError(
+        f"{flag} is given {len(given)} times, for {len(recordings)} file(s) in {len(visits)} "
+        "visit(s). Give it once for all, or once for each file or each visit, in their order."
+    )

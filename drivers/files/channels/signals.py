@@ -105,17 +105,19 @@ def _signal(members: list[Channel]) -> Signal:
     return Signal(info, track.n_samples, counts, track.gaps, track.alignments, unit_uv)
 
 
+def given_positions(grid: str) -> Floats:
+    """Those of ``--grid``: a model's name, or a table of x_mm and y_mm."""
+    if Path(grid).suffix.lower() not in (".csv", ".tsv", ".txt"):
+        return grid_positions(grid)
+    rows = read_table(Path(grid), ("x_mm", "y_mm"))
+    positions_mm = np.array([[row.number("x_mm"), row.number("y_mm")] for row in rows], float)
+    if np.isnan(positions_mm).any():
+        raise InputError(f"{grid}: a position is empty. Give x_mm and y_mm in each row.")
+    return positions_mm
+
+
 def _positions(path: Path, info: StreamInfo, options: ReadOptions) -> Floats | None:
-    positions_mm = info.positions_mm
-    if options.grid and Path(options.grid).suffix.lower() in (".csv", ".tsv", ".txt"):
-        rows = read_table(Path(options.grid), ("x_mm", "y_mm"))
-        positions_mm = np.array([[row.number("x_mm"), row.number("y_mm")] for row in rows], float)
-        if np.isnan(positions_mm).any():
-            raise InputError(
-                f"{options.grid}: a position is empty. Give x_mm and y_mm in each row."
-            )
-    elif options.grid:
-        positions_mm = grid_positions(options.grid)
+    positions_mm = given_positions(options.grid) if options.grid else info.positions_mm
     if positions_mm is not None and len(positions_mm) != info.n_channels:
         raise InputError(
             f"{path} has {info.n_channels} surface channels, but the grid {options.grid} has "

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from drivers.files.channels.signals import given_positions
 from drivers.outputs import check_output, writing
 from drivers.text import suggest, write_csv
 from realtime_core.arrays import Progress, no_progress
@@ -12,8 +13,9 @@ from realtime_core.decomposition import PRESETS
 from realtime_core.errors import InputError, refuse_newer
 from service import __version__
 from service.processes import usable_cores
+from service.workflows.batch.finding import MARK
 from service.workflows.batch.steps import FORMAT_VERSION, Facts, explain, load_json, save_json
-from service.workflows.batch.study import MARK, StudyVisit, read_study
+from service.workflows.batch.study import StudyVisit, read_study
 from service.workflows.batch.visit import BatchSettings, VisitResult, row_of, run_visit
 from service.workflows.batch.workers import run_here, run_on_cluster
 from service.workflows.summary import Row, write_summary
@@ -25,6 +27,7 @@ COLUMNS = (
     *("ct_source", "doubtful_s"),
     *("results", "notices", "crico_version"),
 )
+SKIPPED = "skipped.csv"
 _MOST_DEFAULT_JOBS = 4
 """A visit can take a few gigabytes."""
 
@@ -36,6 +39,8 @@ class StudyResult:
     visits: int
     done: int
     reused: int
+    skipped: dict[str, str]
+    """The study's other files, each with what it is."""
 
 
 def run_study(
@@ -50,7 +55,8 @@ def run_study(
 ) -> StudyResult:
     """Do what is not yet done, or with ``force`` everything, and write the summary."""
     settings = _checked(source, settings)
-    visits = read_study(source, settings.reading)
+    skipped: dict[str, str] = {}
+    visits = read_study(source, settings.reading, skipped)
     _claim(source, output, settings, visits, force=force)
     work = [partial(run_visit, visit, output.resolve(), settings) for visit in visits]
     workers = jobs or min(max(usable_cores(), 2), _MOST_DEFAULT_JOBS)
@@ -68,9 +74,11 @@ def run_study(
     with writing(summary := output / "summary.csv", force=True) as temporary:
         write_csv(temporary, COLUMNS, ([row.get(column) for column in COLUMNS] for row in rows))
     write_summary(output / "trials.csv", list(_trial_rows(rows)), force=True)
+    with writing(output / SKIPPED, force=True) as temporary:
+        write_csv(temporary, ("file", "what"), skipped.items())
     done = sum(result.done for result in results.values())
     reused = sum(result.reused for result in results.values())
-    return StudyResult(summary, rows, len(visits), done, reused)
+    return StudyResult(summary, rows, len(visits), done, reused, skipped)
 
 
 def _trial_rows(rows: list[Facts]) -> Iterator[Row]:
@@ -88,9 +96,11 @@ def _checked(source: Path, settings: BatchSettings) -> BatchSettings:
         )
     if reading.audio:
         raise InputError(
-            f"{source}: one --audio file cannot belong to every recording. Name each sound file "
-            "as its EMG file, or list it in a manifest's column audio."
+            f"{reading.audio} cannot be the --audio of every recording in {source}. Name each "
+            "sound file as its EMG file, or list it in a manifest's column audio."
         )
+    if reading.grid:
+        given_positions(reading.grid)  # one refusal, in place of a failure for each file
     if reading.grid and Path(reading.grid).is_file():  # workers start in other folders
         return replace(settings, reading=replace(reading, grid=str(Path(reading.grid).resolve())))
     return settings

@@ -3,20 +3,15 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from drivers.files import SUFFIXES, ReadOptions, open_recording
+from drivers.files import ReadOptions, open_recording
 from drivers.text import fold, read_table, safe_name
 from realtime_core.errors import InputError
-from service.study.edits.journal import FOLDER_SUFFIX
-
-MARK = "batch.json"
-"""The file by which a folder of results is known."""
-MAX_FILES = 100_000
-_SOUND = (".wav", ".flac")
-_NOT_ALONE = (".dat", ".eeg", ".json", ".txt", ".vmrk")
-_TABLES = re.compile(r"(manifest|participants|.*_(channels|electrodes|events|scans|sessions))\..sv")
+from service.study.visit import UNNAMED
+from service.workflows.batch.finding import check_count, find_recordings
 
 
 @dataclass(frozen=True)
@@ -43,10 +38,19 @@ class StudyVisit:
     entries: tuple[Entry, ...]
 
 
-def read_study(source: Path, reading: ReadOptions) -> list[StudyVisit]:
-    entries = list((_in_folder if source.is_dir() else _in_manifest)(source, reading))
+def read_study(
+    source: Path, reading: ReadOptions, skipped: dict[str, str] | None = None
+) -> list[StudyVisit]:
+    """A folder's other files are added to ``skipped``, each with what it is."""
+    skipped = {} if skipped is None else skipped
+    entries = list(
+        _in_folder(source, reading, skipped) if source.is_dir() else _in_manifest(source, reading)
+    )
     if not entries:
-        raise InputError(f"{source} holds no recordings. Give a folder of them, or a manifest.")
+        example = "".join(f" ({name} is {what})" for name, what in list(skipped.items())[:1])
+        raise InputError(
+            f"{source} holds no recordings{example}. Give a folder of them, or a manifest."
+        )
     groups: dict[tuple[str, str], list[Entry]] = {}
     for entry in entries:
         groups.setdefault((fold(entry.subject), fold(entry.visit)), []).append(entry)
@@ -80,7 +84,7 @@ def _in_manifest(path: Path, reading: ReadOptions) -> Iterator[Entry]:
     if path.is_file() and path.suffix.lower() not in (".csv", ".tsv", ".txt"):
         raise InputError(f"{path} is not a manifest. Give a folder, or a table saved as CSV.")
     rows = read_table(path, ("subject", "file"), ("session", "task", "audio", "grid"))
-    _check_count(path, len(rows))
+    check_count(path, len(rows))
     seen: set[Path] = set()
     for row in rows:
         if empty := [column for column in ("subject", "file") if not row[column]]:
@@ -105,47 +109,31 @@ def _located(manifest: Path, cell: str) -> Path:
     return next((path for path in paths if path.exists()), paths[0])
 
 
-def _check_count(source: Path, count: int) -> None:
-    if count > MAX_FILES:
-        raise InputError(f"{source} has more than {MAX_FILES} files. Give the study's own folder.")
+def _in_folder(folder: Path, reading: ReadOptions, skipped: dict[str, str]) -> Iterator[Entry]:
+    found = find_recordings(folder)
+
+    def name_of(path: Path) -> Path:
+        return path.relative_to(folder) if path.is_relative_to(folder) else path
+
+    skipped |= {name_of(path).as_posix(): reason for path, reason in found.skipped.items()}
+    for path, visit in found.recordings.items():
+        if visit:
+            names = (visit.participant or UNNAMED, visit.id, "")
+        else:
+            names = _names_by_layout(path, name_of(path), reading)
+        yield Entry(path.resolve(), name_of(path).as_posix(), *names, reading)
 
 
-def _recordings(folder: Path) -> Iterator[Path]:
-    """The files below a folder that are recordings in their own right."""
-    paths = sorted(each for each in folder.iterdir() if not each.name.startswith((".", "~$")))
-    files = [
-        each
-        for each in paths
-        if each.suffix.lower() in SUFFIXES
-        and each.suffix.lower() not in _NOT_ALONE
-        and not _TABLES.fullmatch(each.name.lower())
-    ]
-    leading = {each.stem for each in files if each.suffix.lower() not in _SOUND}
-    yield from (f for f in files if f.suffix.lower() not in _SOUND or f.stem not in leading)
-    for each in paths:
-        skipped = each.name in ("derivatives", "sourcedata") or each.is_symlink()
-        skipped = skipped or each.suffix == FOLDER_SUFFIX
-        if each.is_dir() and not skipped and not (each / MARK).exists():
-            yield from _recordings(each)
-
-
-def _in_folder(folder: Path, reading: ReadOptions) -> Iterator[Entry]:
-    """Laid out as ``subject/visit/file``, as ``subject/file``, or with BIDS names."""
-    for count, path in enumerate(_recordings(folder), 1):
-        _check_count(folder, count)
-        relative = path.relative_to(folder)
-        said = dict(re.findall(r"(?:^|[_/])(sub|ses|task)-([^_/.]+)", relative.as_posix()))
-        parents = [part for part in relative.parts[:-1] if part != "emg" or not said]
-        subject = said.get("sub") or (parents[0] if parents else _subject_in(path, reading))
-        visit = said.get("ses") or (parents[1] if len(parents) > 1 else "1")
-        yield Entry(
-            path.resolve(), relative.as_posix(), subject, visit, said.get("task", ""), reading
-        )
-
-
-def _subject_in(path: Path, reading: ReadOptions) -> str:
-    """Whom a loose file is of. Unless it says so, it is not pooled with any other."""
-    try:
-        return str(open_recording(path, reading).meta.get("subject", "")) or path.stem
-    except InputError:
-        return path.stem
+def _names_by_layout(path: Path, relative: Path, reading: ReadOptions) -> tuple[str, str, str]:
+    """Subject, visit and task, from ``subject/visit/file``, ``subject/file`` or BIDS names."""
+    said = dict(re.findall(r"(?:^|[_/])(sub|ses|task)-([^_/.]+)", relative.as_posix()))
+    parents = [part for part in relative.parts[:-1] if part != "emg" or not said]
+    subject, visit = (*parents, "", "")[:2]
+    subject, visit = said.get("sub", subject), said.get("ses", visit)
+    if not subject or (not visit and path.suffix.lower() == ".xdf"):
+        with suppress(InputError):
+            meta = open_recording(path, reading).meta
+            subject = subject or str(meta.get("subject", ""))
+            visit = visit or str(meta.get("visit", ""))
+    # Unless a loose file says whom it is of, it is not pooled with any other.
+    return subject or path.stem, visit or "1", said.get("task", "")

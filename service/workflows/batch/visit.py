@@ -240,7 +240,7 @@ class _VisitSteps:
     def _report(self, trials: list[Trial], output: Path) -> Facts:
         from service.workflows.reports import write_report  # matplotlib is slow to import
 
-        write_report(trials, output, **self._given(), force=True)
+        write_report(trials, output, **self._given(), grouping="one", force=True)
         return {}
 
 

@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from drivers.export.tidy import is_exported_table
 from drivers.outputs import check_output, writing
 from drivers.text import write_csv
 from service import __version__
+from service.workflows.reports.tables import table_path, tables_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -178,11 +178,11 @@ class Page:
 
     def save(self, path: Path, *, force: bool = False) -> list[Path]:
         """Write the page and, beside it, ``<stem>_<name>.csv`` for each table; return them all."""
-        contents = {_table_path(path, name): table for name, table in self._tables.items()}
+        contents = {table_path(path, name): table for name, table in self._tables.items()}
         contents[path] = self.html().encode("utf-8", "replace")
         for target in reversed(contents):
             check_output(target, force=force)
-        outdated = _tables_of(path) - set(contents) if path.exists() else set()
+        outdated = tables_of(path) - set(contents)
         with ExitStack() as stack:  # nothing takes its place until everything is written
             for target, content in contents.items():
                 stack.enter_context(writing(target, force=force)).write_bytes(content)
@@ -235,16 +235,3 @@ def _grid(columns: Sequence[Sequence[object]]) -> str:
 
 def _data_url(media_type: str, content: bytes) -> str:
     return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
-
-
-def _table_path(page: Path, name: str) -> Path:
-    """``NAME_units.csv``, or ``NAME_report_units.csv`` where an export's table has that name."""
-    plain, apart = (page.with_name(f"{page.stem}_{each}{name}.csv") for each in ("", "report_"))
-    return apart if apart.is_file() or is_exported_table(plain) else plain
-
-
-def _tables_of(page: Path) -> set[Path]:
-    """The CSV files of the page that is being replaced, which would pass for the new page's."""
-    text = page.read_text("utf-8", "replace")
-    names = re.findall(r'<a download="(\w+)\.csv" href="data:text/csv', text)
-    return {_table_path(page, name) for name in names}

@@ -1,14 +1,16 @@
 """The report of ``crico report``: whatever the inputs allow, and a list of what they do not."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from drivers.outputs import check_output
+from drivers.recording import Recording
 from drivers.trials import Trial
 from models.normalization import METHODS, Normalization, Targets
 from realtime_core.arrays import Progress, no_progress, part_of
 from realtime_core.errors import InputError
+from service.study.fitted import Fitted
 from service.workflows.calibration import Calibration
 from service.workflows.comparing import Normalized, compare_visits
 from service.workflows.reports.analysed import Analysed, analyse, trial_names
@@ -36,6 +38,7 @@ def write_report(
     calibration: Calibration | None = None,
     model: "ActivationModel | None" = None,
     normalization: Normalization | None = None,
+    own: Mapping[Recording, Mapping[str, Fitted]] | None = None,
     grouping: str = GROUPINGS[0],
     wire_seconds: float | None = None,
     title: str = "",
@@ -45,7 +48,8 @@ def write_report(
     """Write the page and its tables; return ``files``, ``missing``, ``notices`` and ``simulated``.
 
     The first four trials get figures of their own, and their wires are decomposed over
-    ``wire_seconds`` each: by default 30 s shared between them, and at least 10 s.
+    ``wire_seconds`` each: by default 30 s shared between them, and at least 10 s. ``own`` holds
+    a recording's own calibration, model or normalisation, in place of the common ones.
     """
     if output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{output}: a report is a web page. Give a name that ends in .html.")
@@ -56,14 +60,14 @@ def write_report(
     check_output(output, force=force)
     group_visits(trials, grouping)  # refuses a misspelt grouping before the long work
 
+    common = {"calibration": calibration, "model": model, "normalization": normalization}
+    given = [{**common, **(own or {}).get(trial.recording, {})} for trial in trials]
     share = 0.7 / len(trials)
     analysed = [
         analyse(
             name,
             trial,
-            calibration,
-            model,
-            normalization,
+            **given[index],
             drawn=index < MOST_DRAWN,
             wire_seconds=wire_seconds if index < MOST_DRAWN else 0,
             progress=part_of(progress, index * share, (index + 1) * share),
@@ -72,7 +76,7 @@ def write_report(
     ]
     missing = missing_from(analysed, wire_seconds)
     normalized = _normalized(
-        analysed, normalization, grouping, missing, part_of(progress, 0.7, 0.8)
+        analysed, given[0]["normalization"], grouping, missing, part_of(progress, 0.7, 0.8)
     )
     notices = _notices(analysed)
     page = Page(
@@ -148,7 +152,7 @@ def _notices(analysed: Sequence[Analysed]) -> list[str]:
         if len(subjects) > 1:
             notices.append(
                 f"{names_of(trials)} are of {len(subjects)} subjects but share one calibration, "
-                "which fits one placement of the grid. Make a report for each subject."
+                "which fits one placement of the grid. Give each their own."
             )
         if calibration.simulated and not all(trial.recording.simulated for trial in trials):
             notices.append("The calibration was made on simulated signals, and these are not.")

@@ -14,8 +14,10 @@ import soundfile
 
 from drivers.simulator import simulate
 from service import __version__
+from service.study.visit import new_visit, save_visit
 from service.workflows.batch import BatchSettings, run_study, workers
 from tests.service.running import wait_for
+from tests.service.workflows.reports.reading import Report
 
 SETTINGS = BatchSettings(quick=True)
 
@@ -95,8 +97,8 @@ def test_changed_inputs_are_done_again_and_changed_settings_refused(tmp_path, cr
     assert "2 outputs made" in batch("--force").out
     path.write_bytes(b"lost")
     assert batch().status == 1 and not contents(tmp_path / "out" / "p1")
-    assert "holds the study itself" in batch("-o", tmp_path).err
-    assert "holds other files" in batch("-o", tmp_path / "study" / "p1").err
+    assert "holds the study itself" in crico("batch", tmp_path / "study", "-o", tmp_path).err
+    assert "holds other files" in crico("batch", path.parents[1], "-o", path.parent).err
 
 
 def test_a_failed_step_leaves_the_others(tmp_path, crico):
@@ -185,3 +187,23 @@ def test_a_cluster_whose_workers_are_all_gone_is_given_up(monkeypatch, caplog):
             cluster.scale(0)
             [(_, result)] = first.result(60)
     assert "no worker was left" in str(result) and "no workers left" in caplog.text
+
+
+def test_a_consoles_visit_with_two_glides_and_a_report_is_one_visit(tmp_path, crico):
+    save_visit(visit := new_visit(tmp_path / "data", "P 01"))
+    glides = [visit.folder / f"glide{seed}.npz" for seed in (1, 2)]
+    for seed, path in enumerate(glides):
+        simulate("glide", seed=seed, grid=False, rate_hz=4096, audio_rate_hz=8000).save(path)
+    made = crico("report", *glides, "--wire-seconds", 0, "-o", visit.folder / "report.html")
+    (visit.folder / "visit.json").rename(visit.folder / "aside.json")
+    assert made.status == crico("batch", visit.root, "-o", tmp_path / "a", "--jobs", 1).status == 0
+    for page in (visit.folder / "report.html", *(tmp_path / "a").rglob("report.html")):
+        assert len({row["Session"] for row in Report(page).table("wires")}) == 1
+
+    (visit.folder / "aside.json").rename(visit.folder / "visit.json")
+    ran = crico("batch", visit.root, "-o", tmp_path / "b", "--jobs", 1)
+    assert ran.status == 0 and "2 files in 1 visits (2 ok)" in ran.out
+    assert {row["subject"] for row in summary(tmp_path / "b").values()} == {"P 01"}
+    listed = (tmp_path / "b" / "skipped.csv").read_text("utf-8-sig")
+    assert all(path.name in listed for path in set(visit.folder.iterdir()) - set(glides))
+    assert "Skipped (a report's table): " in ran.err

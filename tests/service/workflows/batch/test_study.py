@@ -1,11 +1,15 @@
 """Finding a study's recordings."""
 
+import gzip
+import shutil
+
 import numpy as np
 import pytest
 
 from drivers.files import ReadOptions
 from realtime_core.errors import InputError
 from service.workflows.batch.study import read_study
+from tests.released.observing import SECOND
 
 
 def layout(source):
@@ -35,6 +39,33 @@ def test_a_folder_by_its_layout(tmp_path):
         "p2/1": [("r", "")],
         "3/1": [("sub-3_task-pae_emg", "pae")],
     }
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_every_file_is_a_recording_or_is_listed(tmp_path, encoding):
+    samples = "Tiempo\tEMG µV\r\n" + "0,001\t-1,5\r\n" * 50
+    texts = {"a.txt": samples, "notes.txt": "1. Hoarse since 2019\r\n" * 50, "a_emg.json": "{}"}
+    texts |= {"trials.csv": "file;participant;visit\r\n", "a.pdf": "%PDF", "~$a.csv": ""}
+    for name, text in texts.items():
+        (tmp_path / name).write_text(text, encoding)
+    (tmp_path / "b.json").write_bytes(gzip.compress(b'{"FSAMP": 2048}'))
+    (tmp_path / "damaged.csv").touch()
+    for name in ("calibration.npz", "result.npz"):
+        shutil.copy(SECOND / name, tmp_path)
+    visits = read_study(tmp_path, ReadOptions(), skipped := {})
+    taken = [entry.name for visit in visits for entry in visit.entries]
+    assert taken == ["a.txt", "b.json", "damaged.csv"]
+    assert sorted([*taken, *skipped]) == sorted(path.name for path in tmp_path.iterdir())
+    assert skipped["calibration.npz"] == "a calibration"
+
+
+def test_a_visits_manifest_names_it_wherever_the_study_begins(tmp_path):
+    [file] = shutil.copytree(SECOND / "data", tmp_path / "site").rglob("*.xdf")
+    for source in (tmp_path, file.parents[1], file.parent):
+        assert layout(source) == {f"P01/{file.parent.name}": [(file.stem, "")]}
+    file.rename(file.with_name("renamed.xdf"))
+    read_study(file.parent, ReadOptions(), skipped := {})
+    assert "not there" in skipped[file.name]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -1,3 +1,4 @@
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ from drivers.files import open_recording
 from drivers.simulator import simulate
 from drivers.trials import whole
 from service.pipeline import run_trial
+from service.study.calibration import save_calibration
 from service.workflows.reports import write_report
 from tests.service.workflows.reports.reading import Report
 
@@ -127,3 +129,23 @@ def test_bad_input_gets_one_message_and_no_output(crico, tmp_path, monkeypatch, 
     assert ran.status == 2
     assert cause in ran.err
     assert [path.name for path in tmp_path.iterdir()] == ["trial.npz"]
+
+
+def test_each_visit_takes_its_own_calibration(crico, subject, tmp_path):
+    def ct_means(*given):
+        ran = crico("report", *given, "--stop", 5, "--wire-seconds", 0, "-o", page, "--force")
+        assert ran.status == 0, ran.err
+        return [float(row["ct_mean"]) for row in Report(page).table("summary")]
+
+    page, first, second = tmp_path / "page.html", subject.unseen_file, tmp_path / "day2.npz"
+    shutil.copy(first, second)
+    calibration, other = subject.calibration, tmp_path / "other.npz"
+    for unit_id in np.array(calibration.unit_ids)[calibration.unit_is_ct]:
+        calibration = calibration.edited(unit_id, dropped=True)
+    save_calibration(calibration, other)
+    options = [("--calibration", each) for each in (subject.calibration_file, other)]
+    alone = [*ct_means(first, *options[0]), *ct_means(second, *options[1])]
+    assert alone[0] != pytest.approx(alone[1], abs=1e-3)
+    assert ct_means(first, second, *options[0], *options[1]) == alone
+    ran = crico("report", first, *options[0], *options[1], "-o", tmp_path / "none.html")
+    assert ran.status == 2 and "--calibration is given 2 times, for 1 file" in ran.err

@@ -16,6 +16,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+TASKS = {"start": "lab", "demo": "lab", "test": "test", "check": "dev", "install": "dev"}
+"""Each with the extra that it needs."""
 EXTRAS = ("lab", "test", "dev")
 """Each includes those before it. The first has every microphone and file format."""
 COMPILED = (
@@ -98,9 +100,9 @@ def main() -> None:
     if hasattr(signal, "SIGBREAK"):  # Ctrl+Break is then waited out like Ctrl+C
         signal.signal(signal.SIGBREAK, signal.default_int_handler)
     task, *rest = sys.argv[1:] or [""]
-    if task not in ("start", "demo", "test", "check", "install"):
+    if task not in TASKS:
         sys.exit(__doc__)
-    install({"start": "lab", "demo": "lab", "test": "test"}.get(task, "dev"))
+    install(TASKS[task])
     if task == "start":
         run("service", "serve", "--browser", *rest)
     elif task == "demo":

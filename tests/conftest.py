@@ -14,7 +14,7 @@ from hypothesis import HealthCheck, settings
 
 from service.cli import main
 
-pytest_plugins = ["tests.subject"]
+pytest_plugins = ["tests.installed", "tests.subject"]
 
 settings.register_profile(
     "seeded",
@@ -54,8 +54,14 @@ class Ran:
 
 
 @pytest.fixture
-def crico(capsys):
-    """Run a command in this process: ``crico("inspect", path).out``."""
+def crico(capsys, request):
+    """Run a command in this process: ``crico("inspect", path).out``.
+
+    In a test marked ``installed`` it runs from the installed wheel, except in the quick tier.
+    """
+    if request.node.get_closest_marker("installed") and not request.config.option.quick:
+        run_installed = request.getfixturevalue("run_installed")
+        return lambda *arguments: Ran(*run_installed([str(each) for each in arguments]))
 
     def run(*arguments):
         capsys.readouterr()
@@ -64,6 +70,10 @@ def crico(capsys):
         return Ran(ended.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="Leave out the slow tests.")
 
 
 def pytest_collection_modifyitems(items):

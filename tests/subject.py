@@ -3,7 +3,6 @@
 import os
 import re
 import shlex
-import time
 from contextlib import chdir
 from functools import cached_property
 from pathlib import Path
@@ -11,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from service.cli import main
+from tests.sharing import shared_folder
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -48,32 +48,17 @@ class Subject:
 
         return load_model(self.model_file)
 
-    def build(self):
-        with chdir(self.folder):
-            for arguments in WALKTHROUGH:
-                with pytest.raises(SystemExit) as ended:
-                    main(arguments)
-                assert not ended.value.code, arguments
-        (self.folder / "ready").touch()
+
+def _build(folder):
+    with chdir(folder):
+        for arguments in WALKTHROUGH:
+            with pytest.raises(SystemExit) as ended:
+                main(arguments)
+            assert not ended.value.code, arguments
 
 
 @pytest.fixture(scope="session")
 def subject(tmp_path_factory):
     """Set CRICO_TEST_SUBJECT to a folder to keep the subject from one run to the next."""
-    base = tmp_path_factory.getbasetemp()
-    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-    folder = Path(os.environ.get("CRICO_TEST_SUBJECT", shared / "subject"))
-    subject, failed = Subject(folder), folder / "failed"
-    try:
-        folder.mkdir()
-    except FileExistsError:
-        while not (folder / "ready").exists():
-            assert not failed.exists(), "building the simulated subject failed in another test"
-            time.sleep(0.2)
-        return subject
-    try:
-        subject.build()
-    except BaseException:
-        failed.touch()
-        raise
-    return subject
+    kept = os.environ.get("CRICO_TEST_SUBJECT")
+    return Subject(shared_folder(tmp_path_factory, "subject", _build, kept))

@@ -7,29 +7,18 @@ import shutil
 import socket
 import subprocess
 import sys
-import sysconfig
+import tomllib
 import zipfile
+from importlib.metadata import distributions
 from pathlib import Path
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
+from tests.installed import PACKAGES, ROOT
 from tests.service.running import client_of, port_of, process, wait_for
-
-ROOT = Path(__file__).resolve().parents[1]
-PACKAGES = ("crico", "realtime_core", "drivers", "models", "service")
-
-
-@pytest.fixture(scope="module")
-def wheel(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("wheel")
-    for name in PACKAGES:
-        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md"):
-        shutil.copy(ROOT / name, folder)
-    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation"]
-    subprocess.run(build, cwd=folder, check=True, stdout=subprocess.DEVNULL)
-    return next(folder.glob("dist/*.whl"))
 
 
 def test_the_wheel_holds_every_file_of_the_packages(wheel):
@@ -39,19 +28,21 @@ def test_the_wheel_holds_every_file_of_the_packages(wheel):
         assert {name for name in archive.namelist() if ".dist-info/" not in name} == wanted
 
 
-@pytest.fixture(scope="module")
-def scripts(wheel, tmp_path_factory):
-    """Of a new environment that borrows this one's libraries, but not its link to the checkout."""
-    tmp_path = tmp_path_factory.mktemp("installed")
-    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "env"], check=True)
-    paths = sysconfig.get_paths("venv", {"base": tmp_path / "env", "platbase": tmp_path / "env"})
-    python = shutil.which("python", path=paths["scripts"])
-    install = [sys.executable, "-m", "pip", "--python", python, "install", "-q", "--no-deps", wheel]
-    subprocess.run(install, check=True, cwd=tmp_path)
-    Path(paths["purelib"], "libraries.pth").write_text(sysconfig.get_path("purelib"), "utf-8")
-    where = [python, "-c", "import service; print(service.__file__)"]
-    assert str(tmp_path) in subprocess.check_output(where, cwd=tmp_path, text=True)
-    return paths["scripts"]
+def test_the_libraries_are_the_pinned_ones():
+    lines = (ROOT / "constraints.txt").read_text("utf-8").splitlines()
+    pins = [Requirement(line) for line in lines if line and not line.startswith("#")]
+    found = {canonicalize_name(each.name): each.version for each in distributions()}
+    others = [
+        f"{pin.name} {version}"
+        for pin in pins
+        if (version := found.get(canonicalize_name(pin.name))) and version not in pin.specifier
+    ]
+    if others:
+        fail = pytest.fail if os.environ.get("CRICO_REQUIRE_ALL") else pytest.skip
+        fail(f"these are not the versions in constraints.txt: {', '.join(others)}")
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    pinned = {canonicalize_name(pin.name) for pin in pins}
+    assert {canonicalize_name(Requirement(each).name) for each in project["dependencies"]} <= pinned
 
 
 def test_the_demo_runs_from_the_wheel_outside_the_checkout(scripts, tmp_path):

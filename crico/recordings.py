@@ -125,7 +125,7 @@ def read(
         unit: Of the EMG values: ``"uV"``, ``"mV"``, ``"V"``, or one count's worth as ``"0.5uV"``.
         emg: The channels of surface EMG.
         wires: The intramuscular channels, each perhaps with its muscle, as ``"65=CT"``.
-        mic: The microphone's channel.
+        mic: The microphone's channel; in the file ``audio``, if that is given.
         sync: The channel that holds the sync pulse.
         audio: A microphone recording that was saved apart.
         audio_offset_s: When that began on the EMG's clock, if there is no sync pulse.

@@ -34,7 +34,11 @@ _SIGNATURES = {
     b"0       ": ".edf",
     b"\xffBIOSEMI": ".bdf",
     b"RIFF": ".wav",
+    b"RF64": ".wav",
     b"fLaC": ".flac",
+    b"OggS": ".ogg",
+    b"ID3\x03": ".mp3",
+    b"ID3\x04": ".mp3",
     b"MATLAB ": ".mat",
     b"ABF": ".abf",
     b"POLY SAMPLE FILE": ".poly5",
@@ -52,7 +56,7 @@ def suffix_by_content(path: Path) -> str | None:
 
 
 def _kind_of(path: Path) -> str | None:
-    from drivers.files.opening import SUFFIXES  # which imports this module
+    from drivers.files.readers import SUFFIXES  # which imports this module
 
     suffix = path.suffix.lower()
     if suffix_by_content(path):

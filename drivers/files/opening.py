@@ -1,55 +1,27 @@
 """Opening any recording."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from drivers.files.channels.microphone import louder_channel
+from drivers.files.channels.microphone import choose_microphone
 from drivers.files.channels.plausibility import implausibilities, is_emg_rate
 from drivers.files.channels.roles import assign_roles
 from drivers.files.channels.signals import make_signals
 from drivers.files.formats import npz
-from drivers.files.kinds import RECORDING, expecting, suffix_by_content
+from drivers.files.kinds import RECORDING, expecting
 from drivers.files.options import ReadOptions
-from drivers.files.pairing import SOUND_SUFFIXES, pair, sound_beside
-from drivers.files.safety import check_channels, check_rate, parsing
+from drivers.files.readers import read_contents
+from drivers.files.safety import check_rate
+from drivers.files.sound.pairing import pair, pair_with_sound_beside
+from drivers.files.sound.suffixes import SOUND_SUFFIXES
 from drivers.files.tracks import Contents
 from drivers.joining import grid_signals
 from drivers.recording import Recording, Signal
 from drivers.streams import GRID
-from drivers.text import reading
 from realtime_core.errors import InputError
 
-# Suffix: the module that reads it, imported only when needed, and what such a file is.
-_FORMATS = {
-    ".npz": ("formats.npz", "a NumPy .npz recording"),
-    ".xdf": ("xdf.labrecorder", "an XDF file"),
-    ".otb+": ("otb.plus", "an OT BioLab+ archive"),
-    ".otb4": ("otb.four", "an OT BioLab 4 archive"),
-    ".mat": ("matlab.reader", "a MATLAB file"),
-    ".edf": ("formats.edf", "an EDF file"),
-    ".bdf": ("formats.edf", "a BDF file"),
-    ".abf": ("formats.abf", "an Axon file"),
-    ".hea": ("formats.wfdb", "a WFDB record"),
-    ".dat": ("formats.wfdb", "a WFDB record"),
-    ".csv": ("tables.reader", "a table of samples"),
-    ".tsv": ("tables.reader", "a table of samples"),
-    ".txt": ("tables.reader", "a table of samples"),
-    ".json": ("editors.openhdemg", "a file saved by openhdemg"),
-    ".smr": ("recorders.spike2", "a Spike2 file"),
-    ".vhdr": ("recorders.brainvision", "a BrainVision recording"),
-    ".vmrk": ("recorders.brainvision", "a BrainVision recording"),
-    ".eeg": ("recorders.brainvision", "a BrainVision recording"),
-    ".rhd": ("recorders.intan", "an Intan file"),
-    ".rhs": ("recorders.intan", "an Intan file"),
-    ".poly5": ("recorders.poly5", "a Poly5 file"),
-    ".wav": ("formats.sound", "a WAV file"),
-    ".flac": ("formats.sound", "a FLAC file"),
-}
-SUFFIXES = tuple(_FORMATS)
 _AS_SAVED = ReadOptions()
 
 
@@ -63,13 +35,17 @@ def open_recording(
     """
     path = Path(path)
     _check_numbers(path, options)
-    return _checked(_with_sound(_open(_in_dataset(path), options), options), options, listing)
+    path = _in_dataset(path)
+    own = replace(options, mic=None) if options.audio else options  # --mic is then that file's
+    with expecting(path, RECORDING):
+        contents = read_contents(path, own)
+    return _checked(_with_sound(_assembled(path, contents, own), options), options, listing)
 
 
 def recording_from_arrays(name: Path, arrays: dict[str, Any], options: ReadOptions) -> Recording:
     """The recording that an ``.npz`` file of these arrays would give. Messages call it ``name``."""
     contents = npz.from_arrays(name, arrays, options)
-    return _checked(_assembled(name, contents, options, paired=False), options, listing=False)
+    return _checked(_assembled(name, contents, options), options, listing=False)
 
 
 def _checked(recording: Recording, options: ReadOptions, listing: bool) -> Recording:
@@ -103,17 +79,12 @@ def _in_dataset(path: Path) -> Path:
 
 def _with_sound(recording: Recording, options: ReadOptions) -> Recording:
     """Add the microphone file that was named, or else one of the same name, if it aligns."""
-    alone = ReadOptions(audio_scale_pa=options.audio_scale_pa)
     if options.audio:
-        return pair(recording, _open(Path(options.audio), alone, paired=True), options)
+        return pair(recording, Path(options.audio), options)
     mute = not recording.main("audio") and (recording.main("emg") or recording.main("iemg"))
     if not mute or recording.path.suffix.lower() in SOUND_SUFFIXES:
         return recording
-    beside = sound_beside(recording.path)
-    try:
-        return pair(recording, _open(beside, alone, paired=True), options) if beside else recording
-    except InputError as error:
-        return replace(recording, notices=(*recording.notices, f"The sound is not used. {error}"))
+    return pair_with_sound_beside(recording, options)
 
 
 def _unused(recording: Recording, options: ReadOptions) -> list[str]:
@@ -134,15 +105,9 @@ def _unused(recording: Recording, options: ReadOptions) -> list[str]:
     ]
 
 
-def _open(path: Path, options: ReadOptions, *, paired: bool = False) -> Recording:
-    with expecting(path, RECORDING):
-        contents = read_contents(path, options)
-    return _assembled(path, contents, options, paired=paired)
-
-
-def _assembled(path: Path, contents: Contents, options: ReadOptions, *, paired: bool) -> Recording:
+def _assembled(path: Path, contents: Contents, options: ReadOptions) -> Recording:
     _apply_rate(path, contents, options.rate_hz)
-    signals = _signals(path, contents, options, paired=paired)
+    signals = _signals(path, contents, options)
     for signal in signals:
         if signal.info.kind in ("emg", "iemg") and signal.n_samples:
             contents.notices += implausibilities(path, signal)
@@ -190,61 +155,16 @@ def _apply_rate(path: Path, contents: Contents, given_hz: float | None) -> None:
     ]
 
 
-def _signals(path: Path, contents: Contents, options: ReadOptions, *, paired: bool) -> list[Signal]:
+def _signals(path: Path, contents: Contents, options: ReadOptions) -> list[Signal]:
     channels = assign_roles(path, contents, options)
-    signals = make_signals(path, channels, options, contents.notices)
-    sound = next((signal for signal in signals if signal.info.kind == "audio"), None)
-    if sound is None or options.mic:
-        return signals
-    mic, notices = louder_channel(path, sound, channels)
-    if not paired:  # there the louder channel is the sync pulse, and --mic is not this file's
+    sound = [each for each in channels if each.column.kind == "audio"]
+    if sound and not (options.mic or options.audio):
+        together = [each for each in sound if each.stream == sound[0].stream]
+        mic, notices = choose_microphone(path, together)
         contents.notices += notices
-    return _signals(path, contents, replace(options, mic=mic), paired=paired) if mic else signals
-
-
-def read_contents(path: Path, options: ReadOptions) -> Contents:
-    """What a file's own reader finds in it, before its channels are given roles."""
-    with reading(path):
-        suffix = path.suffix.lower()
-        if suffix == ".dat" and path.with_suffix(".vhdr").is_file():
-            suffix = ".vhdr"
-        if suffix == ".smrx":
-            raise InputError(
-                f"{path} is in Spike2's 64-bit format, which only its maker's library reads. "
-                "Export it from Spike2 as a 32-bit .smr file, as text or for MATLAB."
-            )
-        true_suffix = suffix_by_content(path)
-    try:
-        return _read(path, suffix, options)
-    except InputError as error:
-        if true_suffix in (None, suffix):
-            raise
-        raise InputError(
-            f"{path} is {_FORMATS[str(true_suffix)][1]} by its content. "
-            f"Rename it to end in {true_suffix}."
-        ) from error
-
-
-def _read(path: Path, suffix: str, options: ReadOptions) -> Contents:
-    if suffix not in _FORMATS:
-        raise InputError(
-            f"{path} is not a kind of recording that crico reads. "
-            f"Give a file that ends in {_either(SUFFIXES)}."
-        )
-    module, what = _FORMATS[suffix]
-    reader = import_module(f"drivers.files.{module}")
-    with parsing(path, what):
-        contents: Contents = reader.read(path, options)
-        for track in contents.tracks:
-            check_channels(path, len(track.columns))
-            check_rate(path, track.rate_hz)
-            if not all(math.isfinite(each.scale + each.offset) for each in track.columns):
-                raise ValueError("a channel's scale is not a number")
-    return contents
-
-
-def _either(words: Sequence[str]) -> str:
-    return f"{', '.join(words[:-1])} or {words[-1]}"
+        if mic is not sound[0]:
+            channels = assign_roles(path, contents, replace(options, mic=str(mic.number)))
+    return make_signals(path, channels, options, contents.notices)
 
 
 def _obstacle(recording: Recording) -> str | None:

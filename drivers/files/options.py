@@ -19,6 +19,7 @@ class ReadOptions:
     wires: tuple[str, ...] = ()
     """Each ``CHANNELS`` or ``CHANNELS=MUSCLE``."""
     mic: str | None = None
+    """A channel of the ``audio`` file if one is given, and otherwise of the recording."""
     sync: str | None = None
     audio: Path | None = None
     """A microphone recording that was saved apart."""

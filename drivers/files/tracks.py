@@ -146,6 +146,14 @@ def cut_off(path: Path) -> str:
     return f"{path} is cut off or damaged. What is whole has been read."
 
 
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """Names in quotes for a message. Of very many, the first and the last stand for all."""
+    quoted = [f"'{name}'" for name in names]
+    if len(quoted) > most:
+        return f"the {len(quoted)} from {quoted[0]} to {quoted[-1]}"
+    return ", ".join(quoted)
+
+
 def event_stream(header: Element, n_samples: int) -> dict[str, Any]:
     """How ``meta["events"]`` lists an XDF stream of texts or irregular values."""
     return {

@@ -1,35 +1,39 @@
-"""Which channel of a stereo recording holds the voice."""
+"""Which of several channels of sound holds the voice."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from drivers.files.channels.plausibility import window_rms
 from drivers.files.channels.roles import Channel
-from drivers.recording import Signal
+from drivers.files.channels.signals import signal_of
 
 _SILENT = 3e-4
-"""An RMS of -70 dB of full scale, or of 24 dB SPL."""
+"""An RMS of -70 dB of full scale or, where that is not known, of 24 dB SPL."""
 _MUCH_LOUDER = 30
 _LOUDER = 3
 
 
-def louder_channel(
-    path: Path, signal: Signal, channels: list[Channel]
-) -> tuple[str | None, list[str]]:
-    """The ``--mic`` to use if the first channel is silent, and a notice if another is louder."""
-    if signal.info.n_channels < 2 or signal.n_samples < 2:
-        return None, []
-    levels = window_rms(signal, 100).max(axis=0)
-    loudest = int(levels.argmax())
-    if levels[loudest] <= _LOUDER * levels[0]:
-        return None, []
-    members = (each for each in channels if each.stream == signal.info.name)
-    number = [each.number for each in members][loudest]
-    if levels[0] < _SILENT and levels[loudest] > _MUCH_LOUDER * levels[0]:
-        return str(number), [
-            f"{path}: '{signal.info.labels[0]}' is silent, so '{signal.info.labels[loudest]}' is "
-            f"taken for the microphone, as with --mic {number}."
+def choose_microphone(
+    path: Path, candidates: Sequence[Channel], option: str = "--mic"
+) -> tuple[Channel, list[str]]:
+    """The first channel, or the loudest if the first is silent. A notice says if one is louder.
+
+    ``option`` is what the user would write before a channel's number to choose it.
+    """
+    first = candidates[0]
+    if len(candidates) < 2 or first.track.n_samples < 2:
+        return first, []
+    levels = [float(window_rms(signal_of([each]), 100).max()) for each in candidates]
+    if max(levels) <= _LOUDER * levels[0]:
+        return first, []
+    loudest = candidates[levels.index(max(levels))]
+    is_silent = levels[0] < _SILENT * (first.column.full_scale or 1)
+    if is_silent and max(levels) > _MUCH_LOUDER * levels[0]:
+        return loudest, [
+            f"{path}: '{first.column.label}' is silent, so '{loudest.column.label}' is "
+            f"taken for the microphone, as with {option} {loudest.number}."
         ]
-    return None, [
-        f"{path}: '{signal.info.labels[0]}' is taken for the microphone, but "
-        f"'{signal.info.labels[loudest]}' is louder. If that is the voice, give --mic {number}."
+    return first, [
+        f"{path}: '{first.column.label}' is taken for the microphone, but "
+        f"'{loudest.column.label}' is louder. If that is the voice, give {option} {loudest.number}."
     ]

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+import numpy as np
+
 from drivers.files.channels.labels import kind_of, microvolts_in, muscle_of
 from drivers.files.options import ReadOptions
 from drivers.files.tracks import TIME, Column, Contents, Track
@@ -179,11 +181,21 @@ def _convert_unit(path: Path, channel: Channel, options: ReadOptions) -> list[st
     elif column.kind == "audio":
         calibrated = options.audio_scale_pa or column.unit.casefold() in ("pa", "pascal", "pascals")
         factor, unit = options.audio_scale_pa or 1.0, "Pa" if calibrated else UNCALIBRATED
+        column = replace(column, full_scale=column.full_scale or _limit_of_16_bits(channel))
     if factor is not None:
         full_scale = column.full_scale and column.full_scale * factor
         scale, offset = column.scale * factor, column.offset * factor
         channel.change(unit=unit, scale=scale, offset=offset, full_scale=full_scale)
     return notices
+
+
+def _limit_of_16_bits(channel: Channel) -> float | None:
+    """The largest magnitude that a channel can hold, if it is stored as 16-bit counts."""
+    dtype, column = channel.track.counts(0, 0).dtype, channel.column
+    if dtype.name not in ("int16", "uint16"):
+        return None
+    counts = np.iinfo(dtype)
+    return max(abs(each * column.scale + column.offset) for each in (counts.min, counts.max))
 
 
 def _holds_counts(track: Track) -> bool:

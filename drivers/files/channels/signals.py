@@ -26,7 +26,7 @@ def make_signals(
     streams: dict[str, list[Channel]] = {}
     for channel in channels:
         streams.setdefault(channel.stream, []).append(channel)
-    signals = {name: _signal(members) for name, members in streams.items()}
+    signals = {name: signal_of(members) for name, members in streams.items()}
     if GRID not in signals:
         return list(signals.values())
     grid = signals.pop(GRID)
@@ -64,7 +64,7 @@ def _overlapping_grids(positions_mm: Floats | None, groups: list[str]) -> list[l
     return parts if overlap([positions_mm[part] for part in parts]) else []
 
 
-def _signal(members: list[Channel]) -> Signal:
+def signal_of(members: list[Channel]) -> Signal:
     """Raw counts stay raw if one scale fits them all; otherwise they become float32 in the unit."""
     track, columns = members[0].track, [member.column for member in members]
     indices = [member.index for member in members]
@@ -82,7 +82,8 @@ def _signal(members: list[Channel]) -> Signal:
 
     kind = columns[0].kind or "other"
     places = [column.position_mm for column in columns]
-    limits = {column.full_scale for column in columns}
+    # Of several channels of sound, only the first is analysed.
+    limits = {column.full_scale for column in (columns[:1] if kind == "audio" else columns)}
     muscles = [
         muscle_of(column.label) if column.muscle is None else column.muscle for column in columns
     ]

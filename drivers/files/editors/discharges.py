@@ -8,8 +8,8 @@ from drivers.files.editors import bids, openhdemg
 from drivers.files.editors.units import FIRST_SAMPLE_S
 from drivers.files.kinds import DISCHARGES, expecting
 from drivers.files.matlab.variables import cells, load_variables, numbers
-from drivers.files.opening import read_contents
 from drivers.files.options import ReadOptions
+from drivers.files.readers import read_contents
 from drivers.files.safety import parsing
 from drivers.files.tracks import FIRINGS, Track
 from drivers.recording import Recording

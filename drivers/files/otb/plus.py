@@ -105,7 +105,8 @@ def _column(
     scale_v = span_v / 2**bits if span_v else 1.0
     if source.startswith("Direct connection") or source == "AdapterLoadCell":
         kind: Kind = role if (role := kind_of(words)) in ("sync", "audio") else "other"
-        return Column(label, "V" if span_v else "", scale_v, kind=kind, group="aux")
+        unit, limit = ("V", span_v / 2) if span_v else ("", None)
+        return Column(label, unit, scale_v, kind=kind, group="aux", full_scale=limit)
     wire = kind_of(words) == "iemg" and not grid_in(sensor)
     return Column(
         label,

@@ -140,7 +140,7 @@ def _columns(root: Element) -> list[Column]:
     channels = root.findall("desc/channels/channel")
     if len(channels) != count:
         channels = [Element("channel")] * count
-    full_scale = {"int16": 2.0**15, "int32": 2.0**31}.get(root.findtext("channel_format", ""), 1.0)
+    largest_count = {"int16": 2.0**15, "int32": 2.0**31}.get(root.findtext("channel_format", ""))
     columns = []
     for number, channel in enumerate(channels, 1):
         label = channel.findtext("label") or f"{name} {number}"
@@ -150,7 +150,8 @@ def _columns(root: Element) -> list[Column]:
         kind = kind or stream_kind
         unit, scale = channel.findtext("unit", ""), _number(channel, "scaling_factor")
         if kind == "audio" and scale is None and unit.casefold() != "pa":
-            scale = 1 / full_scale
+            scale = 1 / (largest_count or 1)
+        limit = largest_count and largest_count * abs(scale or 1)
         x, y = _number(channel, "location/X"), _number(channel, "location/Y")
         columns.append(
             Column(
@@ -161,6 +162,7 @@ def _columns(root: Element) -> list[Column]:
                 group=_input(label),
                 muscle=muscle_of(channel.findtext("muscle") or label),
                 position_mm=None if x is None or y is None else (x, y),
+                full_scale=limit if kind == "audio" else None,
             )
         )
     return columns

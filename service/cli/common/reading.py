@@ -19,7 +19,7 @@ _FLAGS: dict[str, tuple[Any, str, str | None, str]] = {
     "unit": (str | None, "--unit", "UNIT", "Of the EMG values: uV, mV, V, or a step as 0.5uV."),
     "emg": (str | None, "--emg", "CHANNELS", "Surface EMG: a stream, labels, or numbers as 1-64."),
     "wires": (list[str] | None, "--wire", "CHANNELS[=CT]", "Intramuscular EMG. Repeatable."),
-    "mic": (str | None, "--mic", "CHANNEL", "The microphone's channel."),
+    "mic": (str | None, "--mic", "CHANNEL", "The microphone's channel, also of an --audio file."),
     "sync": (str | None, "--sync", "CHANNEL", "The channel that holds the sync pulse."),
     "audio": (Path | None, "--audio", "FILE", "A microphone recording that was saved apart."),
     "audio_offset_s": (

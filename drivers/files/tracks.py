@@ -146,6 +146,11 @@ def cut_off(path: Path) -> str:
     return f"{path} is cut off or damaged. What is whole has been read."
 
 
+def left_out(path: Path, names: Sequence[str], why: str) -> list[str]:
+    """A notice that names what a file holds and is not read, if there is any such thing."""
+    return [f"{path}: not read: {listed(names)}. {why}"] if names else []
+
+
 def listed(names: Sequence[str], most: int = 8) -> str:
     """Names in quotes for a message. Of very many, the first and the last stand for all."""
     quoted = [f"'{name}'" for name in names]

@@ -104,7 +104,10 @@ def parse_numbers(
     worded = Counter(column for _, column, _ in texts)
     # A column that changes in nearly every row, as dates and times do, marks nothing.
     texts = [each for each in texts if worded[each[1]] <= max(100, len(values) // 4)]
-    kept = [at for at in range(width) if at in numeric or (names[at] and at not in worded)]
+    # A slow channel fills few of the rows, so it is not among the numeric columns.
+    sparse = {at for at in range(width) if at not in numeric and at not in worded}
+    slow = {at for at in sparse if names[at] or np.isfinite(values[:, at]).any()}
+    kept = sorted({*numeric, *slow})
     commented = [(row, comments[at]) for row, (at, _) in enumerate(body) if at in comments]
     return NumberTable(
         values[:, kept] if len(kept) < width else values,

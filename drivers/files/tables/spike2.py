@@ -8,7 +8,7 @@ import numpy as np
 
 from drivers.files.safety import check_members, check_rate
 from drivers.files.timestamps import in_sequence
-from drivers.files.tracks import Column, Contents, Track, side_by_side
+from drivers.files.tracks import Column, Contents, Track, left_out, side_by_side
 from drivers.streams import Marker
 from drivers.text import parse_number
 from drivers.text.numbers import Line, with_tabs
@@ -34,11 +34,15 @@ def read(path: Path, lines: list[Line]) -> Contents:
     summary = {cells[0]: cells for cells in map(_cells, lines[:first])}
     channels: list[list[tuple[float, Track]]] = []
     markers: list[Marker] = []
+    unread: list[str] = []
     for start, stop in pairwise([*heads, len(lines)]):
         section = lines[start:stop]
+        number = _cells(section[0])[1]
         if _cells(section[1])[0].casefold() in _WAVES:
-            channels.append(_blocks(path, section, summary.get(_cells(section[0])[1], [])))
-        elif "wavemark" not in section[1][1].casefold():
+            channels.append(_blocks(path, section, summary.get(number, [])))
+        elif "wavemark" in section[1][1].casefold():
+            unread.append(f"channel {number}")
+        else:
             markers += _markers(section)
     zero_s = min((start_s for blocks in channels for start_s, _ in blocks), default=0.0)
     tracks = [
@@ -46,7 +50,11 @@ def read(path: Path, lines: list[Line]) -> Contents:
         for blocks in channels
         if blocks
     ]
-    return Contents(side_by_side(tracks), [Marker(m.time_s - zero_s, m.text) for m in markers])
+    return Contents(
+        side_by_side(tracks),
+        [Marker(each.time_s - zero_s, each.text) for each in markers],
+        left_out(path, unread, "WaveMark channels are read from the .smr file only."),
+    )
 
 
 def _cells(line: Line) -> list[str]:

@@ -1,6 +1,7 @@
 """Which reader a file needs, and running it."""
 
 import math
+import re
 from importlib import import_module
 from pathlib import Path
 
@@ -38,6 +39,12 @@ READERS = {
     **{suffix: ("sound.reader", what) for suffix, what in SOUND_FORMATS.items()},
 }
 SUFFIXES = tuple(READERS)
+_INTAN_PART = re.compile(
+    r"(amplifier|auxiliary|supply|time|stim|dcamplifier|(analog|digital)(in|out))\.dat"
+    r"|(amp|aux|vdd|stim|dc)-[A-H]-|board-",
+    re.IGNORECASE,
+)
+"""The names of the files of samples in an Intan folder."""
 
 
 def read_contents(path: Path, options: ReadOptions) -> Contents:
@@ -68,6 +75,8 @@ def _suffix_to_read_as(path: Path, true_suffix: str | None) -> str | None:
         )
     if suffix == ".dat" and path.with_suffix(".vhdr").is_file():
         return ".vhdr"
+    if suffix == ".dat" and not path.with_suffix(".hea").is_file() and _INTAN_PART.match(path.name):
+        return ".rhd"
     if suffix in READERS:
         return suffix
     if true_suffix is None and import_module("drivers.files.sound.reader").recognises(path):

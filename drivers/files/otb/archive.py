@@ -18,6 +18,11 @@ from drivers.files.safety import (
     parse_xml,
 )
 
+UNREAD_TRACKS = (
+    "These are processed tracks, such as force feedback. To use them, export a .mat file from "
+    "OT BioLab."
+)
+
 
 @dataclass
 class Archive:
@@ -48,7 +53,7 @@ class Archive:
 def _wanted(name: str) -> str | None:
     name = PurePosixPath(name.replace("\\", "/")).name.lower()
     private = name.startswith((".", "patient"))
-    return name if name.endswith((".xml", ".sig")) and not private else None
+    return name if name.endswith((".xml", ".sig", ".sip")) and not private else None
 
 
 def open_archive(path: Path) -> Archive:

@@ -4,14 +4,19 @@ import math
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
+import numpy as np
+
 from drivers.files.channels.labels import electrode_position, grid_in, kind_of
 from drivers.files.options import ReadOptions
-from drivers.files.otb.archive import Archive, open_archive
+from drivers.files.otb.archive import UNREAD_TRACKS, Archive, open_archive
 from drivers.files.safety import check_channels
-from drivers.files.tracks import Column, Contents, Track, cut_off
+from drivers.files.tracks import Column, Contents, Track, cut_off, left_out
 from drivers.streams import Kind
 
 _DTYPES = {2: "<i2", 4: "<i4", 8: "<f8"}
+_TOLERANCE = 1e-3
+"""How far a track's length may be from the stated one, as a fraction."""
+_JUDGED_BYTES = 2**16
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
@@ -24,8 +29,23 @@ def read(path: Path, options: ReadOptions) -> Contents:
     if not present:
         raise ValueError("its samples are missing")
     tracks = [_track(archive, name, files[name]) for name in present]
-    whole = archive.whole and len(present) == len(files)
-    return Contents(tracks, notices=[] if whole else [cut_off(path)])
+    missing = [_title(part) for name in files if name not in present for part in files[name]]
+    is_short = any(
+        track.n_samples + 1 < (1 - _TOLERANCE) * _stated_samples(files[name][0])
+        for name, track in zip(present, tracks, strict=True)
+    )
+    notices = [cut_off(path)] if missing or is_short or not archive.whole else []
+    notices += left_out(path, missing, "The archive lacks their samples.")
+    unlisted = [name for name in archive.members if not (name.endswith(".xml") or name in files)]
+    return Contents(tracks, notices=notices + left_out(path, unlisted, UNREAD_TRACKS))
+
+
+def _title(part: Element) -> str:
+    return f"{part.findtext('Title', '')} {part.findtext('SubTitle', '')}".strip()
+
+
+def _stated_samples(part: Element) -> float:
+    return _number(part, "TimeDuration") * _number(part, "SamplingFrequency")
 
 
 def _number(element: Element, tag: str) -> float:
@@ -49,13 +69,41 @@ def _track(archive: Archive, name: str, parts: list[Element]) -> Track:
         if not 0 <= start <= start + count <= width:
             raise ValueError("a track lies outside its file's channels")
         columns[start : start + count] = _columns(part, start, count)
-    rate_hz, size = _number(first, "SamplingFrequency"), int(_number(first, "SampleSize"))
-    # The stated sample size can be wrong; the duration tells.
-    values = _number(first, "TimeDuration") * rate_hz * width
-    held = len(archive.members[name])
-    size = next((each for each in _DTYPES if math.isclose(each * values, held, rel_tol=1e-3)), size)
-    size = size if archive.whole else int(_number(first, "SampleSize"))
-    return Track.from_array("", rate_hz, archive.frames(name, width, _DTYPES[size]), columns)
+    frames = archive.frames(name, width, _DTYPES[_sample_size(archive, name, first, width)])
+    return Track.from_array("", _number(first, "SamplingFrequency"), frames, columns)
+
+
+def _sample_size(archive: Archive, name: str, part: Element, width: int) -> int:
+    """The bytes in a sample.
+
+    The stated size can be wrong, and so can the stated duration. Where they or the converter's
+    bits disagree, the samples decide.
+    """
+    stated, member = int(_number(part, "SampleSize")), archive.members[name]
+    n_values = _stated_samples(part) * width
+    sizes = {
+        each for each in _DTYPES if math.isclose(each * n_values, len(member), rel_tol=_TOLERANCE)
+    }
+    sizes |= {stated, 4} if _number(part, "ADC_Nbits") > 16 else {stated}
+    if len(sizes) == 1:
+        return stated
+    middle = len(member) // 16 * 8
+    apparent = _apparent_size(member[middle : middle + _JUDGED_BYTES].tobytes())
+    return apparent if apparent in sizes else stated
+
+
+def _apparent_size(content: bytes) -> int | None:
+    """The size of a sample by the look of the bytes; ``None`` if they are all zero."""
+    content = content[: len(content) // 8 * 8]
+    if not any(content):
+        return None
+    floats = np.abs(np.frombuffer(content, "<f8"))
+    if ((floats == 0) | ((floats > 1e-30) & (floats < 1e12))).all():
+        return 8
+    # In counts of four bytes, the upper two are far smaller than the lower two.
+    low, high = np.abs(np.frombuffer(content, "<i2").reshape(-1, 2).astype(float)).T
+    used = (low > 1) | (high > 1)
+    return 4 if 2 * np.count_nonzero(high[used] < low[used] / 8) > used.sum() else 2
 
 
 def _columns(part: Element, start: int, count: int) -> list[Column]:

@@ -13,6 +13,9 @@ from drivers.files.tracks import FIRINGS, Column, Contents, Track
 from drivers.streams import Kind
 from realtime_core.errors import InputError
 
+VARIABLES = ("data",)
+"""Those that hold signals."""
+
 
 def recognises(variables: Variables) -> bool:
     data, descriptions = variables.get("data"), texts(variables.get("description"))

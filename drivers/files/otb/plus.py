@@ -9,8 +9,8 @@ import numpy as np
 from drivers.amplifiers import scales
 from drivers.files.channels.labels import electrode_position, grid_in, kind_of, muscle_of
 from drivers.files.options import ReadOptions
-from drivers.files.otb.archive import Archive, open_archive
-from drivers.files.tracks import Column, Contents, Track, cut_off
+from drivers.files.otb.archive import UNREAD_TRACKS, Archive, open_archive
+from drivers.files.tracks import Column, Contents, Track, cut_off, left_out
 from drivers.streams import Kind, Marker
 from drivers.text import parse_number
 from realtime_core.arrays import Array
@@ -40,6 +40,8 @@ def read(path: Path, options: ReadOptions) -> Contents:
         contents.notices.append(
             f"{path} holds {len(stems)} acquisitions, which are taken to start together."
         )
+    processed = sorted(name for name in archive.members if name.endswith(".sip"))
+    contents.notices += left_out(path, processed, UNREAD_TRACKS)
     for name in sorted(archive.members):
         if name.startswith("markers") and (archive.whole or name != [*archive.members][-1]):
             contents.markers += map(_marker, archive.xml(name).iter("Marker"))

@@ -1,6 +1,8 @@
 """Files in other programs' formats, put together from the formats' descriptions."""
 
+import gzip
 import io
+import json
 import struct
 import tarfile
 import zipfile
@@ -129,4 +131,62 @@ def save_mat(path, variables, *, hdf5):
             store(file, name, value)
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+    return path
+
+
+def intan_header(n_channels):
+    """An RHD header of version 2.0, with amplifier channels at 4000 Hz and one auxiliary input."""
+
+    def text(words):
+        return struct.pack("<I", 2 * len(words)) + words.encode("utf-16-le")
+
+    parts = [struct.pack("<Ihhfh6fh2f", 0xC6912702, 2, 0, 4000, *[0] * 10), text("") * 3]
+    parts += [struct.pack("<hh", 0, 0), text(""), struct.pack("<h", 1), text("Port A"), text("A")]
+    parts.append(struct.pack("<3h", 1, n_channels + 1, n_channels))
+    for at, name in enumerate([*(f"A-00{at}" for at in range(n_channels)), "A-AUX1"]):
+        parts += [text(name) * 2, struct.pack("<10h2f", at, at, at == n_channels, 1, at, *[0] * 7)]
+    return b"".join(parts)
+
+
+def intan(path, counts, stamps):
+    """An RHD file in blocks of 128 samples."""
+    parts = [intan_header(counts.shape[1])]
+    for start in range(0, len(counts), 128):
+        stored = (counts[start : start + 128].T.astype(int) + 32768).astype("<u2")
+        parts += [stamps[start : start + 128].astype("<i4").tobytes(), stored.tobytes(), bytes(64)]
+    path.write_bytes(b"".join(parts))
+    return path
+
+
+def otb4_members(counts, **changes):
+    """One track of EMG at 2000 Hz, in which a count is 1 uV. ``changes`` are its XML's fields."""
+    fields = {
+        "SignalStreamPath": "a.sig",
+        "TotalChannelsInFile": counts.shape[1],
+        "NumberOfChannels": counts.shape[1],
+        "SampleSize": counts.itemsize,
+        "SamplingFrequency": 2000,
+        "TimeDuration": len(counts) / 2000,
+        "Gain": 1,
+        "ADC_Nbits": 16,
+        "UnitOfMeasurement": "mV",
+        "UnitOfMeasurementFactor": 1000,
+    } | changes
+    fields["ADC_Range"] = 2 ** fields["ADC_Nbits"] / 1e6
+    track = "".join(f"<{tag}>{value}</{tag}>" for tag, value in fields.items())
+    tracks = f"<A><TrackInfo>{track}</TrackInfo></A>".encode()
+    return {"Tracks_000.xml": tracks, "a.sig": counts.tobytes()}
+
+
+def openhdemg_json(path, **fields):
+    """Arrays become tables, and so do dicts of columns."""
+
+    def table(value):
+        if isinstance(value, dict):
+            return {"columns": list(value), "data": np.column_stack([*value.values()]).tolist()}
+        is_array = isinstance(value, np.ndarray)
+        return table(dict(enumerate(value.T))) if is_array else value
+
+    content = json.dumps({key: json.dumps(table(value)) for key, value in fields.items()})
+    path.write_bytes(gzip.compress(content.encode()))
     return path

@@ -15,11 +15,18 @@ from drivers.files import SUFFIXES, open_recording, read_arrays, read_emglab_ann
 from drivers.trials import whole
 from realtime_core.errors import InputError
 from service.cli.inspect import describe
-from tests.drivers.files.builders import archive, lab_xdf, mat73, noise, otb_plus_members
+from tests.drivers.files.builders import (
+    archive,
+    lab_xdf,
+    mat73,
+    noise,
+    otb4_members,
+    otb_plus_members,
+)
 from tests.drivers.recorder.test_writer import record
 
 NAMES = ["a.npz", "a.otb+", "a.otb4", "a.mat", "ours.xdf", "lab.xdf", "a.csv", "a.edf", "a.bdf"]
-NAMES += ["s.wav", "s.flac"]
+NAMES += ["s.wav", "s.flac", "s.aiff", "s.w64", "s.caf", "s.ogg"]
 
 
 @pytest.fixture(scope="module")
@@ -27,18 +34,7 @@ def sound_files(tmp_path_factory):
     folder, counts = tmp_path_factory.mktemp("sound"), noise(40, 8)
     np.savez(folder / "a.npz", emg=counts, fs=100, marker_times_s=[0.1], marker_texts=["go"])
     archive(folder / "a.otb+", otb_plus_members(noise(9, 67)))
-    fields = {"SignalStreamPath": "a.sig", "TotalChannelsInFile": 8, "NumberOfChannels": 8}
-    fields |= {
-        "SampleSize": 2,
-        "SamplingFrequency": 100,
-        "Gain": 1,
-        "ADC_Range": 5,
-        "ADC_Nbits": 16,
-    }
-    fields |= {"UnitOfMeasurement": "mV", "UnitOfMeasurementFactor": 1000}
-    track = "".join(f"<{tag}>{value}</{tag}>" for tag, value in fields.items())
-    tracks = f"<A><TrackInfo>{track}</TrackInfo></A>".encode()
-    archive(folder / "a.otb4", {"Tracks_000.xml": tracks, "a.sig": counts.tobytes()})
+    archive(folder / "a.otb4", otb4_members(counts))
     mat73(folder / "a.mat", counts.astype("f4"), ["EMG[uV]"] * 8, 100)
     record(folder / "ours.xdf", seconds=1).close()
     lab_xdf(folder / "lab.xdf", [("EMG", "EMG", 100, np.arange(40) / 100, counts, "")])
@@ -46,7 +42,7 @@ def sound_files(tmp_path_factory):
     np.savetxt(folder / "a.csv", rows, "%g", ",", header="time_s,emg1_uv,emg2_uv", comments="")
     for name in ("a.edf", "a.bdf"):
         write_edf(folder / name, whole(open_recording(folder / "a.npz")), bdf=name == "a.bdf")
-    for name in ("s.wav", "s.flac"):
+    for name in (name for name in NAMES if name.startswith("s.")):
         soundfile.write(folder / name, counts, 8000)
     assert all(open_recording(folder / name, listing=True).duration_s for name in NAMES)
     return folder

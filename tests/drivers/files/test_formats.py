@@ -10,7 +10,14 @@ from drivers.files import ReadOptions, arrays, open_recording, read_arrays
 from drivers.grids import grid_positions
 from drivers.streams import Marker
 from realtime_core.errors import InputError
-from tests.drivers.files.builders import archive, lab_xdf, mat73, noise, otb_plus_members
+from tests.drivers.files.builders import (
+    archive,
+    lab_xdf,
+    mat73,
+    noise,
+    otb4_members,
+    otb_plus_members,
+)
 
 COUNTS = noise(400, 67)
 COUNTS[:, 66] = np.arange(400)
@@ -97,6 +104,35 @@ def test_otb4_of_a_novecento_has_a_file_for_each_rate(tmp_path):
     np.testing.assert_allclose(grid.read(), emg[:, :32] * 4.8e6 / 2**24 / 4, rtol=1e-6)
     np.testing.assert_array_equal(grid.info.positions_mm, grid_positions("HD10MM0804"))
     assert (audio.info.rate_hz, audio.n_samples, audio.info.unit) == (8000, 800, "FS")
+
+
+@pytest.mark.parametrize("held", [0.25, 0.5, 0.9, 1, 2])
+@pytest.mark.parametrize(
+    ("dtype", "changes"),
+    [
+        ("<i2", {}),
+        ("<i4", {}),
+        ("<i4", {"ADC_Nbits": 24}),
+        ("<i4", {"ADC_Nbits": 24, "SampleSize": 2}),
+        ("<f8", {}),
+    ],
+)
+def test_otb4_of_any_length_keeps_its_sample_size(tmp_path, dtype, changes, held):
+    counts = noise(round(400 * held), 8, dtype=dtype)
+    members = otb4_members(counts, TimeDuration=0.2, **changes)
+    recording = open_recording(archive(tmp_path / "a.otb4", members))
+    np.testing.assert_allclose(recording.main("emg").read(), counts, rtol=1e-6)
+    assert ["cut off" in notice for notice in recording.notices] == [True] * (held < 1)
+
+
+@pytest.mark.parametrize(("dtype", "stated"), [("<i2", 4), ("<i4", 2), ("<f8", 2)])
+def test_otb4_with_a_wrong_sample_size(tmp_path, dtype, stated):
+    counts = noise(400, 8, dtype=dtype)
+    recording = open_recording(
+        archive(tmp_path / "a.otb4", otb4_members(counts, SampleSize=stated))
+    )
+    np.testing.assert_allclose(recording.main("emg").read(), counts, rtol=1e-6)
+    assert not recording.notices
 
 
 def test_both_matlab_versions_give_the_same(tmp_path):

@@ -9,7 +9,7 @@ import pytest
 from drivers.files import ReadOptions, open_recording
 from drivers.streams import Marker
 from realtime_core.errors import InputError
-from tests.drivers.files.builders import noise
+from tests.drivers.files.builders import intan, intan_header, noise
 
 COUNTS = noise(256, 8)
 
@@ -95,28 +95,55 @@ def test_brainvision_that_is_cut_off_or_unreadable(tmp_path):
         open_recording(path)
 
 
-def intan(path, stamps):
-    """An RHD file of version 2.0, with eight amplifier channels in blocks of 128 samples."""
-
-    def text(words):
-        return struct.pack("<I", 2 * len(words)) + words.encode("utf-16-le")
-
-    parts = [struct.pack("<Ihhfh6fh2f", 0xC6912702, 2, 0, 4000, *[0] * 10), text("") * 3]
-    parts += [struct.pack("<hh", 0, 0), text(""), struct.pack("<h", 1), text("Port A"), text("A")]
-    parts.append(struct.pack("<3h", 1, 8, 8))
-    for at in range(8):
-        parts += [text(f"A-00{at}") * 2, struct.pack("<10h2f", at, at, 0, 1, at, *[0] * 7)]
-    for rows in (slice(0, 128), slice(128, 256)):
-        stored = (COUNTS[rows].T.astype(int) + 32768).astype("<u2")
-        parts += [stamps[rows].astype("<i4").tobytes(), stored.tobytes()]
-    path.write_bytes(b"".join(parts))
-    return path
-
-
 def test_intan_with_lost_samples(tmp_path):
-    grid = open_recording(intan(tmp_path / "a.rhd", np.r_[0:128, 256:384])).main("emg")
+    grid = open_recording(intan(tmp_path / "a.rhd", COUNTS, np.r_[0:128, 256:384])).main("emg")
     assert (grid.info.rate_hz, grid.gaps) == (4000, ((128, 256),))
     np.testing.assert_allclose(np.r_[grid.read(0, 128), grid.read(256)], COUNTS * 0.195, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["a.rhd", "A.RHD"])
+def test_a_cut_off_intan_file_gives_its_whole_blocks(tmp_path, name):
+    path = intan(tmp_path / name, COUNTS, np.arange(256))
+    assert "cut off" not in str(open_recording(path).notices)
+    path.write_bytes(path.read_bytes()[:-700])
+    recording = open_recording(path)
+    np.testing.assert_allclose(recording.main("emg").read(), COUNTS[:128] * 0.195, atol=1e-4)
+    assert "cut off" in recording.notices[0]
+
+
+@pytest.fixture
+def intan_folder(tmp_path):
+    """A file for each kind of signal. The auxiliary input has each of its samples four times."""
+    (tmp_path / "info.rhd").write_bytes(intan_header(8))
+    np.r_[0:128, 256:384].astype("<i4").tofile(tmp_path / "time.dat")
+    COUNTS.tofile(tmp_path / "amplifier.dat")
+    np.arange(64, dtype="<u2").repeat(4).tofile(tmp_path / "auxiliary.dat")
+    return tmp_path
+
+
+@pytest.mark.parametrize("name", ["info.rhd", "amplifier.dat", "time.dat"])
+def test_an_intan_folder_opens_by_any_of_its_files(intan_folder, name):
+    recording = open_recording(intan_folder / name)
+    grid, auxiliary = recording.signals
+    np.testing.assert_allclose(np.r_[grid.read(0, 128), grid.read(256)], COUNTS * 0.195, atol=1e-4)
+    assert auxiliary.stop_s == grid.stop_s == 384 / 4000 and "cut off" not in str(recording.notices)
+
+
+@pytest.mark.parametrize(("name", "n_samples"), [("amplifier.dat", 249), ("time.dat", 256)])
+def test_an_intan_folder_that_is_cut_off(intan_folder, name, n_samples):
+    (intan_folder / name).write_bytes((intan_folder / name).read_bytes()[:-101])
+    recording = open_recording(intan_folder / "amplifier.dat")
+    np.testing.assert_allclose(
+        recording.main("emg").read(256), COUNTS[128:n_samples] * 0.195, atol=1e-4
+    )
+    assert "cut off" in recording.notices[0]
+
+
+@pytest.mark.parametrize("name", ["info.rhd", "time.dat"])
+def test_an_intan_folder_that_lacks_a_file(intan_folder, name):
+    (intan_folder / name).unlink()
+    with pytest.raises(InputError, match=name):
+        open_recording(intan_folder / "amplifier.dat")
 
 
 def poly5(path, promised, cut=0):

@@ -7,9 +7,11 @@ or from the back, so every map can be mirrored.
 
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
+from itertools import product
 
 import numpy as np
 
+from drivers.streams import StreamInfo
 from realtime_core.arrays import Floats
 from realtime_core.errors import InputError
 
@@ -70,6 +72,25 @@ def grid_positions(name: str, *, rotate: int = 0, mirror: bool = False) -> Float
         )
     positions_mm = layout_positions(_LAYOUTS[known], pitch_mm=float(known[2:4]))
     return orient(positions_mm, rotate=rotate, mirror=mirror)
+
+
+def grid_model(info: StreamInfo) -> str | None:
+    """The model whose map fits a stream's positions, however the grid was turned or mirrored.
+
+    Some models differ only by a turn. Then one that the stream names is preferred.
+    """
+    if info.positions_mm is None:
+        return None
+    maps = {name: grid_positions(name) for name in GRID_NAMES}
+    placed = info.positions_mm - info.positions_mm.min(axis=0)
+    words = f"{info.meta.get('model', '')} {info.labels[0]}".upper()
+    fitting = [
+        (name not in words, bool(rotate or mirror), name)
+        for name, rotate, mirror in product(maps, (0, 90, 180, 270), (False, True))
+        if maps[name].shape == placed.shape
+        and np.allclose(orient(maps[name], rotate=rotate, mirror=mirror), placed, atol=0.01)
+    ]
+    return min(fitting)[-1] if fitting else None
 
 
 def layout_positions(layout: Layout, pitch_mm: float) -> Floats:

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from drivers.export.edf import Stream, write_edf
-from drivers.export.results import Excerpt, Results, markers_in
-from drivers.files.editors.bids import ENDING, EXPORTED_FROM, SPIKE
-from drivers.joining import grid_signals
+from drivers.export.results import NO_MODEL, Excerpt, Results, markers_in
+from drivers.files.editors.bids import DESCRIBED_ENDING, ENDING, EXPORTED_FROM, SPIKE
+from drivers.grids import grid_model
+from drivers.joining import MIN_GRID_CHANNELS, grid_signals
 from drivers.outputs import check_output, writing
-from drivers.streams import Kind
+from drivers.recording import Recording
+from drivers.streams import Kind, StreamInfo
 from drivers.text import safe_cell
 from drivers.trials import Trial, marked_trials
 from realtime_core.arrays import Progress, no_progress
@@ -32,10 +34,17 @@ _TYPES: dict[Kind, str] = {
 _DESCRIPTIONS = {"emg": "surface", "iemg": "intramuscular"}
 _MUSCLES = {"CT": "cricothyroid", "TA": "thyroarytenoid", "LCA": "lateral cricoarytenoid"}
 _ENDINGS = (
-    *("emg.edf", "emg.bdf", "emg.json", "channels.tsv"),
-    *("electrodes.tsv", "space-grid_coordsystem.json", "events.tsv"),
+    "emg.edf",
+    "emg.bdf",
+    "emg.json",
+    "channels.tsv",
+    "channels.json",
+    "electrodes.tsv",
+    "events.tsv",
 )
+_COORDINATES = "space-grid_coordsystem.json"
 _DERIVATIVES = "derivatives/crico"
+_EVENT_COLUMNS = ("onset", "duration", "trial_type")
 _DISCHARGE_COLUMNS = {
     "sample": "The discharge's sample of the grid, counted from 0.",
     "unit_id": "The motor unit's id in the calibration.",
@@ -61,6 +70,7 @@ def write_bids(
     session: str,
     task: str,
     version: str,
+    run: str = "",
     results: Results | None = None,
     force: bool = False,
     progress: Progress = no_progress,
@@ -78,10 +88,18 @@ def write_bids(
             f"{trial.recording.path} holds no EMG. Choose channels with --emg or --wire."
         )
     parts = [f"sub-{_label(root, subject)}", *([f"ses-{_label(root, session)}"] if session else [])]
-    stem = "_".join([*parts, f"task-{_label(root, task)}"])
-    paths = {ending: root.joinpath(*parts, "emg", f"{stem}_{ending}") for ending in _ENDINGS}
+    folder, of_task = root.joinpath(*parts, "emg"), "_".join([*parts, f"task-{_label(root, task)}"])
+    stem = _with_run(folder, of_task, run)
+    paths = {ending: folder / f"{stem}_{ending}" for ending in _ENDINGS}
     table = discharge_table(paths["emg.edf"])
+    earlier = table.with_name(stem + DESCRIBED_ENDING)
     paths |= {"discharges.tsv": table, "discharges.json": table.with_suffix(".json")}
+    paths |= {"earlier.tsv": earlier, "earlier.json": earlier.with_suffix(".json")}
+    if not force and (taken := next(filter(Path.is_file, paths.values()), None)):
+        raise InputError(
+            f"{taken} already exists. Give --run {max([1, *_runs(folder, of_task)]) + 1} to add "
+            "this recording beside it, or --force to replace it."
+        )
     for path in paths.values():
         check_output(path, force=force)
     bdf = any(signal.info.dtype != "int16" for signal in trial.recording.signals)
@@ -92,7 +110,13 @@ def write_bids(
         sidecars = _sidecars(trial, streams, task, version)
         if results and results.units:
             sidecars |= _derivative(trial, results, data.relative_to(root))
+        if run and (folder / f"{of_task}_events.tsv").is_file():  # which would be inherited
+            sidecars.setdefault("events.tsv", _tsv(_EVENT_COLUMNS, ()))
+        coordinates = sidecars.pop(_COORDINATES, "")
         texts = {paths.pop(ending): text for ending, text in sidecars.items()}
+        # BIDS allows no run in this file's name, so a task's runs share it.
+        if coordinates and not (shared := folder / f"{of_task}_{_COORDINATES}").exists():
+            texts[shared] = coordinates
         if not description.exists():
             texts[description] = _json(
                 Name=root.resolve().name,
@@ -117,6 +141,32 @@ def write_bids(
     for stale in paths.values():  # of an export that this one replaces
         stale.unlink(missing_ok=True)
     return data
+
+
+def _runs(folder: Path, of_task: str) -> dict[int, str]:
+    """The task's numbered runs, each with its number as the dataset writes it."""
+    names = (path.name for path in folder.glob(f"{of_task}_run-*_emg.?df"))
+    matches = (re.search(r"_run-(\d+)_emg", name) for name in names)
+    return {int(match[1]): match[1] for match in matches if match}
+
+
+def _with_run(folder: Path, of_task: str, run: str) -> str:
+    """The start of the files' names. Runs 2 and 02 are one run."""
+    if not run:
+        return of_task
+    if not (match := re.fullmatch(r"(?:run-)?([0-9]{1,6})", run.strip())):
+        raise InputError(f"{folder}: --run {run} is no whole number. Give one, as in --run 2.")
+    return f"{of_task}_run-{_runs(folder, of_task).get(int(match[1]), match[1])}"
+
+
+def model_notices(recording: Recording) -> list[str]:
+    """A notice if the sidecars cannot name the model of each grid."""
+    infos = [signal.info for signal in recording.signals]
+    return [NO_MODEL] if any(_is_grid(each) and not grid_model(each) for each in infos) else []
+
+
+def _is_grid(info: StreamInfo) -> bool:
+    return info.kind == "emg" and info.n_channels >= MIN_GRID_CHANNELS
 
 
 def discharge_table(data: Path) -> Path:
@@ -187,20 +237,26 @@ def _tsv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 def _sidecars(trial: Trial, streams: Sequence[Stream], task: str, version: str) -> dict[str, str]:
     channels, electrodes = [], []
+    models = {stream.info: grid_model(stream.info) for stream in streams if _is_grid(stream.info)}
     for stream in streams:
         info = stream.info
+        # MUedit2 takes every group of EMG channels for a grid.
+        is_loose = info.kind == "iemg" or (info.kind == "emg" and models and info not in models)
+        group = "" if is_loose else info.name
         for index, label in enumerate(stream.labels):
             placed = info.positions_mm is not None
             muscle = _MUSCLES.get(info.muscles[index], "") if info.muscles else ""
             channels.append(
                 (
                     *(label, _TYPES[info.kind], info.unit, _DESCRIPTIONS.get(info.kind, "")),
-                    *(stream.excerpt.rate_hz, label if placed else "", muscle, info.name),
+                    *(stream.excerpt.rate_hz, label if placed else "", muscle, group),
+                    models.get(info) or "",
                 )
             )
             if info.positions_mm is not None:
-                electrodes.append((label, *info.positions_mm[index], 0, "grid", info.name))
-    lead = streams[0].excerpt
+                electrodes.append((label, *info.positions_mm[index], 0, "grid", group))
+    lead, named = streams[0].excerpt, set(models.values())
+    model = named.pop() if len(named) == 1 else None
     sidecars = {
         "emg.json": _json(
             TaskName=task,
@@ -215,11 +271,15 @@ def _sidecars(trial: Trial, streams: Sequence[Stream], task: str, version: str) 
             EMGReference="n/a",
             EMGPlacementScheme="Other",
             EMGPlacementSchemeDescription="Not stated in the recording.",
+            **({"ElectrodeManufacturersModelName": model} if model else {}),
+        ),
+        "channels.json": _json(
+            grid_name={"Description": "The grid's model, as its maker names it."}
         ),
         "channels.tsv": _tsv(
             (
                 *("name", "type", "units", "description"),
-                *("sampling_frequency", "signal_electrode", "target_muscle", "group"),
+                *("sampling_frequency", "signal_electrode", "target_muscle", "group", "grid_name"),
             ),
             channels,
         ),
@@ -227,13 +287,13 @@ def _sidecars(trial: Trial, streams: Sequence[Stream], task: str, version: str) 
     if electrodes:
         header = ("name", "x", "y", "z", "coordinate_system", "group")
         sidecars["electrodes.tsv"] = _tsv(header, electrodes)
-        sidecars["space-grid_coordsystem.json"] = _json(
+        sidecars[_COORDINATES] = _json(
             EMGCoordinateSystem="Other",
             EMGCoordinateSystemDescription="On each grid: x along a row, y down a column.",
             EMGCoordinateUnits="mm",
         )
     if events := _events(trial):
-        sidecars["events.tsv"] = _tsv(("onset", "duration", "trial_type"), events)
+        sidecars["events.tsv"] = _tsv(_EVENT_COLUMNS, events)
     return sidecars
 
 

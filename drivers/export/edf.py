@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.export.results import Excerpt, markers_in
-from drivers.files.formats.edf import END, LOST, SIMULATED
+from drivers.files.formats.edf import END, FULL_SCALE, LOST, SIMULATED
 from drivers.outputs import writing
 from drivers.streams import Kind, StreamInfo
 from drivers.trials import Trial
@@ -223,6 +223,8 @@ def _header(
         details = info.muscles or [name] * info.n_channels
         for label, detail, limits in zip(stream.labels, details, stream.ranges, strict=True):
             transducer = _TRANSDUCERS[info.kind] + (f", {detail}" if detail else "")
+            if info.full_scale and info.kind not in ("emg", "iemg"):
+                transducer += f"{FULL_SCALE}{info.full_scale:.7g}"
             fields = (label, transducer, _ascii(info.unit), *limits, *stream.digital)
             rows.append((*fields, "", stream.per_record, ""))
     rows.append((f"{kind} Annotations", "", "", -1, 1, -top, top - 1, "", note_samples, ""))

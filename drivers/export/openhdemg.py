@@ -45,7 +45,7 @@ def write_openhdemg(path: Path, grid: GridUnits, *, force: bool = False) -> list
     fields: dict[str, Iterable[str]] = {key: [json.dumps(value)] for key, value in plain.items()}
     fields |= {
         "RAW_SIGNAL": _table(np.nan_to_num(grid.samples_uv, posinf=0, neginf=0)),
-        "REF_SIGNAL": _table(grid.reference[:, None]),
+        "REF_SIGNAL": _table(grid.reference.values[:, None]),
         "ACCURACY": _table(accuracy),
         "IPTS": _table(grid.pulses),
         "BINARY_MUS_FIRING": _table(firing),

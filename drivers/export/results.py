@@ -15,6 +15,10 @@ from realtime_core.frames import samples_before
 
 MAX_VALUES = 250_000_000
 """In a format that is held in memory whole. A MATLAB variable takes this many doubles."""
+NO_MODEL = (
+    "The electrodes match no known model of grid, so none is named and MUedit2 will not open "
+    "this export. Name the model with --grid, and choose that grid's channels with --emg."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +37,17 @@ class Results:
 
 
 @dataclass(frozen=True, eq=False)
+class Trace:
+    """A channel with a value for each sample of a grid."""
+
+    label: str
+    unit: str
+    values: Floats
+    muscle: str | None = None
+    """Of a wire, and empty if unknown. ``None`` for any other channel."""
+
+
+@dataclass(frozen=True, eq=False)
 class GridUnits:
     """A stretch of a grid with its units, for the programs in which discharges are edited."""
 
@@ -48,12 +63,15 @@ class GridUnits:
     """Indices into the stretch."""
     pulses: Floats
     """(samples, units), near 1 at a discharge."""
-    reference: Floats
-    """One value a sample, shown behind the units: the CT estimate, or the like."""
-    reference_name: str
+    reference: Trace
+    """Shown behind the units: the force, or else the CT estimate or the like."""
     simulated: bool
     edited: Sequence[Ints] = ()
     """Those of ``discharges`` that a reviewer put there. Empty if no unit was edited."""
+    model: str | None = None
+    """The grid's, as its maker names it."""
+    auxiliary: Sequence[Trace] = ()
+    """Further channels, for a format that has a place for them."""
 
     @property
     def spacing_mm(self) -> float | None:

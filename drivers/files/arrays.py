@@ -76,6 +76,25 @@ def read_arrays(path: Path) -> dict[str, Array]:
     return open_arrays(Path(path), lambda key: True, lazy=False)
 
 
+def array_shapes(path: Path) -> dict[str, tuple[int, ...]]:
+    """The shape of each array of numbers in an ``.npz``. No values are read."""
+    shapes = {}
+    with parsing(path, "a NumPy .npz file"), zipfile.ZipFile(path) as archive:
+        check_members(path, len(archive.infolist()))
+        for name in (name for name in archive.namelist() if name.endswith(".npy")):
+            with archive.open(name) as file:
+                shape, _, dtype = _array_header(file)
+            if dtype.kind in "iufb":
+                shapes[name[:-4]] = shape
+    return shapes
+
+
+def _array_header(file: Any) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """The shape, whether the order is Fortran's, and the type."""
+    old = npy.read_magic(file) == (1, 0)
+    return (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+
+
 def open_arrays(path: Path, wanted: Callable[[str], bool], *, lazy: bool) -> dict[str, Any]:
     """The wanted arrays; with ``lazy``, a large uncompressed one comes as a ``FileArray``."""
     arrays: dict[str, Any] = {}
@@ -91,9 +110,7 @@ def open_arrays(path: Path, wanted: Callable[[str], bool], *, lazy: bool) -> dic
         )
         for key, member in members.items():
             with archive.open(member) as file:
-                old = npy.read_magic(file) == (1, 0)
-                header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
-                shape, fortran, dtype = header(file)
+                shape, fortran, dtype = _array_header(file)
                 if dtype.hasobject:
                     continue
                 size = math.prod(shape) * dtype.itemsize

@@ -14,6 +14,7 @@ NORMALIZATION = "a normalisation"
 GESTURE_MODEL = "a gesture model"
 DISCHARGES = "a file of discharges"
 _CLASSIFIER = "a gesture or screening model"
+_MUEDIT2 = "a decomposition saved by MUedit2"
 
 _COMMANDS = {
     CALIBRATION: "crico calibrate",
@@ -27,6 +28,7 @@ _BY_MEMBERS = (
     ({"unit_is_ct.npy", "about.npy"}, CALIBRATION),
     ({"kind.npy", "card.npy"}, _CLASSIFIER),
     *(({f"{key}.npy"}, RECORDING) for key in ("emg", "emg_uv", "emg_counts", "iemg", "audio")),
+    *(({"fsamp.npy", f"{key}.npy"}, _MUEDIT2) for key in ("discharge_times", "mu_grid_index")),
     ({"xl/workbook.xml"}, "an Excel workbook"),
 )
 _SIGNATURES = {
@@ -93,6 +95,11 @@ def expecting(path: Path, kind: str) -> Iterator[None]:
             raise
         if found == RECORDING and path.suffix.lower() in (".csv", ".tsv", ".txt"):
             found = "a table"
+        if (found, kind) == (_MUEDIT2, DISCHARGES):
+            raise InputError(
+                f"{path} is {found}, which can hold pickled objects and is therefore not opened. "
+                "Give the table that MUedit2 saves with it, *_desc-decomposition_events.tsv."
+            ) from error
         if kind == DISCHARGES:
             if found in (RECORDING, "a table") and path.suffix.lower() in (".mat", ".json", ".tsv"):
                 raise

@@ -34,9 +34,16 @@ def command(
     filtered: Annotated[
         bool, typer.Option("--filtered", help="For the editors: the grid as the decoder sees it.")
     ] = False,
+    ref_signal: Annotated[
+        str | None,
+        typer.Option(metavar="LABEL", help="For the editors: the channel that holds the force."),
+    ] = None,
     subject: Name = None,
     session: Name = None,
     task: Name = None,
+    run: Annotated[
+        str | None, typer.Option(metavar="N", help="For BIDS: numbers the recordings of one task.")
+    ] = None,
     force: common.Force = False,
     *,
     reading: ReadOptions,
@@ -62,8 +69,9 @@ def command(
                 output,
                 kind,
                 given=load_fitted(calibration, model, normalization),
-                names={"subject": subject, "session": session, "task": task},
+                names={"subject": subject, "session": session, "task": task, "run": run},
                 filtered=filtered,
+                ref_signal=ref_signal,
                 force=force,
                 progress=progress,
             )

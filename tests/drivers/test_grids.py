@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from drivers.grids import GRID_NAMES, grid_positions, layout_positions
+from drivers.grids import GRID_NAMES, grid_model, grid_positions, layout_positions
+from drivers.streams import StreamInfo
 from realtime_core.errors import InputError
 
 
@@ -52,3 +53,16 @@ def test_bad_maps_are_refused():
         grid_positions("GR04MM1305", rotate=45)
     with pytest.raises(InputError, match="lacks channel 3"):
         layout_positions([[1, 2], [2, 4]], 5)
+
+
+def described(positions_mm, **meta):
+    labels = tuple(map(str, range(len(positions_mm))))
+    return StreamInfo("grid", "emg", 2048, labels, "uV", positions_mm=positions_mm, meta=meta)
+
+
+@pytest.mark.parametrize("name", GRID_NAMES)
+def test_a_model_is_known_by_its_positions(name):
+    assert grid_model(described(grid_positions(name) + 7)) == name
+    turned = grid_positions(name, rotate=180, mirror=name.startswith("HD"))
+    assert grid_model(described(turned, model=name)) == name
+    assert grid_model(described(np.roll(turned, 1, axis=0), model=name)) is None

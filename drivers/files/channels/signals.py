@@ -8,7 +8,7 @@ import numpy as np
 from drivers.files.channels.labels import muscle_of
 from drivers.files.channels.roles import Channel
 from drivers.files.options import ReadOptions
-from drivers.grids import grid_positions, orient
+from drivers.grids import grid_positions, known_grid, orient
 from drivers.joining import overlap, side_by_side
 from drivers.recording import Signal
 from drivers.streams import GRID, StreamInfo
@@ -42,7 +42,10 @@ def make_signals(
             f"so they are laid side by side, {gap_mm:g} mm apart. Only positions within a "
             "grid are true. --grid takes a table of the true ones."
         )
-    return [replace(grid, info=replace(grid.info, positions_mm=positions_mm)), *signals.values()]
+    info = replace(grid.info, positions_mm=positions_mm)
+    if model := known_grid(options.grid or ""):
+        info = replace(info, meta={**info.meta, "model": model})
+    return [replace(grid, info=info), *signals.values()]
 
 
 def _overlapping_grids(positions_mm: Floats | None, groups: list[str]) -> list[list[int]]:

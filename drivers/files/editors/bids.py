@@ -8,12 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from drivers.recording import Recording
-from drivers.text import Row, fold, read_table, read_text
+from drivers.text import Row, fold, read_table, read_text, reading
 from realtime_core.arrays import Array
 from realtime_core.errors import InputError
 
 SPIKE = "motor-unit-spike"
-ENDING = "_desc-decomposition_events.tsv"
+ENDING = "_events.tsv"
+DESCRIBED_ENDING = "_desc-decomposition_events.tsv"
+"""As MUedit2 and the first crico name the table. BIDS 1.11 allows no ``desc`` in EMG events."""
 EXPORTED_FROM = "ExportedFromSecond"
 """In the table's sidecar: the second of the original recording at which onset 0 lies."""
 
@@ -26,14 +28,22 @@ def _entities(path: Path) -> str:
     return re.sub(r"(_desc-[^_]+)?_(events|emg)$", "", path.stem)
 
 
+def _lists_discharges(path: Path) -> bool:
+    """Whether a table of events is of discharges, and not of a recording's trials."""
+    if path.name.endswith(DESCRIBED_ENDING) or not path.stat().st_size:
+        return path.name.endswith(DESCRIBED_ENDING)
+    with reading(path), path.open("rb") as file:
+        return b"unit_id" in file.readline(4096).lower()
+
+
 def table_in(folder: Path, recording: Recording | None) -> Path:
     """A dataset's only table of discharges, or else the one that is named as the recording."""
-    found = sorted(folder.rglob(f"*{ENDING}"))
+    found = sorted(filter(_lists_discharges, folder.rglob(f"*{ENDING}")))
     own = [path for path in found if recording and _entities(path) == _entities(recording.path)]
     if len(chosen := own or found) == 1:
         return chosen[0]
     if not found:
-        raise InputError(f"{folder} holds no table of discharges. Give a file *{ENDING}.")
+        raise InputError(f"{folder} holds no table of discharges. Give one with a column unit_id.")
     raise InputError(f"{folder} holds {len(found)} decompositions. Name one, such as {found[0]}.")
 
 

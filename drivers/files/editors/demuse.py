@@ -4,11 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.files.editors.units import discarded_notices, firings
+from drivers.files.editors.units import add_rows, discarded_notices, firings
 from drivers.files.matlab.variables import Variables, cells, is_cell, is_numeric, numbers
 from drivers.files.options import ReadOptions
 from drivers.files.safety import check_channels
 from drivers.files.tracks import Column, Contents, Track
+
+VARIABLES = ("sig", "ref_signal", "ipts")
+"""Those that hold signals, or the units' pulse trains."""
 
 
 def recognises(variables: Variables) -> bool:
@@ -32,9 +35,13 @@ def read(path: Path, variables: Variables, options: ReadOptions) -> Contents:
     ]
     values = np.column_stack([signals[at] for at in held])
     contents = Contents([Track.from_array("", rate_hz, values, columns)])
-    if len(reference := numbers(variables.get("ref_signal"))) == len(values):
-        force = [Column("reference", kind="other", group="force")]
-        contents.tracks.append(Track.from_array("", rate_hz, reference[:, None], force))
+    add_rows(
+        path,
+        contents,
+        "ref_signal",
+        variables.get("ref_signal"),
+        Column("reference", kind="other", group="force"),
+    )
     pulses = variables.get("ipts")
     if is_numeric(pulses) and all(pulses.shape) and len(values) not in pulses.shape:
         contents.notices.append(

@@ -1,10 +1,11 @@
 """MUedit's MATLAB files: the structure ``signal``, and ``edition`` once units were edited."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from drivers.files.editors.units import FIRST_SAMPLE_S, discarded_notices, firings
+from drivers.files.editors.units import FIRST_SAMPLE_S, add_rows, discarded_notices, firings
 from drivers.files.matlab.variables import Variables, cells, folded, is_cell, numbers, plain, texts
 from drivers.files.options import ReadOptions
 from drivers.files.safety import check_channels
@@ -12,6 +13,11 @@ from drivers.files.tracks import Column, Contents, Track
 from drivers.grids import grid_positions, known_grid
 from realtime_core.arrays import Floats
 
+VARIABLES = (
+    *(f"signal.{name}" for name in ("data", "target", "path", "auxiliary", "emgnotgrid")),
+    *("signal.pulsetrain", "edition"),
+)
+"""Those that hold signals, or the units' pulse trains."""
 _INTRAMUSCULAR = 2
 
 
@@ -25,32 +31,65 @@ def read(path: Path, variables: Variables, options: ReadOptions) -> Contents:
     rate_hz = float(numbers(signal["fsamp"])[0])
     check_channels(path, len(signal["data"]))
     values = signal["data"][:].T
-    columns = _grid_columns(signal, values.shape[1])
+    is_ours = texts(parameters.get("source")) == ["crico"]
+    columns = _grid_columns(signal, values.shape[1], is_ours)
     others = range(len(columns), values.shape[1])
     columns += [Column(f"channel {at + 1}", kind="other", group="aux") for at in others]
     contents = Contents([Track.from_array("", rate_hz, values, columns)])
-    for name in ("target", "path"):
-        if len(force := numbers(signal.get(name))) == len(values):
-            described = [Column(name, kind="other", group=name)]
-            contents.tracks.append(Track.from_array("", rate_hz, force[:, None], described))
+    _add_other_channels(path, contents, signal, parameters)
     edited = folded(variables.get("edition")).get("dischargetimes")
     by_grid = signal.get("dischargetimes") if edited is None else edited
     trains = [numbers(cell) - 1 for cell in cells(by_grid.T if is_cell(by_grid) else by_grid)]
     contents.tracks += firings([each for each in trains if len(each)], rate_hz, len(values))
     contents.notices += discarded_notices(path, numbers(signal.get("emgmask")))
-    if texts(parameters.get("source")) == ["crico"]:
+    if is_ours:
         contents.simulated = bool(numbers(parameters["simulated"]).any())
         contents.meta[FIRST_SAMPLE_S] = float(numbers(parameters["first_sample"])[0] - 1) / rate_hz
     return contents
 
 
-def _grid_columns(signal: Variables, width: int) -> list[Column]:
+def _add_other_channels(
+    path: Path, contents: Contents, signal: Variables, parameters: Variables
+) -> None:
+    """The force and its target, the auxiliary inputs, and the EMG that is of no grid.
+
+    MUedit keeps no units or muscles for these. crico's export has them among its parameters.
+    """
+    for name in ("target", "path"):
+        add_rows(path, contents, name, signal.get(name), Column(name, kind="other", group=name))
+    for name, like, labels in (
+        ("auxiliary", Column("auxiliary", group="aux"), signal.get("auxiliaryname")),
+        (
+            "emgnotgrid",
+            Column("emgnotgrid", "mV", kind="other", group="emgnotgrid"),
+            parameters.get("emgnotgrid_labels"),
+        ),
+    ):
+        n_tracks = len(contents.tracks)
+        add_rows(path, contents, name, signal.get(name), like, texts(labels))
+        if len(contents.tracks) == n_tracks:
+            continue
+        columns = list(contents.tracks[-1].columns)
+        for at, unit in enumerate(texts(parameters.get(f"{name}_units"))[: len(columns)]):
+            columns[at] = replace(columns[at], unit=unit)
+        for at, muscle in enumerate(texts(parameters.get(f"{name}_muscles"))[: len(columns)]):
+            columns[at] = replace(columns[at], kind="iemg", muscle=muscle)
+        contents.tracks[-1] = replace(contents.tracks[-1], columns=columns)
+        if name == "emgnotgrid" and columns[0].kind == "other":
+            contents.notices.append(
+                f"{path} has EMG that is of no grid, and does not say of what kind. If it is "
+                "intramuscular, give --wire emgnotgrid."
+            )
+
+
+def _grid_columns(signal: Variables, width: int, is_ours: bool) -> list[Column]:
     """The grids' channels, which come first in ``data``, one grid after another."""
     names = texts(signal.get("gridname")) or [""] * min(int(numbers(signal["ngrid"])[0]), width)
     types, masks = numbers(signal.get("emgtype")), cells(signal.get("emgmask"))
     columns: list[Column] = []
     for grid, name in enumerate(names):
-        positions_mm = _positions(signal, grid, name)
+        # Our coordinates say how the grid was turned, which its model does not.
+        positions_mm = _positions(signal, grid, "" if is_ours else name)
         if positions_mm is not None:
             count = len(positions_mm)
         elif len(masks) == len(names):

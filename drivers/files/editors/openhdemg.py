@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from drivers.files.editors.units import FIRST_SAMPLE_S, firings
+from drivers.files.editors.units import FIRST_SAMPLE_S, auxiliary_column, firings
 from drivers.files.options import ReadOptions
 from drivers.files.safety import check_channels, check_expansion
-from drivers.files.tracks import Column, Contents, Track
+from drivers.files.tracks import Column, Contents, Track, left_out
 from drivers.text import read_text
 from realtime_core.arrays import Array
 from realtime_core.errors import InputError
@@ -30,6 +30,8 @@ class OpenhdemgFile:
     extras: list[dict[str, Any]]
     """The rows of ``EXTRAS``, if crico wrote them."""
     tables: dict[str, Array]
+    extra_names: list[str]
+    """The columns of ``EXTRAS``, if it has rows that crico did not write."""
 
     @property
     def first_sample(self) -> int | None:
@@ -40,7 +42,7 @@ class OpenhdemgFile:
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    saved = load(path, ("RAW_SIGNAL", "REF_SIGNAL"))
+    saved = load(path, ("RAW_SIGNAL", "REF_SIGNAL", "EXTRAS"))
     values = saved.tables.get("RAW_SIGNAL", np.empty(0))
     if not values.size:
         raise InputError(f"{path} holds no EMG. Save a file with its raw signal from openhdemg.")
@@ -51,8 +53,15 @@ def read(path: Path, options: ReadOptions) -> Contents:
     if len(reference) == len(values) and np.isfinite(reference).any():
         described = [Column("reference", kind="other", group="force")] * reference.shape[1]
         tracks.append(Track.from_array("", saved.rate_hz, reference, described))
+    unread = ["REF_SIGNAL"] if reference.size and len(reference) != len(values) else []
+    if saved.extra_names and len(extras := saved.tables.get("EXTRAS", np.empty(0))) == len(values):
+        described = [auxiliary_column(Column(name, group="aux")) for name in saved.extra_names]
+        tracks.append(Track.from_array("", saved.rate_hz, extras, described))
+    else:
+        unread += [f"EXTRAS: {name}" for name in saved.extra_names]
     labels = [_label(saved, number) for number in range(len(saved.trains))]
     contents = Contents(tracks + firings(saved.trains, saved.rate_hz, len(values), labels))
+    contents.notices += left_out(path, unread, "Only numbers as long as the EMG are channels.")
     if saved.extras:
         contents.simulated = bool(saved.extras[0].get("crico_simulated"))
         contents.meta[FIRST_SAMPLE_S] = (saved.first_sample or 0) / saved.rate_hz
@@ -83,8 +92,18 @@ def load(path: Path, tables: tuple[str, ...] = ()) -> OpenhdemgFile:
         fields.get("EMG_LENGTH"),
         [np.unique(np.asarray(train, float)) for train in fields.get("MUPULSES", ())],
         [dict(zip(names, row, strict=True)) for row in rows] if "crico_length" in names else [],
-        {key: np.asarray(fields[key][1], np.float32) for key in tables if key in fields},
+        {key: _as_numbers(key, fields[key][1]) for key in tables if key in fields},
+        list(map(str, names)) if len(rows) and "crico_length" not in names else [],
     )
+
+
+def _as_numbers(key: str, rows: Any) -> Array:
+    try:
+        return np.asarray(rows, np.float32)
+    except (ValueError, TypeError):
+        if key != "EXTRAS":  # which may hold anything
+            raise
+        return np.empty(0)
 
 
 def _unpacked(path: Path) -> bytearray:

@@ -1,11 +1,17 @@
-"""What the editors' files have in common: units' discharges, and channels that were discarded."""
+"""What the editors' files have in common: discharges, auxiliary and discarded channels."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from drivers.files.tracks import FIRINGS, Column, Track
+from drivers.files.channels.labels import kind_of
+from drivers.files.matlab.variables import is_numeric
+from drivers.files.safety import check_channels
+from drivers.files.tracks import FIRINGS, Column, Contents, Track, left_out
 from realtime_core.arrays import Array
 
 FIRST_SAMPLE_S = "exported_from_s"
@@ -33,6 +39,38 @@ def firings(
         return values
 
     return [Track("", rate_hz, n_samples, counts, columns)] if trains else []
+
+
+def add_rows(
+    path: Path,
+    contents: Contents,
+    name: str,
+    variable: Any,
+    like: Column,
+    labels: Sequence[str] = (),
+) -> None:
+    """Add the channels of a MATLAB variable that was sampled with the grid, or else a notice.
+
+    ``like`` describes them all. Without ``labels``, they are numbered after its label.
+    """
+    if not (is_numeric(variable) and math.prod(variable.shape) > 1):
+        return
+    grid = contents.tracks[0]
+    values = variable[:] if len(variable) == grid.n_samples else variable[:].T
+    if values.ndim != 2 or len(values) != grid.n_samples:
+        contents.notices += left_out(path, [name], "It is not as long as the grid's signal.")
+        return
+    check_channels(path, width := values.shape[1])
+    if len(labels) != width:
+        labels = [f"{like.label} {at + 1}" for at in range(width)] if width > 1 else [like.label]
+    columns = [auxiliary_column(replace(like, label=label)) for label in labels]
+    contents.tracks.append(Track.from_array("", grid.rate_hz, values, columns))
+
+
+def auxiliary_column(column: Column) -> Column:
+    """An auxiliary input is the microphone or the sync pulse if its label says so, but not EMG."""
+    role = kind_of(column.label)
+    return replace(column, kind=column.kind or (role if role in ("audio", "sync") else "other"))
 
 
 def discarded_notices(path: Path, mask: Array) -> list[str]:

@@ -32,11 +32,19 @@ def _sidecars(path: Path, ending: str) -> list[Path]:
             if all(
                 own.get(key) == value or key == "space" for key, value in _entities(each).items()
             )
+            and not _is_of_another_run(each, path)
         ]
         found = sorted(applying, key=lambda each: (len(_entities(each)), each.name)) + found
         if not (folder.name == "emg" or folder.name.startswith(("ses-", "sub-"))):
             break
     return found
+
+
+def _is_of_another_run(sidecar: Path, path: Path) -> bool:
+    """Whether a sidecar has the exact name of another data file: a first run with no number."""
+    stem = sidecar.name.rpartition("_")[0]
+    owners = (sidecar.with_name(f"{stem}_emg{suffix}") for suffix in (".edf", ".bdf"))
+    return any(each.is_file() and each.stem != path.stem for each in owners)
 
 
 def _table(path: Path, ending: str, required: tuple[str, ...]) -> list[Row]:
@@ -58,6 +66,7 @@ def describe(path: Path, contents: Contents) -> None:
     contents.meta |= {"subject": entities["sub"]}
     contents.meta |= {"session": entities["ses"]} if "ses" in entities else {}
     contents.meta |= {"task": entities["task"]} if "task" in entities else {}
+    contents.meta |= {"run": entities["run"]} if "run" in entities else {}
     for sidecar in _sidecars(path, "_emg.json"):
         if isinstance(task := _json(sidecar).get("TaskName"), str):
             contents.meta["task"] = task

@@ -23,6 +23,8 @@ END = "Recording ends"
 LOST = "BAD_ACQ_SKIP"
 """MNE's annotation for samples that were never acquired. We add their stream's first label."""
 SIMULATED = "Simulated recording"
+FULL_SCALE = ", full scale "
+"""In the transducer field of our files, before the converter's limit. Their ranges fit the data."""
 _MAX_PAUSE_S = 7 * 86400
 _ANNOTATION_LIST = re.compile(
     rb"([-+]\d+(?:[.,]\d*)?)(?:\x15(\d+(?:[.,]\d*)?))?\x14(.*?)\x14\x00", re.DOTALL
@@ -47,8 +49,9 @@ def read(path: Path, options: ReadOptions) -> Contents:
             f"{path}: the unused channel(s) {', '.join(unused)} have no range or no samples. "
             "They are left out, and not counted in channel numbers."
         )
-    for signals in _sampled_together(used, ours=b"crico" in head[88:168]):
-        track = _track(signals, edf.num_data_records)
+    ours = b"crico" in head[88:168]
+    for signals in _sampled_together(used, ours=ours):
+        track = _track(signals, edf.num_data_records, ours=ours)
         if onsets_s is not None and track.n_samples:
             starts = np.round(onsets_s * track.rate_hz).astype(np.int64)
             indices = (starts[:, None] + np.arange(signals[0].samples_per_data_record)).ravel()
@@ -136,7 +139,7 @@ def _record_onsets(edf: Any, starts_s: list[float]) -> Array:
     return np.asarray(onsets_s - onsets_s[0])
 
 
-def _track(signals: list[Any], n_records: int) -> Track:
+def _track(signals: list[Any], n_records: int, *, ours: bool) -> Track:
     rate_hz = signals[0].sampling_frequency
     n_samples = signals[0].samples_per_data_record * n_records
     dtype = np.int32 if isinstance(signals[0], edfio.BdfSignal) else np.int16
@@ -147,16 +150,25 @@ def _track(signals: list[Any], n_records: int) -> Track:
             row[:] = signal.get_digital_slice(start / rate_hz, stop / rate_hz)
         return rows.T
 
-    return Track("", float(f"{rate_hz:.12g}"), n_samples, counts, [*map(_column, signals)])
+    return Track(
+        "",
+        float(f"{rate_hz:.12g}"),
+        n_samples,
+        counts,
+        [_column(each, ours=ours) for each in signals],
+    )
 
 
-def _column(signal: Any) -> Column:
+def _column(signal: Any, *, ours: bool) -> Column:
     (low, high), (lowest, highest) = signal.physical_range, signal.digital_range
     scale = (high - low) / (highest - lowest)
     label, kind = _text(signal.label), kind_of(signal.label)
     if kind in (None, "emg"):
         kind = kind_of(signal.transducer_type) or kind
     grid = re.fullmatch(r"surface EMG, (.+)", signal.transducer_type)  # as we write it
+    full_scale = max(abs(low), abs(high))
+    if ours and kind not in ("emg", "iemg"):
+        full_scale = float(signal.transducer_type.partition(FULL_SCALE)[2] or 0) or None
     return Column(
         label,
         _text(signal.physical_dimension),
@@ -165,7 +177,7 @@ def _column(signal: Any) -> Column:
         kind,
         group=grid[1] if grid else "",
         muscle=muscle_of(signal.transducer_type),
-        full_scale=max(abs(low), abs(high)),
+        full_scale=full_scale,
     )
 
 

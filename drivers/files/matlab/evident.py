@@ -15,7 +15,7 @@ from drivers.files.safety import check_channels
 from drivers.files.tables import times
 from drivers.files.tables.matrix import from_matrix
 from drivers.files.tables.rates import OTHER_SOURCE, StatedRate, about_emg, rates_in
-from drivers.files.tracks import Column, Contents, Track, side_by_side
+from drivers.files.tracks import Column, Contents, Track, left_out, side_by_side
 from drivers.text import suggest
 from realtime_core.arrays import Array
 from realtime_core.errors import InputError
@@ -52,10 +52,9 @@ def read(
     parts = [_read_one(path, found, name, options, default_unit) for name in names]
     tracks = side_by_side([track for part in parts for track in part.tracks])
     notices = [notice for part in parts for notice in part.notices]
-    if not options.variable and len(_signals(found)) > len(names):
-        notices.append(
-            f"{path}: the samples are those of {_listed(names)}; --variable names others."
-        )
+    if not options.variable:
+        why = f"The samples are those of {_listed(names)}; --variable names others."
+        notices += left_out(path, [name for name in _signals(found) if name not in names], why)
     return Contents(tracks, notices=notices)
 
 

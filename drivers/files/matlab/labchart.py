@@ -11,6 +11,9 @@ from drivers.files.tables.labchart import end_to_end
 from drivers.files.tracks import Column, Contents, Track, side_by_side
 from drivers.streams import Marker
 
+VARIABLES = ("data",)
+"""Those that hold signals."""
+
 
 def recognises(variables: Variables) -> bool:
     return {"data", "datastart", "dataend", "samplerate", "titles"} <= variables.keys()

@@ -27,7 +27,7 @@ _ENDS_EARLY = re.compile("truncated|lacks an end-of-stream|without an End-Of-Str
 """In libsndfile's log of a file."""
 
 
-class _SoundFile(soundfile.SoundFile):  # type: ignore[misc]
+class _SoundFile(soundfile.SoundFile):
     def seekable(self) -> bool:
         """soundfile seeks after each read where it can, which garbles the next frames of an MP3."""
         return bool(super().seekable() and _LOSSLESS.fullmatch(self.subtype))

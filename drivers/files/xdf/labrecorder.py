@@ -12,7 +12,7 @@ from drivers.files.channels.labels import kind_of, muscle_of
 from drivers.files.options import ReadOptions
 from drivers.files.safety import check_rate, check_xml_size
 from drivers.files.timestamps import SampleClock, fit_clock
-from drivers.files.tracks import Column, Contents, Track, cut_off, event_stream
+from drivers.files.tracks import Column, Contents, Track, cut_off, event_stream, left_out
 from drivers.files.xdf import ours
 from drivers.files.xdf.damage import mended_stamps, survey
 from drivers.recorder import chunks
@@ -73,7 +73,7 @@ def _load(file: Any) -> list[dict[str, Any]]:
 
 def _fill(contents: Contents, path: Path, streams: list[tuple[Element, dict[str, Any]]]) -> None:
     sampled: list[tuple[Track, SampleClock, Floats]] = []
-    events, markers = [], []
+    events, markers, unread = [], [], []
     for root, stream in streams:
         stamps, values = stream["time_stamps"], stream["time_series"]
         rate_hz = float(root.findtext("nominal_srate", ""))
@@ -96,6 +96,9 @@ def _fill(contents: Contents, path: Path, streams: list[tuple[Element, dict[str,
             ]
         elif root.findtext("type", "").casefold().startswith("marker"):
             markers += [(at, f"{row[0]:g}") for at, row in zip(stamps, values, strict=True)]
+        elif len(stamps):
+            unread.append(root.findtext("name", ""))
+    contents.notices += left_out(path, unread, "A stream of numbers needs a regular sampling rate.")
     contents.meta["events"] = events
     sampled.sort(key=lambda each: _precedence(each[0]), reverse=True)
     # The recording's clock is the leading stream's count of samples at its nominal rate.

@@ -8,22 +8,22 @@ from typing import Any
 import numpy as np
 
 from drivers import export as writers
-from drivers.export import GridUnits, Results
-from drivers.export.bids import discharge_table
+from drivers.export import Results
+from drivers.export.bids import discharge_table, model_notices
+from drivers.export.channels import channels_of, not_exported, reference_channel
 from drivers.export.edf import label_notices
 from drivers.text import suggest
 from drivers.trials import Trial
-from realtime_core.arrays import Ints, Progress, no_progress, part_of
-from realtime_core.conditioning import ConditioningSettings
+from realtime_core.arrays import Progress, no_progress, part_of
 from realtime_core.errors import InputError, refuse_newer
 from service import __version__
 from service.pipeline import Processed, run_trial
-from service.pipeline.conditioning import conditioned, grid_of, with_first_grid
+from service.pipeline.conditioning import grid_of
 from service.pipeline.frame import VALUES
 from service.pipeline.offline import FORMAT_VERSION
 from service.pipeline.setup import last_calibration, setups_for
 from service.study.edits.calibration import calibration_of_edits
-from service.workflows.export.pulses import source_estimates
+from service.workflows.export.editors import grid_units
 
 FORMATS = ("openhdemg", "muedit", "mat", "bids", "edf", "bdf", "csv", "samples", "wav")
 _BY_ENDING = {
@@ -35,7 +35,6 @@ _BY_ENDING = {
     ".csv": "csv",
     ".wav": "wav",
 }
-_REFERENCES = {"ct": "CT estimate", "reference": "CT wire", "cst": "CST"}
 
 
 @dataclass(frozen=True)
@@ -65,15 +64,20 @@ def export(
     given: Mapping[str, Any],
     names: Mapping[str, str | None],
     filtered: bool = False,
+    ref_signal: str | None = None,
     force: bool = False,
     progress: Progress = no_progress,
 ) -> Exported:
     """Write one of ``FORMATS``.
 
-    ``given`` holds arguments for ``run_trial``, and ``names`` BIDS's subject, session and task.
+    ``given`` holds arguments for ``run_trial``, and ``names`` BIDS's subject, session, task
+    and run. ``ref_signal`` is the label of the channel that the editors show behind the units.
     """
     recording = trial.recording
     notices = list(recording.notices)
+    if ref_signal and kind not in ("openhdemg", "muedit"):
+        raise InputError(f"{output}: --ref-signal is for openhdemg and muedit. Leave it out.")
+    force_channel = reference_channel(recording, ref_signal)
     if kind == "bids":
         return _export_bids(trial, output, given, names, force=force, progress=progress)
     if kind in ("edf", "bdf", "samples", "wav"):
@@ -83,7 +87,7 @@ def export(
             )
         return _export_signals(trial, output, kind, notices, force=force, progress=progress)
     if kind == "mat":
-        writers.check_size(trial, [each for each in recording.signals if each.info.kind != "other"])
+        writers.check_size(trial, recording.signals)
     elif kind != "csv":
         writers.check_size(trial, [grid_of(trial)])
     processed = run_trial(trial, **given, progress=part_of(progress, 0.0, 0.6))
@@ -102,9 +106,12 @@ def export(
         notices.append("With no --calibration there are no results, so the samples are written.")
         return Exported(writers.write_samples(output, trial, force=force), notices)
     elif kind == "csv":
+        notices += not_exported(recording, (), kind)
         return Exported(writers.write_tables(output, trial, results, force=force), notices)
     else:
-        units = _grid_units(trial, processed, notices, filtered=filtered)
+        units = grid_units(
+            trial, processed, kind, notices, force_channel=force_channel, filtered=filtered
+        )
         if kind == "muedit" and not units.units:
             raise InputError(
                 f"{recording.path}: MUedit needs units. Give a --calibration that has some."
@@ -151,7 +158,9 @@ def _export_signals(
     if kind == "samples":
         return Exported(writers.write_samples(output, trial, force=force), notices)
     if kind == "wav":
-        return Exported([output], notices + writers.write_wav(output, trial, force=force))
+        notices += writers.write_wav(output, trial, force=force)
+        written = channels_of(*filter(None, [trial.recording.main("audio")]))[:1]
+        return Exported([output], notices + not_exported(trial.recording, written, kind))
     _, more = writers.write_edf(output, trial, bdf=kind == "bdf", force=force, progress=progress)
     return Exported([output], notices + label_notices(trial) + more)
 
@@ -167,13 +176,13 @@ def _export_bids(
 ) -> Exported:
     """The signals and, if there is a calibration, the discharges as a derivative."""
     recording, results = trial.recording, None
-    notices = [*recording.notices, *label_notices(trial)]
+    notices = [*recording.notices, *label_notices(trial), *model_notices(recording)]
     calibration = last_calibration(setups_for(recording, **given))
     if recording.main("emg") and (calibration or calibration_of_edits(recording)):
         processed = run_trial(trial, **given, progress=part_of(progress, 0.0, 0.6))
         results, progress = _results_of(trial, processed), part_of(progress, 0.6, 1.0)
         notices += processed.notices
-    unnamed = {"subject": "01", "session": "", "task": "unnamed"}
+    unnamed = {"subject": "01", "session": "", "task": "unnamed", "run": ""}
     meta = {key: str(value) for key, value in trial.recording.meta.items() if key in unnamed}
     labels = {key: names.get(key) or meta.get(key) or unnamed[key] for key in unnamed}
     data = writers.write_bids(
@@ -225,57 +234,4 @@ def _results(
         bool(arrays.get("simulated", False)),
         __version__,
         edited,
-    )
-
-
-def _grid_units(
-    trial: Trial, processed: Processed, notices: list[str], *, filtered: bool
-) -> GridUnits:
-    calibration = processed.setup.calibration
-    if calibration and calibration.decomposition.n_channels != grid_of(trial).info.n_channels:
-        trial = with_first_grid(trial)
-    signal = grid_of(trial)
-    settings = calibration.conditioning if calibration else ConditioningSettings()
-    clean, clean_hz, clean_first, _ = conditioned(trial, settings)
-    samples, rate_hz, first = clean, clean_hz, clean_first
-    if not filtered:
-        first, rate_hz = signal.sample_at(trial.start_s), signal.info.rate_hz
-        samples = signal.read(first, signal.sample_at(trial.stop_s))
-    listed = zip(calibration.units(), processed.spikes, strict=True) if calibration else ()
-    kept = [(unit, train) for unit, train in listed if not unit["dropped"]]
-    corrected = [unit for unit in processed.corrected if unit.is_in_use]
-    good = calibration.decomposition.good if calibration else np.ones(samples.shape[1], bool)
-
-    def within(train: Ints, rate: float, start: int, length: int) -> Ints:
-        indices = np.round(train * rate / clean_hz).astype(np.int64) - start
-        return np.unique(indices[(indices >= 0) & (indices < length)])
-
-    trains = [within(train, clean_hz, clean_first, len(clean)) for _, train in kept]
-    times_s = (first + np.arange(len(samples))) / rate_hz
-    clean_s = (clean_first + np.arange(len(clean))) / clean_hz
-    pulses = np.empty((len(samples), len(kept)), np.float32)
-    for column, source in zip(pulses.T, source_estimates(clean[:, good], trains).T, strict=True):
-        column[:] = np.interp(times_s, clean_s, source)
-    pulses *= np.abs(pulses)
-    key = next((key for key in _REFERENCES if np.isfinite(getattr(processed, key)).any()), "cst")
-    if calibration is None:
-        notices.append("With no --calibration the file has the signal but no units.")
-    if np.isnan(samples).any():
-        notices.append("Lost samples are written as zeros, as the editors cannot filter gaps.")
-    if rate_hz > 2 * clean_hz:
-        notices.append(f"Editing is quicker with --filtered, which writes {clean_hz:g} Hz.")
-    return GridUnits(
-        name=trial.recording.path.name,
-        samples_uv=samples,
-        rate_hz=rate_hz,
-        first_sample=first,
-        positions_mm=signal.info.positions_mm,
-        good=good,
-        units=[unit for unit, _ in kept],
-        discharges=[within(train, rate_hz, first, len(samples)) for _, train in kept],
-        pulses=pulses,
-        reference=np.interp(times_s, processed.time_s, getattr(processed, key)),
-        reference_name=_REFERENCES[key],
-        simulated=processed.simulated,
-        edited=[within(each.added, rate_hz, first, len(samples)) for each in corrected],
     )

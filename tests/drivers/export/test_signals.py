@@ -14,11 +14,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import loadmat
 
-from drivers.export import Results, results, write_bids, write_edf, write_mat, write_samples
+from drivers.export import (
+    Results,
+    read_discharges,
+    results,
+    write_bids,
+    write_edf,
+    write_mat,
+    write_samples,
+)
+from drivers.export.bids import discharge_table
 from drivers.files import open_recording
 from drivers.grids import grid_positions
 from drivers.recording import Recording, Signal
 from drivers.streams import Alignment, Marker, StreamInfo
+from drivers.text import read_table
 from drivers.trials import marked_trials, trial_marker, whole
 from realtime_core.errors import InputError
 from tests.drivers.export.tools import tool
@@ -26,6 +36,7 @@ from tests.drivers.files.builders import PATIENT, archive, noise, otb_plus_membe
 
 COUNTS = noise(3001, 32)
 COUNTS[0, :2] = -32768, 32767
+UNITS = Results(units=[{"id": 4, "is_ct": True}], discharges_s=[np.array([0.25, 0.5])])
 
 
 @pytest.fixture
@@ -130,19 +141,84 @@ def test_bids_passes_the_official_validator(recording, tmp_path):
     bare = replace(recording.signals[0], info=replace(recording.signals[0].info, positions_mm=None))
     bids(root, Recording(tmp_path, (bare,)), subject="2")
 
+    for run in ("1", "2"):
+        bids(root, recording, task="glide", run=run, results=UNITS)
+    bids(root, replace(recording, markers=()), run="2")
+
     def errors():
         ran = subprocess.run(
-            [validator, root, "--format", "json"],
+            [validator, "-r", root, "--format", "json"],
             capture_output=True,
             env=os.environ | {"DENO_NO_UPDATE_CHECK": "1"},
         )
         report = json.loads(ran.stdout)
-        assert report["summary"]["dataTypes"] == ["emg"]
-        return [each for each in report["issues"]["issues"] if each["severity"] == "error"]
+        [derived] = report["derivativesSummary"].values()
+        assert report["summary"]["dataTypes"] == derived["summary"]["dataTypes"] == ["emg"]
+        issues = report["issues"]["issues"] + derived["issues"]["issues"]
+        return [each for each in issues if each["severity"] == "error"]
 
     assert errors() == []
-    next(root.rglob("*_emg.json")).write_text("{}")
+    next(root.glob("derivatives/**/*_events.tsv")).write_text("unit_id\n1\n")
     assert errors()
+
+
+def test_runs_of_one_task_lie_side_by_side(recording, tmp_path):
+    first = bids(root := tmp_path / "set", recording, results=UNITS)
+    with pytest.raises(InputError, match=r"already exists\. Give --run 2 "):
+        bids(root, recording)
+    later = replace(UNITS, discharges_s=[np.array([1.0])])
+    second = bids(root, replace(recording, markers=()), run="02", results=later)
+    assert second.name == "sub-Zoe1_ses-2_task-ahigh_run-02_emg.bdf"
+    with pytest.raises(InputError, match="Give --run 3 "):
+        bids(root, recording, run="2")
+    with pytest.raises(InputError, match="no whole number"):
+        bids(root, recording, run="b")
+    for path, n_markers, samples in ((first, 3, [512, 1024]), (second, 0, [2048])):
+        back = open_recording(path)
+        assert len(back.markers) == n_markers and back.main("emg").info.positions_mm is not None
+        assert read_discharges(root, back)[0][0].tolist() == samples
+
+
+def test_a_table_under_its_earlier_name_is_read_and_replaced(recording, tmp_path):
+    table = discharge_table(bids(root := tmp_path / "set", recording, results=UNITS))
+    earlier = table.rename(str(table).replace("_events", "_desc-decomposition_events"))
+    assert read_discharges(root, recording)[0][0].tolist() == [512, 1024]
+    bids(root, recording, results=UNITS, force=True)
+    assert table.exists() and not earlier.exists()
+
+
+def test_bids_names_the_grid_and_gives_no_wire_a_group(recording, tmp_path):
+    bids(root := tmp_path / "set", recording)
+    rows = read_table(next(root.rglob("*_channels.tsv")), ("type", "group", "grid_name"))
+    described = {(row["group"], row["grid_name"]) for row in rows if row["type"] == "EMG"}
+    assert described == {("grid", "GR10MM0804"), ("n/a", "n/a")}
+    sidecar = json.loads(next(root.rglob("*_emg.json")).read_text("utf-8"))
+    assert sidecar["ElectrodeManufacturersModelName"] == "GR10MM0804"
+
+
+@pytest.mark.parametrize("limit", [None, 2.5])
+@pytest.mark.parametrize("name", ["a.bdf", "a.mat"])
+def test_a_microphones_limit_comes_back(recording, tmp_path, name, limit):
+    *others, audio = recording.signals
+    audio = replace(audio, info=replace(audio.info, full_scale=limit))
+    trial, path = whole(replace(recording, signals=(*others, audio))), tmp_path / name
+    write_edf(path, trial, bdf=True) if name == "a.bdf" else write_mat(path, trial, Results())
+    assert open_recording(path).main("audio").info.full_scale == limit
+
+
+@pytest.mark.parametrize("name", ["force", "AUX 1 (é)", "2", "fs", "data", "time", "emg_fs", "力"])
+def test_a_stream_of_any_name_comes_back_from_mat(recording, tmp_path, name):
+    further = [
+        Signal.from_array(StreamInfo(name, "other", 2048, (label,), "N"), noise(3001, 1, seed))
+        for seed, label in enumerate("ab")
+    ]
+    both = replace(recording, signals=(*recording.signals, *further))
+    write_mat(path := tmp_path / "a.mat", whole(both), Results())
+    back = open_recording(path)
+    for signal, original in zip(back.signals[3:], further, strict=True):
+        np.testing.assert_array_equal(signal.read(), original.read())
+        assert (signal.info.labels, signal.info.unit) == (original.info.labels, "N")
+    assert not back.notices
 
 
 def test_mat_holds_the_signals_and_opens_again(recording, tmp_path):

@@ -155,6 +155,32 @@ def test_muedit_with_two_grids_and_edits(saved):
     assert trains_in(saved({"signal": signal, "edition": edition})) == [[1, 8]]
 
 
+def test_muedits_other_channels(saved):
+    values = noise(200, 14, dtype="f8").T
+    signal = {
+        "data": values[:8] / 1000,
+        "fsamp": 2000,
+        "ngrid": 1,
+        "target": values[8:10],
+        "path": values[10],
+        "auxiliary": values[11:13],
+        "auxiliaryname": cell("microphone", "EMG envelope"),
+        "emgnotgrid": values[13:] / 1000,
+    }
+    path = saved({"signal": signal})
+    assert "--wire emgnotgrid" in open_recording(path).notices[0]
+    signals = open_recording(path, ReadOptions(wires=("emgnotgrid",))).signals
+    assert [each.info.name for each in signals] == [
+        "grid",
+        "target",
+        "path",
+        "audio",
+        "aux",
+        "wire",
+    ]
+    np.testing.assert_allclose(np.hstack([each.read() for each in signals]), values.T, rtol=1e-6)
+
+
 def test_a_part_of_an_unknown_type_is_refused(tmp_path):
     path = save_mat(tmp_path / "a.mat", {"data": cell(UV), "fs": 2000}, hdf5=False)
     content = bytearray(path.read_bytes())

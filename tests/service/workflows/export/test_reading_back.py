@@ -77,3 +77,17 @@ def test_a_report_and_an_export_of_one_name_keep_their_own_tables(run, tmp_path,
     run(second, *commands[second], *GIVEN, "--force")
     assert (tmp_path / "k_units.csv").read_bytes() == table
     assert (tmp_path / f"k_{second}_units.csv").read_bytes() != table
+
+
+@pytest.mark.parametrize("command", ["inspect", "calibrate"])
+def test_muedit2s_own_file_is_named_and_never_unpickled(crico, tmp_path, command):
+    class Planted:
+        def __reduce__(self):
+            return open, (str(tmp_path / "unpickled"), "w")
+
+    path = tmp_path / "a_edited.npz"
+    np.savez(path, discharge_times=np.array([Planted()]), pulse_trains=np.zeros((1, 9)), fsamp=2048)
+    more = (SOURCE, "-o", tmp_path / "b.npz", "--discharges") if command == "calibrate" else ()
+    ran = crico(command, *more, path)
+    assert ran.status == 2 and "saved by MUedit2" in ran.err and "damaged" not in ran.err
+    assert ("_events.tsv" in ran.err) == bool(more) and not (tmp_path / "unpickled").exists()

@@ -91,7 +91,7 @@ def test_exports_mark_edited_discharges_and_bids_is_read_back(edited, run, crico
     trains, rate_hz = read_discharges(dataset, edited.recording)
     back = [np.round(train * 2048 / rate_hz).tolist() for train in trains]
     assert back == [train for _, train in sorted(trains_of(edited).items()) if train]
-    [table] = dataset.rglob("*decomposition_events.tsv")
+    [table] = dataset.glob("derivatives/**/*_events.tsv")
     assert sum(row["edited"] == "1" for row in rows_in(table, delimiter="\t")) == len(marked)
     ran = crico("calibrate", edited.recording.path, "--discharges", table, "-o", tmp_path / "c.npz")
     assert ran.status == 0 and len(load_calibration(tmp_path / "c.npz").unit_ids) > 5

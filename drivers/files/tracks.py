@@ -16,6 +16,7 @@ TIME = "time"
 """The group of a column of times that is listed as a channel, but can be given no role."""
 FIRINGS = "firings"
 """The stream with a channel for each unit that another program found: 1 at its discharges."""
+_LISTED_LETTERS = 120
 
 
 @dataclass(frozen=True)
@@ -151,10 +152,10 @@ def left_out(path: Path, names: Sequence[str], why: str) -> list[str]:
     return [f"{path}: not read: {listed(names)}. {why}"] if names else []
 
 
-def listed(names: Sequence[str], most: int = 8) -> str:
-    """Names in quotes for a message. Of very many, the first and the last stand for all."""
+def listed(names: Sequence[str]) -> str:
+    """Names in quotes for a message. Of a long list, the first and the last stand for all."""
     quoted = [f"'{name}'" for name in names]
-    if len(quoted) > most:
+    if len(quoted) > 2 and sum(map(len, quoted)) > _LISTED_LETTERS:
         return f"the {len(quoted)} from {quoted[0]} to {quoted[-1]}"
     return ", ".join(quoted)
 

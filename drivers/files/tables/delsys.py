@@ -34,7 +34,7 @@ def take_markers(path: Path, lines: list[Line]) -> list[Marker]:
     markers, kept = [], []
     for at, (number, line) in enumerate(lines):
         cells = with_tabs(line, delimiter).split("\t")
-        described = [cell.strip() for cell in cells[len(before) :]]
+        described = [" ".join(cell.split()) for cell in cells[len(before) :]]
         if at > header_at and any(described[:4]):
             markers.append(_marker(f"{path}, line {number}", described))
         if (samples := "\t".join(cells[:width])).strip():

@@ -24,7 +24,9 @@ def described(path: Path, table: NumberTable, columns: list[Column]) -> list[Col
     facts: dict[str, str] = {}
     for keys, values in pairwise(title.split("\t") for title in table.titles):
         if "begin_time" in map(fold, keys):
-            facts = {fold(key): value.strip() for key, value in zip(keys, values, strict=False)}
+            facts = {
+                fold(key): " ".join(value.split()) for key, value in zip(keys, values, strict=False)
+            }
     completed = []
     for column in columns:
         if fold(column.label) == "time":

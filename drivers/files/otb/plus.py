@@ -9,8 +9,8 @@ import numpy as np
 from drivers.amplifiers import scales
 from drivers.files.channels.labels import electrode_position, grid_in, kind_of, muscle_of
 from drivers.files.options import ReadOptions
-from drivers.files.otb.archive import Archive, open_archive
-from drivers.files.tracks import Column, Contents, Track, cut_off
+from drivers.files.otb.archive import UNREAD_TRACKS, Archive, open_archive
+from drivers.files.tracks import Column, Contents, Track, cut_off, left_out
 from drivers.streams import Kind, Marker
 from drivers.text import parse_number
 from realtime_core.arrays import Array
@@ -40,6 +40,8 @@ def read(path: Path, options: ReadOptions) -> Contents:
         contents.notices.append(
             f"{path} holds {len(stems)} acquisitions, which are taken to start together."
         )
+    processed = sorted(name for name in archive.members if name.endswith(".sip"))
+    contents.notices += left_out(path, processed, UNREAD_TRACKS)
     for name in sorted(archive.members):
         if name.startswith("markers") and (archive.whole or name != [*archive.members][-1]):
             contents.markers += map(_marker, archive.xml(name).iter("Marker"))
@@ -105,7 +107,8 @@ def _column(
     scale_v = span_v / 2**bits if span_v else 1.0
     if source.startswith("Direct connection") or source == "AdapterLoadCell":
         kind: Kind = role if (role := kind_of(words)) in ("sync", "audio") else "other"
-        return Column(label, "V" if span_v else "", scale_v, kind=kind, group="aux")
+        unit, limit = ("V", span_v / 2) if span_v else ("", None)
+        return Column(label, unit, scale_v, kind=kind, group="aux", full_scale=limit)
     wire = kind_of(words) == "iemg" and not grid_in(sensor)
     return Column(
         label,

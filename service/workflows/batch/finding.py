@@ -8,7 +8,7 @@ from pathlib import Path
 
 from drivers.files import SUFFIXES
 from drivers.files.kinds import RECORDING, kind_of
-from drivers.files.pairing import SOUND_SUFFIXES
+from drivers.files.sound.suffixes import SOUND_SUFFIXES, UNREAD_SOUND
 from realtime_core.errors import InputError
 from service.study.edits.journal import FOLDER_SUFFIX
 from service.study.visit import MANIFEST, Visit, load_visit
@@ -127,6 +127,8 @@ def _why_no_recording(path: Path, has_header: bool) -> str:
             return "text with no table of samples"
         if suffix == ".json" and not kind and not re.search("RAW_SIGNAL|FSAMP", _beginning(path)):
             return "JSON that openhdemg did not save"
+    if suffix in (".smrx", *UNREAD_SOUND):
+        return ""  # its failure says how to convert it
     return "" if suffix in SUFFIXES else "not a kind of recording that crico reads"
 
 

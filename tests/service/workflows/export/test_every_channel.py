@@ -3,6 +3,7 @@
 The lists of readers and writers are the product's own, so a new one fails here until it has a case.
 """
 
+import json
 from pathlib import Path
 
 import edfio
@@ -21,6 +22,8 @@ from tests.drivers.files.recorders.test_recorders import brainvision, poly5
 from tests.drivers.files.tables.test_vendors import discover, noraxon
 from tests.drivers.recorder.test_writer import record
 from tests.released.test_released import FIRST
+
+pytestmark = pytest.mark.installed
 
 N = 256
 EMG, ONE, TWO = (noise(N, width, width, "f8") for width in (8, 1, 2))
@@ -247,11 +250,13 @@ def test_every_reader_has_a_case():
 @pytest.mark.parametrize(
     "build", [build for builds in CASES.values() for build in builds], ids=lambda f: f.__name__
 )
-def test_a_reader_gives_each_channel_or_names_it(tmp_path, request, build):
+def test_a_reader_gives_each_channel_or_names_it(crico, tmp_path, request, build):
     path, n_channels, unread = build(tmp_path, request)
-    recording = open_recording(path, listing=True)
-    assert sum(each.read().shape[1] for each in recording.signals) == n_channels - len(unread)
-    said = " ".join(recording.notices)
+    listed = json.loads(crico("inspect", path, "--json").out)
+    widths = [each.read().shape[1] for each in open_recording(path, listing=True).signals]
+    assert [each["channels"] for each in listed["streams"] if each["kind"] != "events"] == widths
+    assert sum(widths) == n_channels - len(unread)
+    said = " ".join(listed["notices"])
     assert [name for name in unread if f"'{name}'" not in said] == []
     assert unread or "not read" not in said
 

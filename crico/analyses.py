@@ -15,6 +15,7 @@ from drivers.trials import Trial, select_trials
 from models.normalization import Targets
 from realtime_core.arrays import Progress
 from realtime_core.errors import InputError
+from service.study.pitch_range import with_f0_range
 from service.workflows import calibration as calibrating
 from service.workflows.processing import process_trial
 
@@ -24,11 +25,12 @@ def _trials(
     tasks: str | Iterable[str],
     start_s: float | None,
     stop_s: float | None,
+    f0_range_hz: object,
 ) -> list[Trial]:
     listed: Any = sources
     if isinstance(sources, str | np.ndarray) or not isinstance(sources, Iterable):
         listed = [sources]
-    recordings = [as_recording(each) for each in listed]
+    recordings = [with_f0_range(as_recording(each), f0_range_hz) for each in listed]
     if not recordings:
         raise InputError("The list of recordings is empty. Give at least one.")
     names = [tasks] if isinstance(tasks, str) else list(tasks)
@@ -46,6 +48,7 @@ def calibrate(
     previous: Calibration | FilePath | None = None,
     preset: str = "default",
     target_f0_hz: float = Targets.f0_hz,
+    f0_range_hz: tuple[float, float] | None = None,
     progress: bool | Progress = True,
 ) -> Calibration:
     """Find the motor units and which of them are cricothyroid, and fit the surface estimate.
@@ -62,11 +65,12 @@ def calibrate(
         previous: An earlier calibration, whose units keep their ids if they are found again.
         preset: ``"default"``, or ``"published"`` for the published method's settings.
         target_f0_hz: The pitch at which the surface estimate is 1.
+        f0_range_hz: The lowest and highest pitch to measure, such as ``(75, 600)``.
         progress: Whether to show a bar; or a function of the finished share and the step's name.
     """
     with running(progress) as report:
         calibration = calibrating.calibrate(
-            _trials(recordings, tasks, start_s, stop_s),
+            _trials(recordings, tasks, start_s, stop_s, f0_range_hz),
             preset=preset,
             previous=as_fitted("calibration", previous),
             excluded=as_indices("excluded", excluded),
@@ -87,6 +91,7 @@ def train(
     tasks: str | Iterable[str] = (),
     preset: str = "default",
     target_f0_hz: float = Targets.f0_hz,
+    f0_range_hz: tuple[float, float] | None = None,
     quick: bool = False,
     progress: bool | Progress = True,
 ) -> Model:
@@ -101,6 +106,7 @@ def train(
         tasks: Use only the marked trials of these tasks; ``*`` stands for any text.
         preset: ``"default"``, or ``"published"`` for the published network.
         target_f0_hz: With no ``normalization``, the pitch at which the activation is 1.
+        f0_range_hz: The lowest and highest pitch to measure, such as ``(75, 600)``.
         quick: Train and score more briefly, for a little accuracy.
         progress: Whether to show a bar; or a function of the finished share and the step's name.
     """
@@ -110,7 +116,7 @@ def train(
         raise InputError("Training needs a calibration. Make one with crico.calibrate.")
     with running(progress) as report:
         visit = TrainingVisit(
-            _trials(recordings, tasks, start_s, stop_s),
+            _trials(recordings, tasks, start_s, stop_s, f0_range_hz),
             as_fitted("calibration", calibration),
             as_fitted("normalization", normalization),
         )
@@ -132,6 +138,7 @@ def process(
     stop_s: float | None = None,
     adapt: bool | None = None,
     f0_method: str | None = None,
+    f0_range_hz: tuple[float, float] | None = None,
     progress: bool | Progress = True,
 ) -> Result:
     """Run the live pipeline over a recording, and compute whatever its streams allow.
@@ -149,10 +156,11 @@ def process(
         stop_s: The second at which to stop.
         adapt: False keeps the decoder as calibrated, whatever moves.
         f0_method: ``"autocorrelation"``, or ``"lhs"`` for the log harmonic sum.
+        f0_range_hz: The lowest and highest pitch to measure, such as ``(75, 600)``.
         progress: Whether to show a bar; or a function of the finished share and the step's name.
     """
     with running(progress) as report:
-        [trial] = _trials([recording], (), start_s, stop_s)
+        [trial] = _trials([recording], (), start_s, stop_s, f0_range_hz)
         processed = process_trial(
             trial,
             calibration=as_fitted("calibration", calibration),

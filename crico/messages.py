@@ -16,11 +16,14 @@ _KEYWORDS = {
     "wire": "wires",
     "audio-offset": "audio_offset_s",
     "audio-scale": "audio_scale_pa",
+    "f0-range": "f0_range_hz",
     "rate-variable": "rate_variable",
     **{word: word for word in ("grid", "rotate", "unit", "emg", "mic", "sync", "audio")},
     **{word: word for word in ("variable", "calibration", "model", "normalization")},
 }
-_FLAG = re.compile(r"(?<= )--([a-z-]+)(?: (-?\d+(?:\.\d+)?|[\d.e-]*[num]?V)(?![\w-]))?(?!\.?[\w-])")
+_FLAG = re.compile(
+    r"(?<= )--(f0-range|[a-z-]+)(?: (-?\d+(?:\.\d+)?|[\d.e-]*[num]?V)(?![\w-]))?(?!\.?[\w-])"
+)
 
 
 class Notice(UserWarning):

@@ -10,6 +10,7 @@ from crico.arguments import FilePath, as_path
 from crico.messages import refusing_in_keywords
 from drivers.outputs import write_arrays
 from drivers.trials import Trial
+from realtime_core.acoustics import without_slips
 from realtime_core.arrays import Floats
 from service.pipeline import Processed
 from service.pipeline.conditioning import conditioned_times_s
@@ -32,6 +33,7 @@ class Result(Processed):
         doubtful: Whether any warning applies to ``ct``.
         cst, cst_other: The cumulative spike train of the cricothyroid's units, and of the others.
         f0_hz, spl_db: The voice's fundamental frequency and sound pressure level.
+        spl_clipped: Whether the frame's sound is clipped, so that its SPL is too low.
         reference: The cricothyroid wire's envelope on the scale of ``ct``.
         envelopes_uv: (frames, wires): each wire's envelope.
         provenance: The ``participant``, ``visit`` and ``inputs`` that it was made from.
@@ -69,6 +71,11 @@ class Result(Processed):
             for unit_id, train, dropped in units
             if not dropped
         }
+
+    @cached_property
+    def f0_hz_without_slips(self) -> Floats:
+        """``f0_hz`` with NaN where the tracker slipped. Take a spread or a range from this."""
+        return without_slips(self.f0_hz)
 
     @property
     def ct_unit_ids(self) -> list[int]:

@@ -12,6 +12,7 @@ from models.activation.model import FORMAT_VERSION, ActivationModel
 from models.activation.network import LAYERS, Network, fit_network
 from models.normalization.frames import pearson
 from models.uncertainty import Interval
+from realtime_core.acoustics import without_slips
 from realtime_core.arrays import Bools, Floats, Ints, Progress, no_progress, part_of
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ
@@ -223,6 +224,8 @@ def _ranges(examples: Examples, recipe: Recipe) -> dict[str, Any]:
     for measure, choices in _RANGES.items():
         if feature := next((name for name in choices if name in inputs), None):
             values = examples.features[:, NAMES.index(feature)]
+            if measure == "f0_hz" and np.isfinite(held_hz := without_slips(values)).any():
+                values = held_hz
             low, high = float(np.nanmin(values)), float(np.nanmax(values))
             margin = _RANGE_MARGIN * (high - low)
             accepted = (

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from models.normalization.frames import VisitFrames
 from models.normalization.stored import Normalization, Scale, VisitScales
+from realtime_core.acoustics import F0_LIMITS_HZ
 from realtime_core.arrays import Bools, Floats
 from realtime_core.errors import InputError
 
@@ -31,8 +32,11 @@ class Targets:
     """For the TA and LCA."""
 
     def __post_init__(self) -> None:
-        if not 60 <= self.f0_hz <= 1000:
-            raise InputError(f"--target-f0 {self.f0_hz:g} is out of range. Give 60 to 1000 Hz.")
+        low_hz, high_hz = F0_LIMITS_HZ
+        if not low_hz <= self.f0_hz <= high_hz:
+            raise InputError(
+                f"--target-f0 {self.f0_hz:g} is out of range. Give {low_hz:g} to {high_hz:g} Hz."
+            )
         if not 20 <= self.spl_db <= 140:
             raise InputError(f"--target-spl {self.spl_db:g} is out of range. Give 20 to 140 dB.")
 
@@ -184,7 +188,8 @@ def _acoustic(
 
 def _nearest_reached(sweeps: Sequence[_Sweep], axis: _Axis, wanted: float) -> int | None:
     """The nearest round target that every visit passed through."""
-    choices = range(60, 1001, axis.step) if axis.is_pitch else range(20, 141, axis.step)
+    low, high = map(int, F0_LIMITS_HZ) if axis.is_pitch else (20, 140)
+    choices = range(low, high + 1, axis.step)
     for target in sorted(choices, key=lambda choice: abs(choice - wanted)):
         if all(sweep.frames_around(target) is not None for sweep in sweeps):
             return target

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from realtime_core.acoustics.periodicity import N_CANDIDATES, Periodicity
+from realtime_core.acoustics.limits import DEFAULT_F0_RANGE_HZ, F0Range
+from realtime_core.acoustics.periodicity import MARGIN, N_CANDIDATES, Periodicity
 from realtime_core.arrays import Floats
 from realtime_core.compiling import brief_kernel
 from realtime_core.errors import InputError
@@ -24,6 +25,8 @@ _OCTAVE_BONUS = 0.025  # every multiple of the period correlates too: prefer the
 _JUMP_COST = 0.07  # for each octave between two frames
 _SWITCH_COST = 0.06  # between voiced and unvoiced
 _LOW_COST = 0.2  # for each octave below 100 Hz, where rumble and few cycles fake a period
+_BELOW_RANGE_COST = 0.15  # so that a range overrules a doubled period, but not a lower voice
+_DECAY_COST = 1.0  # for correlation that fades within milliseconds, as that of breath does
 _FLOOR_COST = 0.15  # for a frame no louder than the quietest so far
 _ABOVE_FLOOR_DB = (10.0, 20.0)
 _HUM_COST = 0.5  # for such a frame once a much louder voice has been heard
@@ -41,13 +44,15 @@ class Voice(NamedTuple):
 
 
 class VoiceTracker:
-    """f0 (60-1000 Hz) and SPL of each 50 ms window, from that window and earlier ones alone.
+    """f0 and SPL of each 50 ms window, from that window and earlier ones alone.
 
     The f0 is the end of the best path so far through each frame's candidates. Voicing depends on
     levels only relative to each other, so the microphone's gain does not matter.
     """
 
-    def __init__(self, rate_hz: float, method: str = F0_METHODS[0]) -> None:
+    def __init__(
+        self, rate_hz: float, method: str = F0_METHODS[0], range_hz: F0Range = DEFAULT_F0_RANGE_HZ
+    ) -> None:
         if method not in F0_METHODS:
             raise InputError(f"There is no f0 method {method!r}. Use {' or '.join(F0_METHODS)}.")
         if not _MIN_RATE_HZ <= rate_hz <= 1e6:
@@ -55,7 +60,10 @@ class VoiceTracker:
                 f"Sound sampled at {rate_hz:g} Hz cannot be tracked. "
                 f"Give a rate from {_MIN_RATE_HZ:g} Hz to 1 MHz, best 8 kHz or more."
             )
-        self.method = method
+        self.method, self.range_hz = method, range_hz
+        """Both may be changed between two frames."""
+        self.outside_range = ""
+        """``"above"`` or ``"below"`` if that is why the last frame had no f0."""
         self.span = round(WINDOW_S * rate_hz)
         """How many samples ``step`` wants."""
         phase = (np.arange(self.span) + 0.5) / self.span
@@ -78,6 +86,7 @@ class VoiceTracker:
         sound = np.array(samples, np.float64)
         if sound.shape != (self.span,):
             raise ValueError(f"expected {self.span} samples, got {sound.shape}")
+        self.outside_range = ""
         mean_square = _centre(sound, self._hann, self._tapered)
         if math.isnan(mean_square):
             self._n_paths, self._unvoiced_score = 0, 0.0
@@ -85,16 +94,20 @@ class VoiceTracker:
         spl_db = 10 * math.log10(mean_square / _REFERENCE_PA**2 + 1e-300)
         power = self._periodicity.power(sound)
         level_db = self._periodicity.level_db(power)
-        candidates, threshold = self._periodicity.candidates(power), self._threshold(level_db)
+        candidates, decay = self._periodicity.candidates(power)
+        threshold = self._threshold(level_db) + _DECAY_COST * decay
+        low_hz, high_hz = self.range_hz[0] / MARGIN, self.range_hz[1] * MARGIN
         f0_hz, self._unvoiced_score = _extend_paths(
-            self._paths, self._n_paths, self._unvoiced_score, candidates, threshold
+            self._paths, self._n_paths, self._unvoiced_score, candidates, threshold, low_hz
         )
         self._n_paths = len(candidates)
-        if not math.isnan(f0_hz):
+        if f0_hz < low_hz or f0_hz > high_hz:
+            self.outside_range, f0_hz = "below" if f0_hz < low_hz else "above", math.nan
+        elif not math.isnan(f0_hz):
             self._voice_db = max(self._voice_db, level_db)
             self._recent_db = max(self._recent_db, level_db)
-            if self.method == "lhs":
-                f0_hz = self._periodicity.log_harmonic_sum_hz(power)
+            if self.method == "lhs" and f0_hz < self._periodicity.highest_sum_hz:
+                f0_hz = self._periodicity.log_harmonic_sum_hz(power, self.range_hz)
         return Voice(f0_hz, spl_db)
 
     def _threshold(self, level_db: float) -> float:
@@ -132,7 +145,12 @@ def _centre(sound: Floats, hann: Floats, tapered: Floats) -> float:
 
 @brief_kernel
 def _extend_paths(
-    paths: Floats, n_paths: int, unvoiced: float, candidates: Floats, threshold: float
+    paths: Floats,
+    n_paths: int,
+    unvoiced: float,
+    candidates: Floats,
+    threshold: float,
+    low_hz: float,
 ) -> tuple[float, float]:
     """One forward step of the Viterbi algorithm: the best path's f0 or NaN, and the unvoiced score.
 
@@ -148,6 +166,7 @@ def _extend_paths(
         for old in range(n_paths):
             score = max(score, paths[0, old, 1] - _JUMP_COST * abs(octave - paths[0, old, 0]))
         score += candidates[new, 1] + _OCTAVE_BONUS * octave + _LOW_COST * min(octave + 1, 0.0)
+        score -= _BELOW_RANGE_COST * (candidates[new, 0] < low_hz)
         paths[1, new, 0], paths[1, new, 1] = octave, score
         if score > best:
             best, f0_hz = score, candidates[new, 0]

@@ -9,11 +9,11 @@ import typer
 
 from drivers.files import ReadOptions
 from service.cli import common
-from service.cli.common.reading import with_read_options
+from service.cli.common.reading import with_pitch_and_read_options
 from service.workflows.batch import BatchSettings, run_study
 
 
-@with_read_options
+@with_pitch_and_read_options
 def command(
     study: Annotated[
         Path, typer.Argument(help="A folder of subjects, or a CSV with columns subject and file.")

@@ -13,7 +13,7 @@ from drivers.trials import select_trials
 from models.normalization import Targets
 from realtime_core.errors import InputError
 from service.cli import common
-from service.cli.common.reading import with_read_options
+from service.cli.common.reading import with_pitch_and_read_options
 from service.study.edits.trials import open_reviewed
 from service.workflows.calibration import (
     Calibration,
@@ -63,7 +63,7 @@ def _print_units(calibration: Calibration) -> None:
     print(f" (confidence {confidence:.0%})." if confidence else ".")
 
 
-@with_read_options
+@with_pitch_and_read_options
 def command(
     files: Annotated[list[Path], typer.Argument(help="Recordings of one placement of the grid.")],
     output: common.Output,

@@ -14,7 +14,7 @@ from drivers.outputs import check_output
 from drivers.trials import select_trials
 from models.normalization import METHODS, Targets
 from service.cli import common
-from service.cli.common.reading import with_read_options
+from service.cli.common.reading import with_pitch_and_read_options
 from service.study.edits.trials import open_reviewed
 from service.workflows.normalizing import normalize
 from service.workflows.visits import GROUPINGS
@@ -60,7 +60,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
         print_table(("Plot", "Normalisation", "ICC(2,1)", "CV, %", "r", "MAE", "RMSE"), rows)
 
 
-@with_read_options
+@with_pitch_and_read_options
 def command(
     files: Annotated[list[Path], typer.Argument(help="Recordings with wires and the voice.")],
     output: common.Output,

@@ -10,13 +10,13 @@ from drivers.files import ReadOptions
 from drivers.outputs import check_output, write_arrays
 from drivers.trials import whole
 from service.cli import common
-from service.cli.common.reading import with_read_options
+from service.cli.common.reading import with_pitch_and_read_options
 from service.study.edits.trials import open_reviewed
 from service.study.fitted import load_fitted
 from service.workflows.processing import process_trial
 
 
-@with_read_options
+@with_pitch_and_read_options
 def command(
     file: Annotated[Path, typer.Argument(help="A recording.")],
     output: common.Output,

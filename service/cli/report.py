@@ -9,14 +9,14 @@ from drivers.files import ReadOptions
 from drivers.outputs import check_output
 from drivers.trials import select_trials
 from service.cli import common
-from service.cli.common.reading import with_read_options
+from service.cli.common.reading import with_pitch_and_read_options
 from service.study.edits.trials import open_reviewed
 from service.study.fitted import load_fitted
 from service.workflows.reports import write_report
 from service.workflows.visits import GROUPINGS
 
 
-@with_read_options
+@with_pitch_and_read_options
 def command(
     files: Annotated[list[Path], typer.Argument(help="One recording, or several visits.")],
     output: common.Output,

@@ -7,12 +7,13 @@ from typing import Annotated
 
 import typer
 
-from drivers.files import ReadOptions, open_recording
+from drivers.files import ReadOptions
 from drivers.trials import whole
 from realtime_core.errors import InputError
 from service.cli import common
-from service.cli.common.reading import with_read_options
+from service.cli.common.reading import with_pitch_and_read_options
 from service.cli.common.serving import DEFAULT_PORT, AllowHost, Host, Token, announcer
+from service.study.edits.trials import open_as_saved
 from service.study.fitted import load_fitted
 from service.web import Access
 from service.web.review.opened import OpenReview
@@ -29,7 +30,7 @@ def _listen(host: str, port: int | None) -> socket.socket:
     return listen(host, port or 0)
 
 
-@with_read_options
+@with_pitch_and_read_options
 def command(
     file: Annotated[Path, typer.Argument(help="A finished recording.")],
     calibration: common.CalibrationFile = None,
@@ -52,7 +53,7 @@ def command(
     it takes the calibration of earlier edits, or else that of the recording's visit.
     """
     access = Access(host, token or None, tuple(allow_host or ()))
-    recording = whole(open_recording(file, reading)).recording
+    recording = whole(open_as_saved(file, reading)).recording
     given = load_fitted(calibration, model, normalization)
     with _listen(host, port) as listener:
         review = Review(recording, given)

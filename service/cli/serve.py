@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from drivers.files import ReadOptions, open_recording
+from drivers.files import ReadOptions
 from drivers.files.kinds import GESTURE_MODEL, expecting
 from drivers.replay import ReplaySource
 from drivers.source import Source
@@ -14,7 +14,7 @@ from models.surface.verdicts import VERDICT_NOTICES
 from realtime_core.errors import InputError
 from service.cli import common
 from service.cli.common.logs import service_log
-from service.cli.common.reading import with_read_options
+from service.cli.common.reading import with_pitch_and_read_options
 from service.cli.common.serving import (
     DATA_FOLDER,
     DEFAULT_PORT,
@@ -30,12 +30,14 @@ from service.pipeline import Setup
 from service.pipeline.plausibility import check_amplitude
 from service.pipeline.setup import setups_for
 from service.rig import default_rig, load_rig, make_sources
+from service.study.edits.trials import open_as_saved
 from service.study.fitted import load_fitted
+from service.study.pitch_range import RangedOptions, range_in
 from service.web import Access
 from service.web.server import listen
 
 
-@with_read_options
+@with_pitch_and_read_options
 def command(
     rig_file: Annotated[
         Path | None, typer.Argument(metavar="[RIG.toml]", help="Without one, the simulator runs.")
@@ -76,14 +78,15 @@ def command(
         "excluded": tuple(channel - 1 for channel in rig.excluded_channels) or None,
         "adapt": False if no_adapt else None,
         "f0_method": f0_method,
+        "f0_range_hz": range_in(reading),
     }
     sources: list[Source]
     if replay is None:
-        if reading != ReadOptions():
+        if reading not in (ReadOptions(), RangedOptions(f0_range_hz=range_in(reading))):
             raise InputError("The options for reading files go with --replay. Use the rig file.")
         sources, setups = make_sources(rig), [(-math.inf, Setup.of(**given))]
     else:
-        recording = open_recording(replay, reading)
+        recording = open_as_saved(replay, reading)
         amplitude = check_amplitude(recording, given["calibration"])
         common.print_notices([*recording.notices, *amplitude])
         sources, setups = [ReplaySource(recording)], setups_for(recording, **given)

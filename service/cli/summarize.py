@@ -9,13 +9,13 @@ from drivers.files import ReadOptions
 from drivers.outputs import check_output
 from realtime_core.errors import InputError
 from service.cli import common
-from service.cli.common.reading import with_read_options
+from service.cli.common.reading import with_pitch_and_read_options
 from service.study.edits.trials import open_reviewed
 from service.study.fitted import load_fitted
 from service.workflows.summary import summarize, write_summary
 
 
-@with_read_options
+@with_pitch_and_read_options
 def command(
     files: Annotated[list[Path], typer.Argument(help="Recordings.")],
     output: common.Output,

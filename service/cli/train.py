@@ -14,7 +14,7 @@ from models.activation.fitting import SCORES
 from models.normalization import Targets, load_normalization
 from realtime_core.errors import InputError
 from service.cli import common
-from service.cli.common.reading import with_read_options
+from service.cli.common.reading import with_pitch_and_read_options
 from service.cli.normalize import print_table
 from service.study.edits.trials import open_reviewed
 from service.workflows.calibration import load_calibration
@@ -59,7 +59,7 @@ def _print_card(card: dict[str, Any], output: Path) -> None:
     )
 
 
-@with_read_options
+@with_pitch_and_read_options
 def command(
     output: common.Output,
     files: Annotated[

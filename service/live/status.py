@@ -94,6 +94,7 @@ def _notices(loop: LiveLoop) -> list[str]:
         notices.append(VERDICT_NOTICES[setup.calibration.verdict])
     if pipeline.voice is not None and pipeline.voice.feed.info.unit == UNCALIBRATED:
         notices.append(FLAG_NOTICES["spl_uncalibrated"])
+    notices += pipeline.voice.rate_notices() if pipeline.voice else []
     borrowed = setup.normalization is None and setup.reference_scale is not None
     if borrowed and pipeline.wires is not None and loop.acquisition.lead.source.origin == "live":
         notices.append(
@@ -156,6 +157,7 @@ def describe(loop: LiveLoop, visit: CurrentVisit) -> dict[str, Any]:
         "load": round(loop.load, 3),
         "missing": _missing(loop.pipeline),
         "notices": [*_notices(loop), *visit.notices()],
+        "voice_alerts": loop.pipeline.voice.alerts() if loop.pipeline.voice else [],
         "gestures": loop.gesture_model is not None,
         "placement": visit.manifest.placement,
         "visit": visit.status(),

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from realtime_core.acoustics import as_f0_range
 from realtime_core.errors import InputError
 from service.live.background import Jobs
 from service.live.loop import LiveLoop
@@ -39,6 +40,7 @@ class CurrentVisit:
     ) -> None:
         self._folder, self._loop, self._recording, self._jobs = folder, loop, recording, jobs
         self._rig_excluded = loop.pipeline.setup.excluded
+        self._usual_f0_range_hz = loop.pipeline.setup.f0_range_hz
         self._store = VisitStore(new_visit(folder.root))
         self._store.update(begins=False, excluded=self._rig_excluded)
         self._recorded_in: VisitStore | None = None
@@ -105,14 +107,19 @@ class CurrentVisit:
     # Participants and visits
 
     def describe(self, changes: Mapping[str, Any]) -> None:
-        """Set the ``subject``, ``notes``, ``language`` or ``sound``. A new code starts a visit."""
+        """Set the fields of a ``Participant``. A new code starts a visit."""
         fields = dict(changes)
+        if fields.get("f0_range_hz") is not None:
+            fields["f0_range_hz"] = as_f0_range(fields["f0_range_hz"])
         with self.changing():
             code, old = fields.pop("subject", self.manifest.participant).strip(), self.manifest
             if not old.participant and code:
                 self.rename(code)
             elif not same_code(code, old.participant):
                 self.begin(code)
+            if "f0_range_hz" in fields:
+                range_hz = fields["f0_range_hz"] or self._usual_f0_range_hz
+                self._loop.change_setup({"f0_range_hz": range_hz})
             self.update(**fields)
             if "notes" in fields:
                 self._recording.add_meta({"notes": fields["notes"]})
@@ -143,6 +150,8 @@ class CurrentVisit:
             earlier = next(iter(list_visits(old.root, code)), old) if code else old
             store.update(language=earlier.language, sound=earlier.sound, begins=False)
             store.update(excluded=self._rig_excluded, begins=False)
+            if same_code(earlier.participant, code):
+                store.update(f0_range_hz=earlier.f0_range_hz, begins=False)
             store.has_begun = bool(code)
             # With no code the newcomer is still somebody other than anybody who has one.
             newcomer = Provenance(code or "?", store.manifest.id)
@@ -193,6 +202,7 @@ class CurrentVisit:
         """End this visit and enter another, between two hops. A recording goes on in a new file."""
         fields: dict[str, Any] = {kind: in_use.get(kind) for kind in KINDS}
         fields["excluded"] = store.manifest.excluded
+        fields["f0_range_hz"] = store.manifest.f0_range_hz or self._usual_f0_range_hz
         self._loop.check(replace(self._loop.pipeline.setup, **fields))
         self._loop.call(self.on_leave)
 

@@ -1,13 +1,11 @@
-"""The branches that turn one stream into its part of each frame: the base, wires and voice."""
+"""The branches that turn one stream into its part of each frame: their base, and the wires."""
 
 import math
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from drivers.streams import UNCALIBRATED
 from models.normalization import Normalization
-from realtime_core.acoustics import VoiceTracker
 from realtime_core.arrays import Floats
 from realtime_core.conditioning import Envelope
 from realtime_core.conditioning.quality import is_constant
@@ -94,26 +92,3 @@ class WireBranch(HopBranch):
             frame.absent["reference"] = "the wire is not normalised"
         else:
             frame.reference = frame.wires_uv[self._ct] / divisor_uv
-
-
-class VoiceBranch:
-    """f0 and SPL of the first channel of a sound stream."""
-
-    def __init__(self, feed: Feed, method: str) -> None:
-        self.feed = feed
-        self._tracker = VoiceTracker(feed.info.rate_hz, method)
-
-    def fill(self, frame: Frame) -> None:
-        end = window_end(self.feed, frame.seq)
-        reason = "no signal from the microphone"
-        if self.feed.holds(end):
-            sound = self.feed.read(end - self._tracker.span, end)[:, 0]
-            frame.f0_hz, frame.spl_db = self._tracker.step(sound)
-        if math.isnan(frame.spl_db):
-            frame.absent["spl_db"] = reason
-        else:
-            reason = "unvoiced"
-            if self.feed.info.unit == UNCALIBRATED:
-                frame.flags.append("spl_uncalibrated")
-        if math.isnan(frame.f0_hz):
-            frame.absent["f0_hz"] = reason

@@ -29,6 +29,7 @@ from service.pipeline.frame import VALUES, Frame
 from service.pipeline.pipeline import ANALYSED, Pipeline, incompatibility, surface_info
 from service.pipeline.plausibility import check_amplitude, rate_hint
 from service.pipeline.setup import Setup, setups_for
+from service.pipeline.voice import CLIPPED
 from service.study.calibration import Calibration
 from service.study.edits.calibration import calibration_of_edits
 from service.study.fitted import as_input
@@ -95,6 +96,10 @@ class Processed:
     """In the order of ``spikes``, what a review did to each unit; empty with no such edits."""
     edit_notices: list[str] = field(default_factory=list)
     """Those of the ``notices`` that say whether a review's edits of units were used."""
+    spl_clipped: Bools = field(default_factory=lambda: np.zeros(0, bool))
+    """Frames whose sound is clipped, so that their SPL is too low."""
+    voice_notices: list[str] = field(default_factory=list)
+    """Those of the ``notices`` that say why f0 or SPL may be absent or wrong."""
 
     @property
     def doubtful(self) -> Bools:
@@ -126,6 +131,8 @@ class Processed:
             **{f"artefact_{key}": np.array(each) for key, each in artefacts.items()},
             "wire_muscles": np.array(self.wire_muscles, str),
             "spl_calibrated": self.spl_calibrated,
+            "spl_clipped": self.spl_clipped,
+            "f0_range_hz": np.array(self.setup.f0_range_hz),
             "simulated": self.simulated,
             "adapt": self.setup.adapt,
             "notices": np.array(self.notices, str),
@@ -142,6 +149,7 @@ class _Collector:
         self.warnings = np.zeros((n_frames, len(WARNINGS)), bool)
         self.sources: set[str] = set()
         self.other_participant = np.zeros(n_frames, bool)
+        self.spl_clipped = np.zeros(n_frames, bool)
         self.trains: dict[str, array[int]] = defaultdict(lambda: array("q"))
         """By unit key, since an id stands for another unit in an unrelated calibration."""
         self.inputs: list[Input] = []
@@ -156,6 +164,7 @@ class _Collector:
             self.inputs += [as_input(kind, each) for kind, each in setup.fitted.items() if each]
             self._provenance_notices += pipeline.provenance_notices
         self.other_participant[row] = bool(pipeline.of_other_participants)
+        self.spl_clipped[row] = CLIPPED in frame.flags
         self.values[:, row] = [getattr(frame, key) for key in VALUES]
         self.envelopes_uv[row] = frame.wires_uv
         self.out_of_range[row] = bool(frame.out_of_range)
@@ -300,6 +309,7 @@ def run_trial(
             spikes = [unit.train for unit in corrected]
     artefacts = pipeline.surface.artefacts if pipeline.surface else None
     removed = artefacts.notices() if artefacts else []
+    of_voice = pipeline.voice.notices() if pipeline.voice else []
     return Processed(
         time_s=(np.array(frames) + 1) / FRAME_RATE_HZ,
         **dict(zip(VALUES, collected.values, strict=True)),
@@ -318,6 +328,7 @@ def run_trial(
             *of_edits,
             *amplitude,
             *removed,
+            *of_voice,
             *collected.notices(pipeline.setup),
         ],
         measures=measures,
@@ -331,4 +342,6 @@ def run_trial(
         },
         corrected=corrected,
         edit_notices=of_edits,
+        spl_clipped=collected.spl_clipped,
+        voice_notices=of_voice,
     )

@@ -9,7 +9,7 @@ from drivers.joining import grids_to_join, joined_info
 from drivers.streams import Kind, StreamInfo
 from realtime_core.conditioning import Conditioner
 from realtime_core.frames import frame_time_s
-from service.pipeline.branches import VoiceBranch, WireBranch
+from service.pipeline.branches import WireBranch
 from service.pipeline.conditioning import why_not_a_grid
 from service.pipeline.decoding import HopDecoder, MakeDecoder
 from service.pipeline.estimating import EstimateStage
@@ -18,6 +18,7 @@ from service.pipeline.frame import Frame
 from service.pipeline.setup import Setup
 from service.pipeline.surface import FROM_THE_GRID, SurfaceBranch
 from service.pipeline.units import UnitStage
+from service.pipeline.voice import VoiceBranch
 from service.study.calibration import Calibration
 from service.study.fitted import of_other_participants, of_other_visits
 from service.study.provenance import Provenance
@@ -104,7 +105,7 @@ class Pipeline:
         elif feed.info.kind == "iemg":
             self.wires = WireBranch(feed, self.seq)
         else:
-            self.voice = VoiceBranch(feed, self.setup.f0_method)
+            self.voice = VoiceBranch(feed)
         if self.surface is not None and self.voice is not None:
             self.surface.microphone = self.voice.feed
 
@@ -168,7 +169,7 @@ class Pipeline:
         if self.voice is None:
             frame.absent["f0_hz"] = frame.absent["spl_db"] = "no microphone"
         else:
-            self.voice.fill(frame)
+            self.voice.fill(frame, self.setup)
         if self.wires is None:
             frame.absent["reference"] = "no wire"
         else:

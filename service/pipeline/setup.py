@@ -4,6 +4,7 @@ import base64
 import hashlib
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,10 +15,11 @@ import numpy as np
 from drivers.files import read_notes
 from drivers.recording import Recording
 from models.normalization import Normalization
-from realtime_core.acoustics import F0_METHODS
+from realtime_core.acoustics import DEFAULT_F0_RANGE_HZ, F0_METHODS, F0Range, as_f0_range
 from realtime_core.errors import InputError
 from service.study.calibration import Calibration
 from service.study.fitted import KINDS, NOUNS, Fitted, digest, from_bytes, short_name
+from service.study.pitch_range import chosen_f0_range
 
 if TYPE_CHECKING:
     from models.activation import ActivationModel
@@ -34,6 +36,7 @@ class Setup:
     """Surface channels that the user left out, counted from 0."""
     adapt: bool = True
     f0_method: str = F0_METHODS[0]
+    f0_range_hz: F0Range = DEFAULT_F0_RANGE_HZ
 
     def __post_init__(self) -> None:
         if self.f0_method not in F0_METHODS:
@@ -117,6 +120,7 @@ def setup_note(setup: Setup, previous: Setup | None = None) -> str:
         "excluded": setup.excluded,
         "adapt": setup.adapt,
         "f0_method": setup.f0_method,
+        "f0_range_hz": setup.f0_range_hz,
         "names": {kind: short_name(each) for kind, each in setup.fitted.items() if each},
     }
     if previous is None or setup.calibration is not previous.calibration:
@@ -143,6 +147,7 @@ def _applied(setup: Setup, note: dict[str, Any], path: Path) -> Setup:
         "excluded": tuple,
         "adapt": bool,
         "f0_method": str,
+        "f0_range_hz": as_f0_range,
     }
     changes: dict[str, Any] = {
         key: None if note[key] is None else read(note[key])
@@ -173,11 +178,23 @@ def _for_own_visit(setup: Setup, recording: Recording) -> Setup:
     return replace(setup, normalization=scale.of_recording(fingerprint(recording)) or scale)
 
 
+def f0_ranges(recording: Recording) -> list[tuple[float, F0Range]]:
+    """The pitch ranges of ``setups_for`` with their times, without loading anything fitted."""
+    ranges = []
+    if (chosen := chosen_f0_range(recording)) is None:
+        for marker in read_notes(recording, "setup"):
+            with suppress(ValueError, TypeError, KeyError, InputError):  # older, or damaged
+                ranges.append((marker.time_s, as_f0_range(json.loads(marker.text)["f0_range_hz"])))
+    first = ranges[0][1] if ranges else chosen or DEFAULT_F0_RANGE_HZ
+    return [(float("-inf"), first), *ranges[1:]]
+
+
 def setups_for(recording: Recording, **given: Any) -> Timeline:
     """Each set-up that was in use while recording, with its time; ``given`` fields win.
 
     The first one holds from the start. A file that stores none gives one, of ``given`` alone.
     """
+    given = {"f0_range_hz": chosen_f0_range(recording), **given}
     given = {key: value for key, value in given.items() if value is not None}
     stored = Setup()
     timeline = []

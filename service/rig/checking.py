@@ -9,11 +9,13 @@ import numpy as np
 
 from drivers.microphones import measure_tone
 from drivers.streams import GRID
+from realtime_core.acoustics import is_clipped, slow_rate_notices
 from realtime_core.acoustics.offset import without_offset
 from realtime_core.arrays import Floats, Progress, no_progress
 from realtime_core.clock import PAIRING_S
 from realtime_core.conditioning import Conditioner, assess_channels
 from realtime_core.errors import InputError
+from realtime_core.frames import WINDOW_S
 from service.rig.listening import HeardDevice, HeardStream, listen
 from service.rig.settings import Rig
 from service.rig.sources import make_sources
@@ -67,6 +69,8 @@ def judge(
                 )
             elif stream.arrivals and stream.info.kind == "audio":
                 yield _sound(stream) if calibrator_db is None else _tone(stream, calibrator_db)
+                for text in slow_rate_notices(stream.info.rate_hz):
+                    yield Finding(stream.info.name, "bandwidth", "warning", text)
     if not any(device.error for device in devices):
         if not any(stream.info.kind == "audio" for stream in streams):
             verdict: Verdict = "warning" if calibrator_db is None else "failed"
@@ -163,7 +167,9 @@ def _sound(stream: HeardStream) -> Finding:
     rms = float(without_offset(samples, info.rate_hz).std())
     if not rms:
         return Finding(info.name, "level", "failed", "It is dead silent. Check power and muting.")
-    if info.full_scale and np.abs(samples).max() >= 0.99 * info.full_scale:
+    windows = np.array_split(samples, max(1, int(len(samples) / info.rate_hz / WINDOW_S)))
+    no_headroom = info.full_scale and np.abs(samples).max() >= 0.99 * info.full_scale
+    if no_headroom or any(is_clipped(window) for window in windows):
         return Finding(info.name, "level", "warning", "It clips. Lower the gain.")
     if info.unit == "Pa":
         level_db = 20 * math.log10(rms / 20e-6)

@@ -9,11 +9,12 @@ from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from drivers.outputs import writing
 from drivers.recording import Recording
 from drivers.text import fold, read_text, safe_name
+from realtime_core.acoustics import F0Range, as_f0_range
 from realtime_core.errors import InputError, refuse_newer
 
 FORMAT_VERSION = 1
@@ -74,6 +75,10 @@ class Visit(BaseModel):
     scores: tuple[dict[str, Any], ...] = ()
     voice_map: tuple[tuple[float, float, float, float | None], ...] = ()
     """For each visited cell: f0 in Hz, SPL in dB, seconds, and the mean CT activation."""
+    voice_map_has_slips: bool = True
+    """Whether the map was begun by a version that counted the pitch tracker's slips."""
+    f0_range_hz: Annotated[F0Range, AfterValidator(as_f0_range)] | None = None
+    """The pitches that are measured. With none, those that the service was started with."""
     ct_scale: dict[str, Any] | None = None
     """The estimate's ``source``, the ``target_hz`` at which it is 1, and an ``id`` of its scale."""
 
@@ -123,7 +128,14 @@ def new_visit(root: Path, participant: str = "") -> Visit:
     """A visit that begins now. Nothing is written yet."""
     visit_id, now = f"{datetime.now():%Y-%m-%d_%H%M%S}_{secrets.token_hex(2)}", timestamp()
     folder = folder_for(root, participant, visit_id)
-    return Visit(folder=folder, id=visit_id, participant=participant, started=now, changed=now)
+    return Visit(
+        folder=folder,
+        id=visit_id,
+        participant=participant,
+        started=now,
+        changed=now,
+        voice_map_has_slips=False,
+    )
 
 
 def save_visit(visit: Visit) -> None:

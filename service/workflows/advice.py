@@ -7,6 +7,7 @@ _REWORDED = {
     r"--target-f0 ([\d.]+)": r"a pitch of \1 Hz",
     r"--target-spl ([\d.]+)": r"a loudness of \1 dB",
     r"Or use --method peak\.": "Or go straight to Train, which then scales by the wire's peak.",
+    r"give a wider --f0-range": "widen the pitch range",
     r"Name the grid with --grid": "Choose the grid's model under Set-up",
     r"Calibrate with --grid\.": "Choose the grid's model under Set-up, and calibrate again.",
     r"Give its sensitivity with --audio-scale\.": "Calibrate the loudness under Set-up.",

@@ -107,6 +107,7 @@ def compare_visits(
         for index, trial in enumerate(members):
             progress((len(found) + index / len(members)) / len(groups), "Reading wires and voice")
             processed.append(wires_and_voice(trial))
+            notices += [f"{trial.recording.path.name}: {n}" for n in processed[-1].voice_notices]
         found.append(frames_of_visit(name, members, processed))
         checks, doubts = check_wires(found[-1], _raw_correlation(members))
         wires.append(checks)

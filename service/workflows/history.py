@@ -5,12 +5,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from realtime_core.acoustics import is_stray
 from service.study.visit import Visit
 
 Json = dict[str, Any]
 
 LEAST_S = 0.1
-"""Less time at a pitch is an onset, or a slip of the pitch tracker."""
+"""Less time at a pitch is too little for a mean of the CT there."""
+_SLIPS_SHARE = 0.03
+"""In a map that counted slips, pitches far from the others need this share of the time."""
 _SAME_PITCH_SEMITONES = 1.0
 _SOURCES = {"surface": "the surface EMG alone", "model": "a trained model"}
 _SIGNALS = {"ct": "CT", "f0": "pitch", "spl": "loudness", "rate": "firing rate"}
@@ -60,15 +65,23 @@ def readable_scores(scores: Iterable[Mapping[str, Any]]) -> list[Json]:
     return rows
 
 
+def _held_hz(times_s: Mapping[float, float], *, has_slips: bool) -> list[float]:
+    """Return the pitches that were the voice's, in rising order, given the time spent at each."""
+    least_s, least_share = (LEAST_S, _SLIPS_SHARE) if has_slips else (0.0, 0.0)
+    rows = sorted((hz, seconds) for hz, seconds in times_s.items() if hz > 0 and seconds >= least_s)
+    pitches_hz, seconds = np.array(rows, float).reshape(-1, 2).T
+    held_hz: list[float] = pitches_hz[~is_stray(pitches_hz, seconds, least_share)].tolist()
+    return held_hz
+
+
 def _row(number: int, visit: Visit) -> Json:
     at_pitch: dict[float, list[tuple[float, float | None]]] = defaultdict(list)
     for f0_hz, _, seconds, ct in visit.voice_map:
         at_pitch[f0_hz].append((seconds, ct))
-    held_hz, ct_by_f0 = [], []
-    for f0_hz, cells in sorted(at_pitch.items()):
-        if sum(seconds for seconds, _ in cells) >= LEAST_S:
-            held_hz.append(f0_hz)
-        known = [(seconds, ct) for seconds, ct in cells if ct is not None]
+    times_s = {f0_hz: sum(seconds for seconds, _ in cells) for f0_hz, cells in at_pitch.items()}
+    held_hz, ct_by_f0 = _held_hz(times_s, has_slips=visit.voice_map_has_slips), []
+    for f0_hz in held_hz:
+        known = [(seconds, ct) for seconds, ct in at_pitch[f0_hz] if ct is not None]
         if (known_s := sum(seconds for seconds, _ in known)) >= LEAST_S:
             ct_by_f0.append([f0_hz, round(sum(s * ct for s, ct in known) / known_s, 3)])
     return {

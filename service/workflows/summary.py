@@ -12,6 +12,7 @@ from drivers.outputs import writing
 from drivers.recording import Recording
 from drivers.text import write_csv
 from drivers.trials import Trial, whole
+from realtime_core.acoustics import without_slips
 from realtime_core.agreement import PAUSE_S
 from realtime_core.arrays import Bools, Floats, Progress, no_progress, part_of
 from realtime_core.frames import HOP_S
@@ -27,6 +28,7 @@ COLUMNS = (
     *("voiced_s", "f0_hz_median", "f0_hz_sd", "spl_db_mean", "spl_calibrated"),
     *("wire_uv_mean", "wire_mean", "units_active", "ct_units_active", "rate_hz_mean"),
     *("ct_rate_hz_mean", "feedback_score", "lost_s", "edited", "simulated"),
+    "spl_clipped_share",
 )
 Row = dict[str, Any]
 
@@ -49,6 +51,8 @@ class FrameValues(Protocol):
     def f0_hz(self) -> Floats: ...
     @property
     def spl_db(self) -> Floats: ...
+    @property
+    def spl_clipped(self) -> Bools: ...
     @property
     def reference(self) -> Floats: ...
     @property
@@ -90,15 +94,16 @@ def _sd(values: Floats) -> float | None:
 def _frame_columns(recording: Recording, frames: FrameValues, start_s: float, stop_s: float) -> Row:
     at = slice(*frames.time_s.searchsorted([start_s, stop_s]))
     ct, doubtful, f0_hz = frames.ct[at], frames.doubtful[at], frames.f0_hz[at]
-    has_ct, voiced = np.isfinite(ct), np.isfinite(f0_hz)
+    has_ct, voiced, held_hz = np.isfinite(ct), np.isfinite(f0_hz), without_slips(f0_hz)
     row: Row = {
         "ct_mean": _of(ct),
         "ct_sd": _sd(ct),
         "ct_doubtful_share": _of(doubtful[has_ct].astype(float)),
         "ct_voiced_mean": _of(ct[voiced & ~doubtful]),
-        "f0_hz_median": _of(f0_hz, np.median),
-        "f0_hz_sd": _sd(f0_hz),
+        "f0_hz_median": _of(held_hz, np.median),
+        "f0_hz_sd": _sd(held_hz),
         "spl_db_mean": _of(frames.spl_db[at][voiced]),
+        "spl_clipped_share": _of(frames.spl_clipped[at][voiced].astype(float)),
         "wire_mean": _of(frames.reference[at]),
     }
     if frames.ct_source:
@@ -221,7 +226,7 @@ def summarize(
 
 def write_summary(path: Path, rows: Sequence[Row], *, force: bool = False) -> None:
     """Yes and no are written TRUE and FALSE, which Excel, R and pandas all read as such."""
-    cells = ([row[column] for column in COLUMNS] for row in rows)
+    cells = ([row.get(column) for column in COLUMNS] for row in rows)  # a batch keeps older rows
     spelt = ([str(c).upper() if isinstance(c, bool) else c for c in each] for each in cells)
     with writing(path, force=force) as temporary:
         write_csv(temporary, COLUMNS, spelt)

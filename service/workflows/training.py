@@ -283,6 +283,7 @@ def fit_activation(
         _check_enough(examples, visit, subjects.index(visit.subject), preset)
     notices += [notice for trial in trials for notice in trial.recording.notices]
     notices += [notice for run in runs for each in run for notice in each.edit_notices]
+    notices += [notice for run in runs for each in run for notice in each.voice_notices]
     notices += _doubts(examples, trials, len(subjects))
 
     held_out = "trials"

@@ -9,6 +9,7 @@ from drivers.recording import Signal
 from drivers.text import suggest
 from drivers.trials import Trial, marked_trials, rejected_trials
 from models.normalization import VisitFrames
+from realtime_core.acoustics import without_slips
 from realtime_core.arrays import Bools, Floats
 from realtime_core.errors import InputError
 from service.pipeline import Processed, run_trial
@@ -70,7 +71,8 @@ def frames_of_visit(
                 f"{trial.recording.path} and {trials[0].recording.path} have different wires, so "
                 "they cannot be one visit. Give the trials of one visit."
             )
-        table = np.column_stack([frames.f0_hz, frames.spl_db, accepted_envelopes_uv(trial, frames)])
+        f0_hz = without_slips(frames.f0_hz)
+        table = np.column_stack([f0_hz, frames.spl_db, accepted_envelopes_uv(trial, frames)])
         tables += [table, np.full_like(table[:1], np.nan)]
         named = np.full(len(table), trial.task.casefold(), object)
         for marked in marked_trials(trial.recording):

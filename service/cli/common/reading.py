@@ -9,6 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from drivers.files import ReadOptions
+from realtime_core.acoustics import DEFAULT_F0_RANGE_HZ, as_f0_range
+from service.study.pitch_range import RangedOptions
 
 # Field of ReadOptions: type, flag, placeholder, help.
 _FLAGS: dict[str, tuple[Any, str, str | None, str]] = {
@@ -37,6 +39,21 @@ _FLAGS: dict[str, tuple[Any, str, str | None, str]] = {
     "variable": (str | None, "--variable", "NAME", "The samples' variable in a .mat file."),
     "rate_variable": (str | None, "--rate-variable", "NAME", "The rate's variable in a .mat file."),
 }
+_F0_RANGE = inspect.Parameter(
+    "f0_range",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=None,
+    annotation=Annotated[
+        str | None,
+        typer.Option(
+            "--f0-range",
+            metavar="LOW-HIGH",
+            help="The pitches to measure, in Hz. By default those set while recording, or else "
+            f"{DEFAULT_F0_RANGE_HZ[0]:g}-{DEFAULT_F0_RANGE_HZ[1]:g}.",
+            show_default=False,
+        ),
+    ],
+)
 
 
 def _parameter(field: str) -> inspect.Parameter:
@@ -54,15 +71,32 @@ def _parameter(field: str) -> inspect.Parameter:
 
 def with_read_options(function: Callable[..., None]) -> Callable[..., None]:
     """Give a command the reading flags, which it receives together as ``reading: ReadOptions``."""
+    return _with_options(function, [])
+
+
+def with_pitch_and_read_options(function: Callable[..., None]) -> Callable[..., None]:
+    """``with_read_options`` and ``--f0-range``, for a command that measures pitch.
+
+    ``open_reviewed`` and ``open_as_saved`` hand the range on to the recordings that they open.
+    """
+    return _with_options(function, [_F0_RANGE])
+
+
+def _with_options(
+    function: Callable[..., None], further: list[inspect.Parameter]
+) -> Callable[..., None]:
     signature = inspect.signature(function, eval_str=True)
     parameters = [each for each in signature.parameters.values() if each.name != "reading"]
-    parameters += map(_parameter, _FLAGS)
+    parameters += [*further, *map(_parameter, _FLAGS)]
 
     @functools.wraps(function)
     def command(*positional: Any, **named: Any) -> None:
         fields = {field: named.pop(f"reading_{field}") for field in _FLAGS}
         fields["wires"] = tuple(fields["wires"] or ())
-        function(*positional, **named, reading=ReadOptions(**fields))
+        reading = ReadOptions(**fields)
+        if (f0_range := named.pop(_F0_RANGE.name, None)) is not None:
+            reading = RangedOptions(**fields, f0_range_hz=as_f0_range(f0_range))
+        function(*positional, **named, reading=reading)
 
     command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {each.name: each.annotation for each in parameters}

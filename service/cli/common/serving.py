@@ -70,7 +70,7 @@ def serve_rigs(
     missing driver, gives way to the simulator, and the console says why.
     """
     choice, setup = RigChoice(rig), engine.pipeline.setup
-    kept = {"adapt": setup.adapt, "f0_method": setup.f0_method}
+    kept = {key: getattr(setup, key) for key in ("adapt", "f0_method", "f0_range_hz")}
 
     def run(engine: Engine, **options: Any) -> None:
         outlets = choice.rig.lsl.model_copy(update={} if lsl else {"frames": False, "raw": False})

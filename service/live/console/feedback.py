@@ -8,13 +8,14 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from realtime_core.acoustics import F0_LIMITS_HZ
 from realtime_core.frames import HOP_S
 
 RATE_WINDOW_S = 0.4
 """A unit's rate is its discharges under a Hann window of this length (Roark et al., 2002)."""
 
 FRAME_KEYS = {"ct": "ct", "f0": "f0_hz", "spl": "spl_db"}
-RANGES = {"ct": (0, 1), "f0": (60, 1000), "spl": (0, 140), "rate": (0, 60)}
+RANGES = {"ct": (0, 1), "f0": F0_LIMITS_HZ, "spl": (0, 140), "rate": (0, 60)}
 """Where a target can lie: activation, Hz, dB, discharges/s."""
 
 
@@ -40,7 +41,7 @@ class Target(BaseModel):
         low, high = RANGES[self.signal]
         levels = (self.level, self.glide_to) if self.mode == "glide" else (self.level,)
         if not all(low <= level <= high for level in levels):
-            raise ValueError(f"a target for {self.signal} must lie between {low} and {high}")
+            raise ValueError(f"a target for {self.signal} must lie between {low:g} and {high:g}")
         return self
 
     def bounds(self, elapsed_s: float) -> tuple[float | None, float]:

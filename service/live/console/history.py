@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from realtime_core.acoustics import F0_LIMITS_HZ, SlipFilter
 from realtime_core.arrays import Floats
 from realtime_core.frames import FRAME_RATE_HZ
 
@@ -27,12 +28,13 @@ KEYS = (
     "cst_other",
     "f0_hz",
     "spl_db",
+    "flags",
     "spikes",
     "wires_uv",
 )
 
 LOWEST_HZ = 55.0
-SEMITONES = 52
+SEMITONES = 2 + round(12 * math.log2(F0_LIMITS_HZ[1] / LOWEST_HZ))
 STEP_DB = 2.0
 LEVELS = 75
 
@@ -77,25 +79,32 @@ def _cell(f0_hz: float, spl_db: float) -> tuple[int, int] | None:
 
 
 class VoiceMap:
-    """Time spent, and mean CT activation, in cells of one semitone by ``STEP_DB``."""
+    """Time spent, and mean CT activation, in cells of one semitone by ``STEP_DB``.
+
+    Slips of the pitch tracker are left out, so a frame may be counted a moment after it came.
+    """
 
     def __init__(self) -> None:
         self._frames = np.zeros((SEMITONES, LEVELS), np.int64)
         self._ct_frames = np.zeros_like(self._frames)
         self._ct_sum = np.zeros(self._frames.shape)
+        self._slips: SlipFilter[tuple[tuple[int, int] | None, float | None]] = SlipFilter()
 
     def add(self, frame: Mapping[str, Any]) -> None:
-        if not frame.get("f0_hz") or frame.get("spl_db") is None:
-            return
-        if cell := _cell(frame["f0_hz"], frame["spl_db"]):
-            self._frames[cell] += 1
-            if frame.get("ct") is not None and not frame.get("doubtful"):
-                self._ct_frames[cell] += 1
-                self._ct_sum[cell] += frame["ct"]
+        f0_hz, spl_db = frame.get("f0_hz"), frame.get("spl_db")
+        own_cell = _cell(f0_hz, spl_db) if f0_hz and spl_db is not None else None
+        own_ct = None if frame.get("doubtful") else frame.get("ct")
+        for cell, ct in self._slips.push(f0_hz or math.nan, (own_cell, own_ct)):
+            if cell is not None:
+                self._frames[cell] += 1
+                if ct is not None:
+                    self._ct_frames[cell] += 1
+                    self._ct_sum[cell] += ct
 
     def forget_ct(self) -> None:
         """Keep the time spent, but not the activations, which were on another scale."""
         self._ct_frames[:], self._ct_sum[:] = 0, 0
+        self._slips = SlipFilter()  # the frames that wait in it are on that scale too
 
     @classmethod
     def of_cells(cls, cells: Iterable[Sequence[Any]]) -> "VoiceMap":

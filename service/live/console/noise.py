@@ -8,6 +8,7 @@ import numpy as np
 
 from realtime_core.arrays import Floats
 from realtime_core.frames import FRAME_RATE_HZ
+from service.pipeline.voice import OUTSIDE_RANGE
 from service.rig.checking import NOISE_UV
 
 SILENCE_FRAMES = FRAME_RATE_HZ
@@ -34,7 +35,9 @@ class RestNoise:
         if rms_uv is None or "samples_missing" in frame["flags"]:
             self._silent_frames, self._levels = 0, []
             return
-        self._silent_frames = self._silent_frames + 1 if frame["f0_hz"] is None else 0
+        too_high = frame.get("absent", {}).get("f0_hz") == OUTSIDE_RANGE["above"]
+        silent = frame["f0_hz"] is None and not too_high
+        self._silent_frames = self._silent_frames + 1 if silent else 0
         self._block.append(rms_uv)
         if self._silent_frames < SILENCE_FRAMES or self._silent_frames % BLOCK_FRAMES:
             return

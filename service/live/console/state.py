@@ -17,6 +17,7 @@ from service.live.console.history import History, VoiceMap
 from service.live.console.noise import RestNoise
 from service.live.console.protocol_control import ProtocolControl
 from service.pipeline.frame import json_number
+from service.pipeline.voice import UNVOICED
 from service.study.visit import Visit
 
 KEPT_EVENTS = 200
@@ -33,6 +34,9 @@ class Participant(BaseModel):
     notes: str = Field("", max_length=4000)
     language: Literal["en", "es"] = "en"
     sound: bool = Field(False, description="Whether a tone plays while in the target.")
+    f0_range_hz: list[float] | str | None = Field(
+        None, description='The pitches to measure, as [75, 600] or "75-600". Null resets them.'
+    )
 
 
 class ConsoleState:
@@ -74,6 +78,7 @@ class ConsoleState:
     def clear_map(self) -> None:
         def clear() -> None:
             self.voice_map = VoiceMap()
+            self._visit.update(voice_map_has_slips=False, begins=False)
             self._note_map()
 
         self._command(clear)
@@ -109,6 +114,7 @@ class ConsoleState:
             "participant": {
                 "subject": visit.participant,
                 **visit.model_dump(include={"notes", "language", "sound"}),
+                "f0_range_hz": self.engine.pipeline.setup.f0_range_hz,
             },
             "protocol": self.protocols.status(),
             "noise": self._noise.status(),
@@ -211,7 +217,7 @@ class ConsoleState:
             usable = target.signal == "rate" and decoding and target.unit in pipeline.usable_units
             frame["feedback"] = {
                 **feedback.step(frame, usable),
-                "silent": target.signal == "f0" and frame["absent"].get("f0_hz") == "unvoiced",
+                "silent": target.signal == "f0" and frame["absent"].get("f0_hz") == UNVOICED,
                 "revision": self._revision,
             }
             if feedback.due:

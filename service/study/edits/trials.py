@@ -9,6 +9,7 @@ from drivers.streams import Marker
 from drivers.trials import marked_trials, rejected_trials, trial_event, trial_marker
 from service.study.edits.entries import TrialEdit
 from service.study.edits.journal import Journal
+from service.study.pitch_range import range_in, with_f0_range
 
 _AS_SAVED = ReadOptions()
 _EDITED = "reviewed_trials"
@@ -71,9 +72,14 @@ def other_markers(recording: Recording) -> list[Marker]:
     return [marker for marker in recording.markers if not _bounds_a_trial(marker)]
 
 
+def open_as_saved(path: Path, options: ReadOptions, *, listing: bool = False) -> Recording:
+    """``open_recording``, with the pitch range that the options hold."""
+    return with_f0_range(open_recording(path, options, listing=listing), range_in(options))
+
+
 def open_reviewed(
     path: Path, options: ReadOptions = _AS_SAVED, *, listing: bool = False
 ) -> Recording:
-    """``open_recording``, with the trials as a review has left them."""
-    recording = open_recording(path, options, listing=listing)
+    """``open_as_saved``, with the trials as a review has left them."""
+    recording = open_as_saved(path, options, listing=listing)
     return with_trial_edits(recording, Journal(recording.path))

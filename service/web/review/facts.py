@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from realtime_core.acoustics import without_slips
 from realtime_core.arrays import Floats
 from realtime_core.frames import HOP_S
 from service.pipeline.conditioning import why_not_a_grid
@@ -74,6 +75,8 @@ def recording_facts(review: Review) -> Json:
     notices = [*review.notices, *recording.notices, *frames.notices]
     notices = [each.replace(str(recording.path), recording.path.name) for each in notices]
     names = ("ct", "ct_high", "cst", "reference", "f0_hz", "spl_db", "envelopes_uv")
+    limits = {name: _limits(getattr(frames, name)) for name in names}
+    limits["f0_hz"] = _limits(without_slips(frames.f0_hz)) or limits["f0_hz"]
     return {
         "name": recording.path.name,
         "participant": provenance_of(recording).participant,
@@ -86,7 +89,7 @@ def recording_facts(review: Review) -> Json:
         "spl_calibrated": frames.spl_calibrated,
         "has_sound": recording.main("audio") is not None,
         "wires": list(wires.info.wire_muscles) if wires else [],
-        "limits": {name: _limits(getattr(frames, name)) for name in names},
+        "limits": limits,
         "clock": decoded and [float(decoded.grid.times_s(np.array(0))), decoded.grid.rate_hz],
         "gaps_s": _gaps_s(review)[:_MOST_LISTED].tolist(),
         "markers": [(m.time_s, m.text[:200]) for m in other_markers(recording)[:_MOST_LISTED]],

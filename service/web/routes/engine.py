@@ -6,6 +6,7 @@ from fastapi.responses import FileResponse
 from pydantic import Field
 
 from models.normalization import Targets
+from realtime_core.acoustics import F0_LIMITS_HZ
 from realtime_core.errors import InputError
 from service.live import Engine
 from service.live.jobs.calibrating import (
@@ -43,7 +44,12 @@ class CalibrationStart(Body):
     tasks: list[Name] = Field([], max_length=200, description="Only their marked trials of these.")
     preset: Name = "default"
     keep_ids: bool = Field(True, description="Units in use that are found again keep their ids.")
-    f0_hz: float = Field(Targets.f0_hz, ge=60, le=1000, description="Where the estimate is 1.")
+    f0_hz: float = Field(
+        Targets.f0_hz,
+        ge=F0_LIMITS_HZ[0],
+        le=F0_LIMITS_HZ[1],
+        description="Where the estimate is 1.",
+    )
 
 
 class PlacementStart(Body):

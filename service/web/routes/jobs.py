@@ -4,6 +4,7 @@ from fastapi import APIRouter
 from pydantic import Field
 
 from models.normalization import Targets
+from realtime_core.acoustics import F0_LIMITS_HZ
 from service.live.jobs import analysing
 from service.web.routes.common import Body, CurrentEngine, Json, Name
 
@@ -16,7 +17,12 @@ class Trials(Body):
 
 
 class TrialsAndTargets(Trials):
-    f0_hz: float = Field(Targets.f0_hz, ge=60, le=1000, description="Where the CT counts as 1.")
+    f0_hz: float = Field(
+        Targets.f0_hz,
+        ge=F0_LIMITS_HZ[0],
+        le=F0_LIMITS_HZ[1],
+        description="Where the CT counts as 1.",
+    )
     spl_db: float = Field(Targets.spl_db, ge=20, le=140, description="The same for TA and LCA.")
 
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from drivers.trials import Trial
-from realtime_core.acoustics import VoiceTracker
+from realtime_core.acoustics import VoiceTracker, without_slips
 from realtime_core.arrays import Bools, Floats, Progress, no_progress
 from realtime_core.decomposition import Decomposition
 from realtime_core.errors import InputError
+from realtime_core.frames import HOP_S
 from realtime_core.intramuscular import whiten
 from realtime_core.location import (
     BIN_S,
@@ -23,6 +24,7 @@ from realtime_core.location import (
     locate_units,
 )
 from realtime_core.validation import shows_on_wire, snippets_around
+from service.pipeline.setup import f0_ranges
 from service.study.calibration import WITHOUT_WIRE, Calibration
 
 UNSURE = 0.8
@@ -54,7 +56,7 @@ def _levels(samples: Floats, rate_hz: float, edges_s: Floats) -> Floats:
 
 
 def pitch_hz(trial: Trial, times_s: Floats) -> Floats:
-    """f0 at these times; NaN without voice or microphone."""
+    """f0 at these times, a hop apart; NaN without voice or microphone, and for slips."""
     f0_hz, signal = np.full(len(times_s), np.nan), trial.recording.main("audio")
     if signal is None:
         return f0_hz
@@ -62,12 +64,21 @@ def pitch_hz(trial: Trial, times_s: Floats) -> Floats:
         tracker = VoiceTracker(signal.info.rate_hz)
     except InputError:  # sound that cannot be tracked is no reason to lose the calibration
         return f0_hz
+    ranges = f0_ranges(trial.recording)
     for index, time_s in enumerate(times_s):
+        while ranges and ranges[0][0] <= time_s:
+            tracker.range_hz = ranges.pop(0)[1]
         first = max(0, signal.sample_at(time_s) - tracker.span // 2)
         window = signal.read(first, first + tracker.span)[:, 0]
         if len(window) == tracker.span:
             f0_hz[index] = tracker.step(window).f0_hz
-    return f0_hz
+    return without_slips(f0_hz)
+
+
+def _pitch_in_bins(trial: Trial, n_bins: int) -> Floats:
+    """f0 at the middle of each bin. It is tracked in every hop, or a glide would pass for slips."""
+    hops = round(BIN_S / HOP_S)
+    return pitch_hz(trial, trial.start_s + HOP_S * np.arange(n_bins * hops))[hops // 2 :: hops]
 
 
 def _gather(
@@ -83,7 +94,7 @@ def _gather(
         progress(index / len(trials), "Telling the muscles apart")
         edges_s = trial.start_s + BIN_S * np.arange(1 + (trial.stop_s - trial.start_s) // BIN_S)
         rates.append(np.array([np.diff(np.searchsorted(train, edges_s)) for train in trains]).T)
-        pitches.append(pitch_hz(trial, edges_s[:-1] + BIN_S / 2))
+        pitches.append(_pitch_in_bins(trial, len(edges_s) - 1))
         envelopes.append(np.full(len(edges_s) - 1, np.nan))
         if wire := _ct_wire(trial):
             samples, rate_hz, first_s = wire

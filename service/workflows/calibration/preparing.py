@@ -11,6 +11,7 @@ from realtime_core.arrays import Bools, Floats, Progress
 from realtime_core.conditioning import ConditioningSettings, assess_channels
 from realtime_core.errors import InputError
 from service.pipeline.conditioning import Conditioned, conditioned, grid_of
+from service.pipeline.voice import microphone_notices
 
 MAX_CHANNEL_SECONDS = 64 * 30 * 60
 """Half an hour of one 64-electrode grid."""
@@ -91,6 +92,7 @@ def prepare(
     if len(bad) == info.n_channels:
         left_out = f"all ({', '.join(sorted(set(bad.values())))})"
     artefacts = sum((part.artefacts for part in parts[1:]), parts[0].artefacts)
+    of_sound = dict.fromkeys(n for trial in trials for n in microphone_notices(trial.recording))
     return Prepared(
         trials=trials,
         settings=settings,
@@ -99,6 +101,6 @@ def prepare(
         rate_hz=parts[0].rate_hz,
         good=~np.isin(np.arange(info.n_channels), list(bad)),
         positions_mm=info.positions_mm,
-        notices=[f"Channels left out: {left_out}."] * bool(bad) + artefacts.notices(),
+        notices=[f"Channels left out: {left_out}."] * bool(bad) + [*artefacts.notices(), *of_sound],
         vibrates=artefacts.vibration_s > 0,
     )

@@ -40,7 +40,8 @@ def setups_key(timeline: Timeline) -> str:
     for time_s, setup in timeline:
         ids = [as_input(kind, each).id for kind, each in setup.fitted.items() if each]
         dropped = setup.calibration.unit_dropped.tolist() if setup.calibration else []
-        parts.append((time_s, ids, dropped, setup.excluded, setup.adapt, setup.f0_method))
+        voice = (setup.f0_method, setup.f0_range_hz)
+        parts.append((time_s, ids, dropped, setup.excluded, setup.adapt, *voice))
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:8]
 
 
@@ -58,6 +59,7 @@ class FrameTable:
     reference: Floats
     envelopes_uv: Floats
     doubtful: Bools
+    spl_clipped: Bools
     ct_source: str
     spl_calibrated: bool
     notices: list[str]

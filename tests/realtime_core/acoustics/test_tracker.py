@@ -1,14 +1,16 @@
+from benchmarks.synthetic_voices import breath, sung, vibrato
+
 import numpy as np
 import pytest
 import soundfile
 
-from realtime_core.acoustics import F0_METHODS, VoiceTracker
+from realtime_core.acoustics import DEFAULT_F0_RANGE_HZ, F0_METHODS, VoiceTracker
 from realtime_core.errors import InputError
 from realtime_core.frames import frame_time_s, samples_before
 
 
-def track(sound, rate_hz, method=F0_METHODS[0]):
-    tracker = VoiceTracker(rate_hz, method)
+def track(sound, rate_hz, method=F0_METHODS[0], range_hz=DEFAULT_F0_RANGE_HZ):
+    tracker = VoiceTracker(rate_hz, method, range_hz)
     padded = np.concatenate([np.zeros(tracker.span), sound])
     stops = [samples_before(k / 40, rate_hz) for k in range(2, int(len(sound) / rate_hz * 40) + 1)]
     return np.array([tracker.step(padded[stop : stop + tracker.span]) for stop in stops]).T
@@ -27,7 +29,7 @@ def noise(n_samples):
 
 
 @pytest.mark.parametrize("rate_hz", [8000, 10240, 20000, 44100, 96000])
-@pytest.mark.parametrize("tone_hz", [60, 65, 137, 440, 1000])
+@pytest.mark.parametrize("tone_hz", [60, 65, 137, 440, 1000, 1600])
 def test_a_tone_has_its_frequency_and_level_in_every_frame(rate_hz, tone_hz):
     tone = 2**0.5 * np.sin(2 * np.pi * tone_hz * np.arange(rate_hz // 4) / rate_hz)
     f0_hz, spl_db = track(tone + 3.0, rate_hz)
@@ -40,6 +42,44 @@ def test_a_tone_has_its_frequency_and_level_in_every_frame(rate_hz, tone_hz):
 def test_a_vowel_has_the_frequency_of_its_fundamental(method, true_hz):
     f0_hz, _ = track(vowel(true_hz, 20000) + 0.003 * noise(10000), 20000, method)
     np.testing.assert_allclose(f0_hz, true_hz, rtol=0.01)
+
+
+@pytest.mark.parametrize("method", F0_METHODS)
+@pytest.mark.parametrize("rate_hz", [8000, 44100])
+@pytest.mark.parametrize("note_hz", [880, 1047, 1109, 1397, 1500])
+def test_a_soprano_is_followed_through_her_vibrato(method, rate_hz, note_hz):
+    true_hz = vibrato(note_hz, rate_hz, 0.5)
+    f0_hz, _ = track(sung(true_hz, rate_hz, noise_db=-15), rate_hz, method)
+    centres = (frame_time_s(np.arange(len(f0_hz))) * rate_hz).astype(int)
+    np.testing.assert_allclose(f0_hz, true_hz[centres], rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("note_hz", "range_hz", "side"),
+    [
+        *((note_hz, DEFAULT_F0_RANGE_HZ, "above") for note_hz in (1760, 2200, 3300)),
+        (440, (75, 300), "above"),
+        (110, (200, 900), "below"),
+    ],
+)
+def test_a_note_outside_the_range_is_absent_and_not_an_octave_off(note_hz, range_hz, side):
+    tracker = VoiceTracker(20000, range_hz=range_hz)
+    for window in sung(vibrato(note_hz, 20000, 0.5, 0.3), 20000).reshape(10, -1):
+        voice = tracker.step(window)
+        assert np.isnan(voice.f0_hz) and np.isfinite(voice.spl_db)
+        assert tracker.outside_range == side
+
+
+def test_a_range_overrules_a_doubled_period():
+    rough = vowel(200, 20000) + 0.1 * np.sin(2 * np.pi * 100 * np.arange(10000) / 20000)
+    np.testing.assert_allclose(track(rough, 20000)[0], 100, rtol=0.01)
+    np.testing.assert_allclose(track(rough, 20000, range_hz=(150, 600))[0], 200, rtol=0.01)
+
+
+@pytest.mark.parametrize("centre_hz", [500, 800, 1400, 2600])
+def test_breath_through_a_resonance_is_seldom_a_voice(centre_hz):
+    f0_hz, _ = track(breath(centre_hz, 150, 20000, 4), 20000)
+    assert np.isfinite(f0_hz).mean() < 0.05
 
 
 def test_a_glide_is_measured_at_the_centre_of_the_window():

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -36,7 +37,21 @@ def pulse_at(time_s):
 def problems(*devices, excluded=()):
     rig = Rig(amplifier={"device": "simulator"}, grid={"exclude": list(excluded)})
     findings = judge(devices, rig, None)
-    return {f.check: f for f in findings if f.verdict != "ok" and "uncalibrated" not in f.text}
+    found = {f.check: f for f in findings if f.verdict != "ok" and "uncalibrated" not in f.text}
+    found.pop("bandwidth", None)  # these microphones are slow, to keep the tests short
+    return found
+
+
+@pytest.mark.parametrize(("rate_hz", "is_slow"), [(2000, True), (8000, False)])
+def test_a_slow_microphone_is_a_warning(rate_hz, is_slow):
+    device = heard((replace(AUDIO, rate_hz=rate_hz), HISS))
+    findings = judge([device], Rig(amplifier={"device": "simulator"}), None)
+    assert [f.verdict for f in findings if f.check == "bandwidth"] == ["warning"] * is_slow
+
+
+def test_clipping_below_full_scale_is_found():
+    sound = np.clip(np.sin(np.arange(6000) / 3.3), -0.4, 0.4)[:, None]
+    assert "clips" in problems(heard((AUDIO, sound)))["level"].text
 
 
 def test_a_good_rig_has_no_problem():

@@ -39,6 +39,21 @@ def test_a_visit_is_summed_by_time_and_slips_are_left_out(tmp_path):
     assert row["feedback"]["f0"]["share"] is None
 
 
+def test_a_range_keeps_a_quick_glide_and_a_short_high_note(tmp_path):
+    cells = [(110, 70, 60, None), *((110 * 2 ** (k / 12), 70, 0.025, None) for k in range(-6, 0))]
+    cells.append((784, 90, 0.15, None))
+    (row,) = history_of([visit(tmp_path, "P01", 1, voice_map=cells)])["visits"]
+    assert row["range_hz"] == pytest.approx([77.8, 784], abs=0.1)
+
+
+def test_slips_in_a_map_from_before_they_were_left_out_do_not_widen_the_range(tmp_path):
+    cells = [*visit(tmp_path, "P01", 1).voice_map, (740, 50, 0.1, 0.1), (784, 50, 0.2, 0.1)]
+    old = visit(tmp_path, "P01", 1, voice_map=cells, voice_map_has_slips=True)
+    (row,) = history_of([old])["visits"]
+    assert row["range_hz"] == pytest.approx([123.5, 349.2], abs=0.1)
+    assert row["ct_by_f0"][-1][0] == row["range_hz"][1]
+
+
 def test_stored_visits_come_in_order_with_the_odd_one_named(tmp_path):
     store_visits(tmp_path, "P07")
     history = history_of(list_visits(tmp_path, "P07"))

@@ -38,7 +38,7 @@ function connectionAlert() {
   ];
 }
 
-function* deviceAlerts({ alarms, devices, latency_ms, recording }) {
+function* deviceAlerts({ alarms, devices, latency_ms, recording, voice_alerts }) {
   for (const alarm of alarms) yield ["bad", alarm];
   for (const { name, state, message, details } of devices) {
     const said = message.startsWith(name) ? message : `${capital(name)}: ${message}`;
@@ -49,6 +49,7 @@ function* deviceAlerts({ alarms, devices, latency_ms, recording }) {
       yield ["bad", `${said} Check its cable and power; crico reconnects by itself.`];
     if (details.warning) yield ["warn", `${capital(name)}: ${details.warning}`];
   }
+  for (const text of voice_alerts) yield ["warn", text];
   if (isLate({ latency_ms: latency_ms.median }))
     yield ["warn", "The analysis has fallen behind, so values come late. Close other programs."];
   if (recording.error) yield ["bad", recording.error];

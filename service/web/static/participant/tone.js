@@ -8,8 +8,8 @@ function unlock() {
   if (audio) return;
   audio = new AudioContext();
   gain = new GainNode(audio, { gain: 0 });
-  // Above the f0 range, so that the microphone cannot take the tone for the voice.
-  const oscillator = new OscillatorNode(audio, { frequency: 1320 });
+  // Above any pitch range, so that the microphone cannot take the tone for the voice.
+  const oscillator = new OscillatorNode(audio, { frequency: 2200 });
   oscillator.connect(gain).connect(audio.destination);
   oscillator.start();
 }

@@ -12,6 +12,7 @@ const COLUMNS = [
   ["ct_doubtful_share", "Doubtful", percent],
   ["f0_hz_median", "f0, Hz", fixed(0)],
   ["spl_db_mean", "SPL, dB", fixed(1)],
+  ["spl_clipped_share", "Clipped", percent],
   ["wire_uv_mean", "Wire, µV", fixed(1)],
   ["units_active", "Units active", fixed(0)],
   ["rate_hz_mean", "Rate, /s", fixed(1)],

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.ticker import ScalarFormatter
 
 from drivers.recording import Recording
+from realtime_core.acoustics import without_slips
 from realtime_core.frames import FRAME_RATE_HZ
 from service.study.edits.trials import other_markers
 from service.study.visit import visit_of
@@ -25,6 +26,7 @@ _TITLES = {
     "ct_doubtful_share": "Share doubtful",
     "f0_hz_median": "f0 (Hz)",
     "spl_db_mean": "SPL (dB)",
+    "spl_clipped_share": "Share clipped",
     "wire_mean": "Wire",
     "units_active": "Units active",
     "rate_hz_mean": "Rate (/s)",
@@ -41,6 +43,8 @@ def add_trials(page: Page, analysed: Sequence[Analysed]) -> None:
     if n_rejected := len(rows) - len(kept):
         page.text(f"Rejected trials are left out: {n_rejected} of {len(rows)}.")
     columns = [key for key in _TITLES if any(row[key] is not None for row in kept)]
+    if not any(row["spl_clipped_share"] for row in kept):
+        columns = [key for key in columns if key != "spl_clipped_share"]
     if len({row["file"] for row in kept}) == 1:
         columns.remove("file")
     if kept:
@@ -98,9 +102,9 @@ def _add_feedback(page: Page, recordings: Sequence[Recording]) -> None:
 
 def _add_voice_map(page: Page, analysed: Sequence[Analysed]) -> None:
     parts = [
-        np.column_stack([p.f0_hz, p.spl_db, np.where(p.doubtful, np.nan, p.ct)])[~each.rejected]
+        np.column_stack([f0_hz, p.spl_db, np.where(p.doubtful, np.nan, p.ct)])[~each.rejected]
         for each in analysed
-        for p in [each.processed]
+        for p, f0_hz in [(each.processed, without_slips(each.processed.f0_hz))]
     ]
     frames = np.concatenate(parts)
     frames = frames[np.isfinite(frames[:, :2]).all(axis=1)]

@@ -1,7 +1,7 @@
 // The charts of a participant's history. Each paints rows of `/api/history`, the oldest first.
 
 import { colour, label, ticks } from "../../shared/canvas.js";
-import { NOTE_MARKS_HZ, noteName } from "../../shared/pitch.js";
+import { noteMarksIn, noteName } from "../../shared/pitch.js";
 import { percent } from "../format.js";
 
 /** For the latest visits that have a line, from the newest back. */
@@ -16,7 +16,6 @@ function logarithmic(range, pixels) {
   return (hz) => scale(Math.log(hz));
 }
 const pitchRange = (pitches) => [Math.min(120, ...pitches) / 1.1, Math.max(360, ...pitches) * 1.1];
-const marksIn = ([low, high]) => NOTE_MARKS_HZ.filter((hz) => hz >= low && hz <= high);
 const areaOf = (width, height, left) => ({ left, right: width - 12, top: 30, bottom: height - 38 });
 
 function rule(context, x, y, width, height) {
@@ -64,7 +63,7 @@ export function paintCtByPitch(context, width, height, visits) {
   const highest = Math.max(1, ...points.map(([, ct]) => ct)) * 1.03;
   const [x, y] = [logarithmic(rangeHz, [area.left, area.right]), linear([0, highest], [area.bottom, area.top])];
   levels(context, area, ticks(0, highest, 6).map((ct) => [y(ct), ct]));
-  for (const hz of marksIn(rangeHz)) {
+  for (const hz of noteMarksIn(rangeHz)) {
     rule(context, x(hz), area.top, 1, area.bottom - area.top);
     label(context, `${Math.round(hz)} Hz`, x(hz), area.bottom + 13);
     label(context, noteName(hz), x(hz), area.bottom + 29);
@@ -90,7 +89,7 @@ export function paintRanges(context, width, height, visits) {
   if (!pitches.length) return nothing(context, width, height, "No voice yet");
   const [area, rangeHz] = [areaOf(width, height, 78), pitchRange(pitches)];
   const y = logarithmic(rangeHz, [area.bottom, area.top]);
-  levels(context, area, marksIn(rangeHz).map((hz) => [y(hz), `${Math.round(hz)} Hz ${noteName(hz)}`]));
+  levels(context, area, noteMarksIn(rangeHz).map((hz) => [y(hz), `${Math.round(hz)} Hz ${noteName(hz)}`]));
   for (const [{ range_hz }, x, room] of columns(context, area, visits)) {
     if (!range_hz) continue;
     const [bottom, top] = range_hz.map(y);

@@ -74,6 +74,7 @@ export class Strip {
         {
           ...AXIS,
           size: 40,
+          values: (_plot, splits) => splits.map((each) => String(+each.toFixed(3))), // "1,400" would not fit
           space: (_plot, _axis, _min, _max, height) => Math.max(20, height / 7),
           label: unit,
           labelSize: 18,

@@ -1,7 +1,7 @@
 // The f0-SPL map: a cell for each pitch and loudness visited, coloured by CT activation.
 
 import { colour, drawing, label, ticks } from "../../shared/canvas.js";
-import { NOTE_MARKS_HZ, noteName } from "../../shared/pitch.js";
+import { noteMarksIn, noteName } from "../../shared/pitch.js";
 import { ramp } from "./ramp.js";
 
 const HALF_SEMITONE = 2 ** (1 / 24);
@@ -24,7 +24,7 @@ export function createVoiceMap(box) {
       Math.round(left + ((right - left) * Math.log(hz / lowHz)) / Math.log(highHz / lowHz));
     const y = (db) => Math.round(bottom - ((bottom - top) * (db - lowDb)) / (highDb - lowDb));
 
-    for (const hz of NOTE_MARKS_HZ.filter((each) => each >= lowHz && each <= highHz)) {
+    for (const hz of noteMarksIn([lowHz, highHz])) {
       context.fillStyle = colour.faint;
       context.fillRect(x(hz), top, 1, bottom - top);
       label(context, Math.round(hz), x(hz), bottom + 12, { px: 11 });
@@ -55,7 +55,7 @@ export function createVoiceMap(box) {
   const redraw = drawing(box, paint);
   return (values, unit) => {
     cells = [];
-    // A single frame in a cell is an onset or a slip of the pitch tracker.
+    // A single frame in a cell is an onset or a passing note.
     for (let at = 0; at < values.length; at += 4) {
       if (values[at + 2] >= MIN_CELL_S) cells.push(values.subarray(at, at + 4));
     }

@@ -1,9 +1,9 @@
-// The participant's language and notes, markers, and the tabs of the side desk.
+// The participant's language, pitch range and notes, markers, and the tabs of the side desk.
 
 import { $, changed, h, render } from "../../shared/dom.js";
 import { clock } from "../format.js";
 import { live } from "../frames.js";
-import { command, watch } from "../service.js";
+import { command, service, watch } from "../service.js";
 
 const SAVE_AFTER_MS = 500;
 
@@ -38,6 +38,17 @@ function bind(key) {
   });
 }
 ["notes", "language"].forEach(bind);
+
+// Half a range is no range, so it is sent on Enter or on leaving the field. A refused one is undone.
+const range = $("f0-range");
+const showRange = () => (range.value = service.status.console.participant.f0_range_hz.join("-"));
+range.onchange = async () => {
+  await command("PATCH", "/api/participant", { f0_range_hz: range.value.trim() || null });
+  showRange();
+};
+watch(({ visit, console: { participant } }) => {
+  if (changed(range, [visit.id, participant.f0_range_hz])) showRange();
+});
 
 const tabs = [...document.querySelectorAll("[role=tab]")];
 const tabOf = (name) => tabs.find((tab) => tab.getAttribute("aria-controls") === `panel-${name}`);

@@ -183,6 +183,7 @@ function showReadings() {
   $("cst-values").hidden = (frame?.cst ?? frame?.cst_other ?? null) === null;
   if (!$("cst-values").hidden) setText($("why-cst"), "");
   $("cst-values").title = frame?.absent?.cst ?? frame?.absent?.cst_other ?? "";
+  if (frame?.flags?.includes("spl_clipped")) setText($("why-spl_db"), "clipped: reads too low");
   setText($("now-note"), noteName(frame?.f0_hz));
   showAge();
   setText($("now-wire"), fixed(frame && wireOf(frame)));

@@ -9,7 +9,7 @@ import typer
 
 from drivers.files import ReadOptions
 from service.cli import common
-from service.cli.common.reading import with_read_options
+from service.cli.common.reading import with_pitch_and_read_options
 from service.workflows.batch import BatchSettings, run_study
 from service.workflows.batch.running import SKIPPED
 
@@ -25,7 +25,7 @@ def _print_skipped(skipped: dict[str, str], table: Path) -> None:
         print(f"Skipped ({what}): {', '.join(names[:_MOST_NAMED])}{more}", file=sys.stderr)
 
 
-@with_read_options
+@with_pitch_and_read_options
 def command(
     study: Annotated[
         Path, typer.Argument(help="A folder of subjects, or a CSV with columns subject and file.")

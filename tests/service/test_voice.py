@@ -20,7 +20,9 @@ from drivers.trials import whole
 from realtime_core.acoustics import as_f0_range
 from realtime_core.errors import InputError
 from service.live.console.history import VoiceMap
+from service.live.jobs.calibrating import _recent
 from service.pipeline import Setup, run_trial
+from service.pipeline.setup import f0_ranges
 from service.study.visit import load_visit
 from service.workflows.calibration.muscles import pitch_hz
 from tests.service.running import wait_for
@@ -169,6 +171,10 @@ def test_a_visits_range_is_live_and_recorded_and_its_own(client):  # noqa: F811
     path = engine.folder.root / engine.stop_recording()["files"][0]
     first = engine.visit.manifest
     assert load_visit(first.folder).f0_range_hz == (60, 150)
+
+    recent = _recent(engine, 3.0)  # what a live calibration or placement check is given
+    with recent.kept:
+        assert f0_ranges(open_recording(recent.path))[0][1] == (60, 150)
 
     trial = whole(open_recording(path))
     again = run_trial(trial)

@@ -71,7 +71,7 @@ def test_a_file_of_bare_arrays_and_no_sound_takes_only_the_peak_method(crico, da
         ({"iemg": np.full(8000, np.nan), "iemg_fs": 8000}, (), "carries a signal"),
         ({"iemg": np.zeros(8000), "iemg_fs": 8000}, ("--method", "best"), "acoustic-bins"),
         ({"iemg": np.zeros(8000), "iemg_fs": 8000}, ("--sessions", "files"), "'file'"),
-        ({"iemg": np.zeros(8000), "iemg_fs": 8000}, ("--target-f0", "nan"), "60 to 1000 Hz"),
+        ({"iemg": np.zeros(8000), "iemg_fs": 8000}, ("--target-f0", "nan"), "60 to 2000 Hz"),
     ],
 )
 def test_bad_input_gets_one_message(crico, tmp_path, arrays, options, message):

@@ -11,8 +11,7 @@ const COLUMNS = [
   ["ct_sd", "CT SD", fixed(2)],
   ["ct_doubtful_share", "Doubtful", percent],
   ["f0_hz_median", "f0, Hz", fixed(0)],
-  ["spl_db_mean", "SPL, dB", fixed(1)],
-  ["spl_clipped_share", "Clipped", percent],
+  ["spl_db_mean", "SPL, dB", (value, row) => `${row.spl_clipped_share ? "≥ " : ""}${value.toFixed(1)}`],
   ["wire_uv_mean", "Wire, µV", fixed(1)],
   ["units_active", "Units active", fixed(0)],
   ["rate_hz_mean", "Rate, /s", fixed(1)],
@@ -106,7 +105,7 @@ function showTable() {
     for (const input of line.querySelectorAll("input")) if (input !== document.activeElement) fill(input, trial);
     for (const [key, , format] of COLUMNS) {
       const isOutdated = key.startsWith("ct_") && !frames_are_current;
-      setText(line.querySelector(`[data-column="${key}"]`), isOutdated ? "…" : values[key] == null ? "–" : format(values[key]));
+      setText(line.querySelector(`[data-column="${key}"]`), isOutdated ? "…" : values[key] == null ? "–" : format(values[key], values));
     }
   }
   for (const cell of $("trials").querySelectorAll("[data-column]")) cell.hidden = summary.every((each) => each[cell.dataset.column] === null);

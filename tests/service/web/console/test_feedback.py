@@ -110,8 +110,8 @@ def test_a_constant_estimate_has_no_correlation():
 
 def test_the_voice_map_holds_time_and_mean_activation_of_voiced_frames():
     voice_map = VoiceMap()
-    frames = [(220, 80, 0.2), (222, 80.5, 0.4), (220, 80, None), (440, 90, None)]
+    frames = [(220, 80, 0.2), (222, 80.5, 0.4), *[(220, 80, None)] * 2, *[(440, 90, None)] * 4]
     for f0_hz, spl_db, ct in [*frames, (None, 40, 0.9), (5000, 80, 1), (220, -30, 1)]:
         voice_map.add({"f0_hz": f0_hz, "spl_db": spl_db, "ct": ct})
-    expected = [[220, 80, 0.075, 0.3], [440, 90, 0.025, np.nan]]
+    expected = [[220, 80, 0.1, 0.3], [440, 90, 0.1, np.nan]]
     np.testing.assert_allclose(voice_map.cells(), expected)

@@ -10,7 +10,7 @@ from drivers.outputs import check_output
 from drivers.trials import whole
 from realtime_core.errors import InputError
 from service.cli import common
-from service.cli.common.reading import with_read_options
+from service.cli.common.reading import with_pitch_and_read_options
 from service.study.edits.trials import open_reviewed
 from service.study.fitted import load_fitted
 from service.workflows.export import FORMATS, choose_format, export, export_processed
@@ -20,7 +20,7 @@ Name = Annotated[
 ]
 
 
-@with_read_options
+@with_pitch_and_read_options
 def command(
     file: Annotated[Path, typer.Argument(help="A recording, or the output of `crico process`.")],
     output: common.Output,

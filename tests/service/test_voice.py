@@ -30,7 +30,7 @@ from tests.service.web.console.conftest import browser, client, console  # noqa:
 from tests.service.web.console.pages import go, opened
 
 RATE_HZ = 20000
-MEASURE_PITCH = "process serve summarize report review calibrate train normalize place batch"
+MEASURE_PITCH = "process serve summarize report review calibrate train normalize place batch export"
 
 
 def notes(*pitches_and_seconds, rate_hz=RATE_HZ):

@@ -14,6 +14,8 @@ from service import __version__
 from service.study.edits.journal import Journal
 
 FORMAT_VERSION = 1
+_METHODS = 2
+"""Rises when a method changes within a version of crico, so that older outputs are made again."""
 Facts = dict[str, Any]
 
 
@@ -80,6 +82,7 @@ class Steps:
         origin = {
             "format_version": FORMAT_VERSION,
             "crico_version": __version__,
+            "methods": _METHODS,
             "output": name,
             "settings": self.settings,
             "inputs": dict(inputs),

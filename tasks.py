@@ -7,6 +7,7 @@ is needed.
 import hashlib
 import os
 import platform
+import shutil
 import signal
 import subprocess
 import sys
@@ -85,8 +86,30 @@ def install(extra: str) -> None:
     stamp.write_text(enough[0], encoding="utf-8")
 
 
+def check_javascript() -> None:
+    """Lint the pages' scripts and check their types, with the tools that package.json names."""
+    if (npm := shutil.which("npm")) is None:
+        missing = "The JavaScript was not checked, as npm is missing. Install Node.js 20 or later."
+        if os.environ.get("CRICO_REQUIRE_ALL"):
+            sys.exit(missing)
+        print(missing, flush=True)
+        return
+
+    def run_npm(*arguments: str) -> None:
+        if status := subprocess.run([npm, *arguments], cwd=ROOT, check=False).returncode:
+            sys.exit(status)
+
+    wanted, stamp = (ROOT / "package.json").read_bytes(), ROOT / "node_modules" / "installed.txt"
+    if not (stamp.exists() and stamp.read_bytes() == wanted):
+        run_npm("install", "--include=dev", "--no-package-lock", "--ignore-scripts", "--no-audit")
+        stamp.write_bytes(wanted)
+    run_npm("run", "--silent", "lint")
+    run_npm("run", "--silent", "types")
+
+
 def check() -> None:
     """Style, types and import directions."""
+    check_javascript()
     run("ruff", "check", ".")
     run("ruff", "format", "--check", ".")
     run("mypy")

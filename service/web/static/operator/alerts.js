@@ -124,7 +124,10 @@ function* estimateAlerts(status, view) {
   }
 }
 
-/** An alert is a state, a text, and any number of `[words, action, argument]`. */
+/**
+ * An alert is a state, a text, and any number of `[words, action, argument]`.
+ * @param {any[]} alert
+ */
 function alertRow([state, text, ...actions], view) {
   const control = ([words, action, argument]) =>
     ACTIONS[action]

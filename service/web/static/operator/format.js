@@ -22,6 +22,7 @@ export function bytes(count) {
   return `${fixed(value, value < 10 ? 1 : 0)} ${["kB", "MB", "GB", "TB"][power - 1]}`;
 }
 
+/** @type {Intl.DateTimeFormatOptions} */
 const DAY = { day: "numeric", month: "short", year: "numeric" };
 export const day = (iso) => new Date(iso).toLocaleDateString("en-GB", DAY);
 export const dayAndTime = (iso) =>

@@ -1,6 +1,6 @@
 // Keyboard shortcuts. Each presses a button, so what cannot be clicked cannot be typed either.
 
-import { $, h } from "../shared/dom.js";
+import { $, h, targetOf } from "../shared/dom.js";
 import { offeredSteps } from "./flow.js";
 import { showPanel } from "./panels/participant.js";
 
@@ -9,6 +9,7 @@ const press = (id, panel) => () => {
   $(id).click();
 };
 
+/** @type {[string, string, () => void][]} */
 const SHORTCUTS = [
   ["P", "New participant", press("new-participant")],
   ["Shift+S", "Start or stop recording", press("record")],
@@ -35,14 +36,14 @@ function nameOf({ key, shiftKey }) {
 }
 
 addEventListener("keydown", (event) => {
-  const typing = event.target.closest(
+  const typing = targetOf(event).closest(
     "input:not([type=checkbox], [type=range]), textarea, select, dialog",
   );
-  if (typing && event.key === "Escape") event.target.blur();
+  if (typing && event.key === "Escape") targetOf(event).blur();
   if (typing || event.ctrlKey || event.metaKey || event.altKey) return;
   const name = nameOf(event);
   // Space still presses whatever was reached with the Tab key.
-  if (name === "Space" && event.target.matches("button, input, summary")) return;
+  if (name === "Space" && targetOf(event).matches("button, input, summary")) return;
   const view = /^[1-6]$/.test(name) && offeredSteps()[name - 1];
   const action = view ? () => (location.hash = view) : SHORTCUTS.find(([key]) => key === name)?.[2];
   if (!action) return;
@@ -52,5 +53,5 @@ addEventListener("keydown", (event) => {
 
 // A button that was clicked gives up the focus, or the next Space would press it again.
 addEventListener("click", (event) => {
-  if (event.detail) event.target.closest("button, summary, [type=checkbox]")?.blur();
+  if (event.detail) targetOf(event).closest("button, summary, [type=checkbox]")?.blur();
 });

@@ -65,6 +65,7 @@ export async function request(method, path, body) {
   return answer;
 }
 
+/** @type {Promise<any>} */
 let queue = Promise.resolve();
 
 /** Send a command after those before it, and show its effect or its error. True if it worked. */

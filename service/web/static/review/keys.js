@@ -1,6 +1,6 @@
 // Every command, with its key and its button.
 
-import { $, h } from "../shared/dom.js";
+import { $, h, targetOf } from "../shared/dom.js";
 import { turnChannels } from "./charts/channels.js";
 import { selectNext } from "./charts/source.js";
 import { answerDoubt, nextDoubt, skipDoubt } from "./doubts.js";
@@ -13,9 +13,14 @@ import { togglePlaying } from "./voice.js";
 
 const pan = (share) => () => show(view.startS + share * spanS());
 const inUnit = (action) => () => view.tab === "unit" && action();
+/** @returns {[string[], string, () => unknown]} */
+const tabCommand = (tab, at) => [[`${at + 1}`], `View: ${tab.textContent}`, () => tab.hidden || showTab(tab.hash.slice(1))];
 const step = (by) => () => (view.tab === "channels" ? turnChannels(by) : stepUnit(by));
 
-/** Keys, the first of which is listed; what it does; the action; and the id of its button. */
+/**
+ * Keys, the first of which is listed; what it does; the action; and the id of its button.
+ * @type {[string[], string, () => unknown, string?][]}
+ */
 const COMMANDS = [
   [["N"], "Next doubt", () => nextDoubt(), "next-doubt"],
   [["Shift+N"], "Next doubt of this unit", () => view.unit !== null && nextDoubt(view.unit)],
@@ -52,7 +57,7 @@ const COMMANDS = [
   [["O"], "End it at the cursor", () => trimAtCursor("stop_s")],
   [["F2"], "Rename it", renameAtCursor],
   [["T"], "Add the part in view as a trial", addTrial, "trial-add"],
-  ...[...$("tabs").children].map((tab, at) => [[`${at + 1}`], `View: ${tab.textContent}`, () => tab.hidden || showTab(tab.hash.slice(1))]),
+  ...[...$("tabs").children].map(tabCommand),
   [["E"], "Export", chooseExport, "export-open"],
   [["Shift+E"], "Summarize the trials to CSV", () => startExport("summary"), "summarize"],
   [["?"], "This list", () => $("keys").showModal(), "keys-open"],
@@ -83,11 +88,11 @@ $("skip").onclick = () => run(skipDoubt);
 $("cancel").onclick = () => command("work", undefined, "DELETE");
 
 // A button that was clicked gives up the focus, or Space and Enter would press it again.
-addEventListener("click", ({ target, detail }) => detail && !target.closest("dialog") && target.closest("button, a")?.blur());
+addEventListener("click", (event) => event.detail && !targetOf(event).closest("dialog") && targetOf(event).closest("button, a")?.blur());
 
 addEventListener("keydown", (event) => {
   const name = nameOf(event);
-  const { target } = event;
+  const target = targetOf(event);
   if (!isReady() || event.altKey || document.querySelector("dialog[open]") || target.matches("input, select")) return;
   if (target.matches("button, a") && ["Enter", "Space"].includes(name)) return;
   const [, , action, id] = COMMANDS.find(([keys]) => keys.includes(name)) ?? [];

@@ -68,6 +68,7 @@ async function take(state) {
   Object.assign(review, { state, trouble: "", version: `${state.revision} ${frames}` });
 }
 
+/** @type {Promise<any>} */
 let queue = Promise.resolve();
 let pollTimer;
 

@@ -6,6 +6,7 @@ import { change, show, showTab, view } from "./view.js";
 
 const percent = (share) => `${Math.round(100 * share)} %`;
 const fixed = (decimals) => (value) => value.toFixed(decimals);
+/** @type {[string, string, (value: number) => string][]} */
 const COLUMNS = [
   ["ct_mean", "CT mean", fixed(2)],
   ["ct_sd", "CT SD", fixed(2)],

@@ -1,6 +1,10 @@
 // Building and updating the page. Text only ever becomes text nodes, never markup.
 
+/** @type {(id: string) => any} The type checker cannot know which kind of element an id names. */
 export const $ = (id) => document.getElementById(id);
+
+/** @type {(event: Event) => any} The element at which an event happened. */
+export const targetOf = (event) => event.target;
 
 /** An element with properties and children. Keys with a hyphen, and `role`, are attributes. */
 export function h(tag, properties = {}, ...children) {

@@ -17,7 +17,7 @@
   };
 
   addEventListener("click", ({ target }) => {
-    if (target.id !== "theme") return;
+    if (target !== document.getElementById("theme")) return;
     const theme = root.dataset.theme === "dark" ? "light" : "dark";
     // Choosing the system's theme means following the system again.
     if (theme === systemTheme()) localStorage.removeItem("theme");

@@ -16,6 +16,7 @@ function logarithmic(range, pixels) {
   return (hz) => scale(Math.log(hz));
 }
 const pitchRange = (pitches) => [Math.min(120, ...pitches) / 1.1, Math.max(360, ...pitches) * 1.1];
+/** @param {number[]} rangeHz */
 const marksIn = ([low, high]) => NOTE_MARKS_HZ.filter((hz) => hz >= low && hz <= high);
 const areaOf = (width, height, left) => ({ left, right: width - 12, top: 30, bottom: height - 38 });
 

@@ -59,7 +59,7 @@ export class Strip {
    * `lines` are uPlot series; `unit()` and `spanS()` are read at every drawing. `underlay` paints
    * below the lines and `overlay` on top, `axis` changes the y axis, and `bands` fill between lines.
    */
-  constructor(box, { lines, unit, range, spanS, underlay, overlay, axis = {}, bands = [] }) {
+  constructor(box, { lines, unit, range, spanS, underlay = undefined, overlay = undefined, axis = {}, bands = [] }) {
     const options = {
       width: 100,
       height: 100,

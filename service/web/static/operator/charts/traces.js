@@ -65,7 +65,9 @@ function pixelOf(hex) {
 /** Pixels that are set by hand: a rectangle a column costs the browser several times as much. */
 class Bitmap {
   constructor(width, height) {
-    Object.assign(this, { width, height, image: new ImageData(width, height) });
+    this.width = width;
+    this.height = height;
+    this.image = new ImageData(width, height);
     this.pixels = new Uint32Array(this.image.data.buffer);
   }
 

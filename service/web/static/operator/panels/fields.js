@@ -19,7 +19,7 @@ export function numberInput(object, key, properties = {}) {
 }
 
 /** `choices` are pairs of a value and its words. A value that is not among them is added. */
-export function selectInput(object, key, choices, then = () => {}) {
+export function selectInput(object, key, choices, then = (_value) => {}) {
   const now = object[key] ?? "";
   const all = now === "" || choices.some(([value]) => value === now) ? choices : [[now, now], ...choices];
   const onchange = ({ target }) => {

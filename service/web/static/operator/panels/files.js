@@ -37,7 +37,7 @@ export function isOfThisVisit(file) {
 
 /** The files of a kind: this visit's first. */
 const ofKind = (kind) =>
-  folder.files.filter((file) => file.kind === kind).sort((a, b) => isOfThisVisit(b) - isOfThisVisit(a));
+  folder.files.filter((file) => file.kind === kind).sort((a, b) => Number(isOfThisVisit(b)) - Number(isOfThisVisit(a)));
 
 /** Links that open a recording for review, and its table of trials. */
 export const reviewLinks = (name) =>

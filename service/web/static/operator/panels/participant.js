@@ -39,15 +39,16 @@ function bind(key) {
 }
 ["notes", "language"].forEach(bind);
 
+/** @type {any[]} */
 const tabs = [...document.querySelectorAll("[role=tab]")];
 const tabOf = (name) => tabs.find((tab) => tab.getAttribute("aria-controls") === `panel-${name}`);
 
 function choose(chosen) {
   for (const tab of tabs) {
-    tab.setAttribute("aria-selected", tab === chosen);
+    tab.setAttribute("aria-selected", String(tab === chosen));
     $(tab.getAttribute("aria-controls")).hidden = tab !== chosen;
   }
-  sessionStorage.setItem("tab", tabs.indexOf(chosen));
+  sessionStorage.setItem("tab", String(tabs.indexOf(chosen)));
 }
 export const showPanel = (name) => choose(tabOf(name));
 for (const tab of tabs) tab.onclick = () => choose(tab);

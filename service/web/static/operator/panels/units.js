@@ -51,7 +51,7 @@ function paintPlaces(context, width, height) {
   const located = units.filter((unit) => Number.isFinite(unit.x_mm));
   const deepest = Math.max(...located.map((unit) => unit.spread_mm ?? 0), 1);
   const size = Math.min(Math.max(grid.cellHeight * 0.4, 5), 11);
-  for (const unit of located.sort((a, b) => (a.id === chosenId) - (b.id === chosenId))) {
+  for (const unit of located.sort((a, b) => Number(a.id === chosenId) - Number(b.id === chosenId))) {
     const [x, y] = [grid.x(unit.x_mm), grid.y(unit.y_mm)];
     const radius = size * (0.35 + (0.65 * Math.max(unit.spread_mm ?? 0, 0)) / deepest);
     context.beginPath();
@@ -197,7 +197,7 @@ function showRow(row, unit, rates) {
   setText(row.querySelector(".rate"), lost ? "lost" : fixed(rates && (rates[unit.id] ?? 0)));
   const quality = { ...unit, ...unit.live };
   for (const [, key, digits] of MEASURES)
-    setText(row.querySelector(`.${key}`), fixed(quality[key], digits));
+    setText(row.querySelector(`.${key}`), fixed(quality[key], Number(digits)));
 }
 
 /** Why some units are not in use. */

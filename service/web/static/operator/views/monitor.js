@@ -70,7 +70,7 @@ const RASTER_AXIS = {
 };
 
 /** `ink` names a colour of the theme. */
-const line = (pick, { ink, ...style }) => ({
+const line = (pick, { ink = undefined, ...style }) => ({
   pick: typeof pick === "string" ? (frame) => frame[pick] : pick,
   style: ink ? { ...style, stroke: () => colour[ink] } : style,
 });

@@ -19,6 +19,7 @@ function outlined(context, shape) {
     Object.assign(context, { strokeStyle, lineWidth, lineCap: "round", lineJoin: "round" }).stroke(shape);
 }
 
+/** @param {number[]} from @param {number[]} to */
 function arrowShape([fromX, fromY], [toX, toY]) {
   const angle = Math.atan2(toY - fromY, toX - fromX);
   const back = (by, turn) => `${toX - by * Math.cos(angle + turn)} ${toY - by * Math.sin(angle + turn)}`;

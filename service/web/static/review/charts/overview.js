@@ -136,7 +136,7 @@ keepFresh(box, following(
 const whole = $("whole");
 let outline = null;
 
-const redrawWhole = drawing(whole, (context, width, height) => {
+const redrawWhole = drawing(whole, (context, _width, height) => {
   if (!isReady()) return;
   const { duration_s, limits } = review.recording;
   const x = (timeS) => LEFT + (timeS / duration_s) * plotWidth(whole);

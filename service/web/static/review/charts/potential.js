@@ -27,6 +27,7 @@ const redraw = drawing($("potential"), (context, width, height) => {
   const places = cells(data);
   const [across, down] = [width, height].map((size, axis) => size / (1 + Math.max(...places.map((place) => place[axis]))));
   const pxPerUv = (0.36 * down) / (peakOf(template_uv) || 1);
+  /** @type {[string, number, number, (at: number) => number][]} */
   const layers = [
     ["wire", 1, 0.86, (at) => potential_uv[at] - template_uv[at]],
     [unitColour(), 2, 0.4, (at) => template_uv[at]],

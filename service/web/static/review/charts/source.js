@@ -99,6 +99,7 @@ const sourceLane = () => ({
   },
   onBox(lane, [left, top, width, height], event) {
     if (!unitData()?.is_complete) return tell("Not every discharge is drawn here. Zoom in to select.");
+    /** @param {number[]} place */
     const isInside = ([x, y]) => x >= left && x <= left + width && y >= top && y <= top + height;
     select(marks().filter((mark) => isInside(placeOf(lane, mark.sample, mark.height))), event);
   },

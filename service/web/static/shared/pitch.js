@@ -14,7 +14,10 @@ const NOTE_MARKS_HZ = [24, 31, 36, 43, 48, 55, 60, 67, 72, 79, 84].map(
   (fromC0) => 440 * 2 ** ((fromC0 - 57) / 12),
 );
 
-/** The marks within a range. Over three octaves and more, only the Cs have room for their labels. */
+/**
+ * The marks within a range. Over three octaves and more, only the Cs have room for their labels.
+ * @param {number[]} rangeHz
+ */
 export function noteMarksIn([lowHz, highHz]) {
   const isWide = highHz / lowHz > 8;
   return NOTE_MARKS_HZ.filter((hz, at) => hz >= lowHz && hz <= highHz && !(isWide && at % 2));

@@ -28,12 +28,13 @@ def check_output(path: Path, *, force: bool) -> None:
         raise InputError(f"{path}: nothing can be written in {folder}. Choose another folder.")
 
 
-def move(source: Path, target: Path) -> None:
+def move(source: Path, target: Path, *, patient: bool = True) -> None:
     """Rename a file or folder, in place of any file there.
 
-    On Windows a virus scanner or a sync client holds a new file for a moment, so it tries again.
+    On Windows a virus scanner or a sync client holds a new file for a moment, so it tries again:
+    for five seconds or, for a caller that will come back itself, for a moment.
     """
-    for wait_s in _WAITS_S:
+    for wait_s in _WAITS_S if patient else _WAITS_S[:4]:
         with suppress(PermissionError):
             return os.replace(source, target)
         time.sleep(wait_s)

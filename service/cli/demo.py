@@ -44,14 +44,16 @@ def command(
 ) -> None:
     """Simulate a subject, calibrate, train, and show their cricothyroid live."""
     access = Access()
-    listen(access.host, port).close()
+    folder = DataFolder(DATA_FOLDER)
+    with listen(access.host, port), folder.held():
+        pass  # either is refused before the long work
     # On a first run, the decoder's kernels compile on another core while this one simulates.
     multiprocessing.get_context("spawn").Process(target=compile_kernels, daemon=True).start()
     print("Calibrating and training on a simulated subject. This takes half a minute.", flush=True)
     with common.progress_bar() as progress:
         setup = _prepare_subject(progress)
     source = SimulatorSource(subject=_SUBJECT, seed=2)
-    engine = Engine([source], DataFolder(DATA_FOLDER), [(-math.inf, setup)])
+    engine = Engine([source], folder, [(-math.inf, setup)])
     show = announcer(browser=not no_browser)
-    with listen(access.host, port) as listener, service_log(engine.folder):
+    with listen(access.host, port) as listener, folder.held(), service_log(folder):
         serve_rigs(engine, default_rig(), listener, access, lsl=False, on_ready=show)

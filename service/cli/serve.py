@@ -104,6 +104,7 @@ def command(
         setups,
         gestures=gesture_model,
         rig_text="" if replay else rig.text,
+        rig_name="" if replay else rig.name,
         sync_offset_s=rig.sync_offset_s,
     )
     named = {"calibration": calibration, "model": model, "normalization": normalization}
@@ -120,7 +121,7 @@ def command(
         )
     elif engine.calibration is not None and engine.pipeline.setup.ct_source is None:
         common.print_notices([VERDICT_NOTICES[engine.calibration.verdict]])
-    with listen(host, port) as listener, service_log(engine.folder):
+    with listen(host, port) as listener, engine.folder.held(), service_log(engine.folder):
         engine = serve_rigs(
             engine,
             rig,

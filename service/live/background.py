@@ -32,68 +32,33 @@ def _work(pipe: Any, function: Callable[..., Any], arguments: Mapping[str, Any])
         pipe.send(("failed", f"An unexpected error stopped it: {type(error).__name__}: {error}"))
 
 
-class Jobs:
-    """One job at a time. The state of the newest stays until the next begins."""
+_NO_JOB = {"fraction": 0.0, "step": "", "error": None, "result": None}
 
-    def __init__(self) -> None:
-        self._state: dict[str, Any] | None = None
+
+class _Job:
+    def __init__(self, number: int, kind: str) -> None:
+        self.state: dict[str, Any] = {"number": number, "kind": kind, "state": "running"}
+        self.state |= _NO_JOB | {"step": "Starting"}
         self._process: BaseProcess | None = None
         self._cancelled = False
-        self._lock = threading.Lock()
-
-    def status(self) -> dict[str, Any] | None:
-        return None if self._state is None else dict(self._state)
 
     @property
     def is_running(self) -> bool:
-        return self._state is not None and self._state["state"] == "running"
-
-    def submit(
-        self,
-        kind: str,
-        function: Callable[..., Any],
-        kwargs: Mapping[str, Any],
-        on_done: Callable[[Any], None] | None = None,
-        *,
-        setting: AbstractContextManager[Any] | None = None,
-    ) -> dict[str, Any]:
-        """Run the module-level ``function(**kwargs, progress=...)``, which returns plain data.
-
-        ``on_done`` gets the result before the job counts as done. ``setting`` is entered before
-        the process starts and left after it ends, off the caller's thread.
-        """
-        with self._lock:
-            if self._state is not None and self.is_running:
-                raise InputError(f"Another job ({self._state['kind']}) is running. Wait for it.")
-            number = self._state["number"] + 1 if self._state else 1
-            self._cancelled = False
-            self._state = state = {
-                "number": number,
-                "kind": kind,
-                "state": "running",
-                "fraction": 0.0,
-                "step": "Starting",
-                "error": None,
-                "result": None,
-            }
-        arguments = (state, function, kwargs, on_done, setting or nullcontext())
-        threading.Thread(target=self._follow, args=arguments, name=kind, daemon=True).start()
-        return dict(state)
+        return bool(self.state["state"] == "running")
 
     def cancel(self) -> None:
-        """End the running job, if there is one."""
         self._cancelled = True
         if (process := self._process) is not None:
             process.terminate()
 
-    def _follow(
+    def follow(
         self,
-        state: dict[str, Any],
         function: Callable[..., Any],
         kwargs: Mapping[str, Any],
         on_done: Callable[[Any], None] | None,
         setting: AbstractContextManager[Any],
     ) -> None:
+        state = self.state
         try:
             with setting, self._running(function, kwargs) as pipe:
                 while (message := pipe.recv())[0] == "progress":
@@ -128,3 +93,63 @@ class Jobs:
                 self._process = None
                 process.terminate()
                 process.join()
+
+
+class Jobs:
+    """One job at a time for each visit. One goes on, unseen, when the next participant comes."""
+
+    def __init__(self) -> None:
+        self._newest: dict[str, _Job] = {}
+        """By the id of the visit that started it."""
+        self._count = 0
+        self._lock = threading.Lock()
+
+    def status(self, visit_id: str) -> dict[str, Any] | None:
+        """None before the service's first job, and then ``idle`` for a visit that has had none."""
+        if job := self._newest.get(visit_id):
+            return dict(job.state)
+        return {"number": 0, "kind": None, "state": "idle", **_NO_JOB} if self._count else None
+
+    def runs_for(self, visit_id: str) -> bool:
+        return (job := self._newest.get(visit_id)) is not None and job.is_running
+
+    @property
+    def is_running(self) -> bool:
+        """For any visit."""
+        return any(job.is_running for job in self._newest.copy().values())
+
+    def submit(
+        self,
+        visit_id: str,
+        kind: str,
+        function: Callable[..., Any],
+        kwargs: Mapping[str, Any],
+        on_done: Callable[[Any], None] | None = None,
+        *,
+        setting: AbstractContextManager[Any] | None = None,
+    ) -> dict[str, Any]:
+        """Run the module-level ``function(**kwargs, progress=...)``, which returns plain data.
+
+        ``on_done`` gets the result before the job counts as done. ``setting`` is entered before
+        the process starts and left after it ends, off the caller's thread.
+        """
+        with self._lock:
+            if self.runs_for(visit_id):
+                other = self._newest[visit_id].state["kind"]
+                raise InputError(f"Another job ({other}) is running. Wait for it.")
+            self._count += 1
+            self._newest[visit_id] = job = _Job(self._count, kind)
+        arguments = (function, kwargs, on_done, setting or nullcontext())
+        threading.Thread(target=job.follow, args=arguments, name=kind, daemon=True).start()
+        return dict(job.state)
+
+    def cancel(self, visit_id: str) -> None:
+        """End this visit's job or, if it has none running, those of earlier visits."""
+        if self.runs_for(visit_id):
+            self._newest[visit_id].cancel()
+        else:
+            self.cancel_all()
+
+    def cancel_all(self) -> None:
+        for job in self._newest.copy().values():
+            job.cancel()

@@ -41,6 +41,7 @@ class Engine:
         *,
         gestures: "GestureModel | None" = None,
         rig_text: str = "",
+        rig_name: str = "",
         sync_offset_s: float = 0.0,
         limits: RecorderLimits | None = None,
     ) -> None:
@@ -48,7 +49,9 @@ class Engine:
         self.acquisition = Acquisition(sources, self.supervisor, sync_offset_s)
         self.loop = loop = LiveLoop(self.acquisition, self.supervisor, setups, gestures)
         self.recording = RecordingControl(loop, folder, rig_text, limits or RecorderLimits())
-        self.visit = CurrentVisit(folder, loop, self.recording, self.jobs, self.supervisor)
+        self.visit = CurrentVisit(
+            folder, loop, self.recording, self.jobs, self.supervisor, rig_name
+        )
         self.pipeline, self.notices = loop.pipeline, loop.notices
         self.publish, self.mark = loop.publish, loop.mark
         self.subscribe, self.on_frame = loop.listeners.append, loop.frame_hooks.append
@@ -66,6 +69,7 @@ class Engine:
         warm_up(self.pipeline.setup)
 
     def start(self, *, record: bool = False, duration_s: float | None = None) -> None:
+        self.visit.look_around()
         self.acquisition.start()
         self._stop_s = duration_s or math.inf
         self.loop.check(self.pipeline.setup)
@@ -76,7 +80,7 @@ class Engine:
 
     def stop(self) -> None:
         """Stop the devices, and close the recording once it holds all that they sent."""
-        self.jobs.cancel()
+        self.jobs.cancel_all()
         if (recorder := self.recorder) is not None:
             recorder.wait_for_tail()
         self.acquisition.stop()
@@ -94,6 +98,8 @@ class Engine:
 
     def stop_recording(self) -> dict[str, Any]:
         self.recording.stop()
+        with self.visit.changing():  # its file may now take a code that came meanwhile
+            pass
         return self.recording.status()
 
     def on_status(self, name: str, provider: Callable[[], Any]) -> None:
@@ -110,10 +116,24 @@ class Engine:
         alarms = [*self.supervisor.problems().values(), *self.alarms.copy().values()]
         return self.loop.call(take_snapshot) | {
             "devices": [device.status() for device in self.acquisition.devices],
-            "alarms": alarms + [alarm for alarm in [self.visit.alarm] if alarm],
+            "alarms": [*alarms, *self.visit.keeper.alarms.copy().values()],
             "recording": self.recording.status(),
-            "job": self.jobs.status(),
+            "job": self.job_status(),
         }
+
+    def submit(self, *job: Any, **options: Any) -> dict[str, Any]:
+        """``Jobs.submit`` for the visit under way. Call it within the visit's ``changing``."""
+        self.visit.check_open()
+        return self.jobs.submit(self.visit.manifest.id, *job, **options)
+
+    def job_status(self) -> dict[str, Any] | None:
+        """Of the newest job of the visit under way."""
+        return self.visit.job_status()
+
+    @property
+    def is_working(self) -> bool:
+        """Whether a job of the visit under way is running."""
+        return self.jobs.runs_for(self.visit.manifest.id)
 
     def failures(self) -> list[str]:
         """The parts that have failed, in words that give away no file or device."""

@@ -33,10 +33,13 @@ class RigChoice:
 
     def ask_for(self, rig: Rig, engine: Engine) -> None:
         """End this engine, so that whoever runs it starts another on ``rig``."""
-        if engine.recorder is not None:
-            raise InputError("A recording is running. Stop it before you change the devices.")
-        if engine.jobs.is_running:
-            raise InputError("A job is running. Wait for it, or cancel it, before you change them.")
+        with engine.visit.changing():
+            if engine.recorder is not None:
+                raise InputError("A recording is running. Stop it before you change the devices.")
+            if engine.jobs.is_running:
+                whose = "A job" if engine.is_working else "A job of an earlier visit"
+                raise InputError(f"{whose} is running. Wait for it before you change the devices.")
+            engine.visit.refusal = "crico is changing to other devices. Try again in a moment."
         self.wanted = rig
         engine.finished.set()
 
@@ -52,7 +55,7 @@ class RigChoice:
         """``connector_turn`` is how far a known grid is turned from connector down, in degrees."""
         grid = self.rig.grid[0] if self.rig.grid else None
         return {
-            "name": self.rig.path and self.rig.path.stem,
+            "name": self.rig.name or None,
             "device": self.rig.amplifier.device,
             "connector_turn": grid.rotate % 360 if grid and grid.model else None,
             "changes": self.changes,

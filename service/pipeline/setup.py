@@ -18,7 +18,7 @@ from models.normalization import Normalization
 from realtime_core.acoustics import DEFAULT_F0_RANGE_HZ, F0_METHODS, F0Range, as_f0_range
 from realtime_core.errors import InputError
 from service.study.calibration import Calibration
-from service.study.fitted import KINDS, NOUNS, Fitted, digest, from_bytes, short_name
+from service.study.fitted import KINDS, NOUNS, Fitted, from_bytes, model_id, short_name, under_code
 from service.study.pitch_range import chosen_f0_range
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ class Setup:
             visits = self.model.normalization.visits if self.model.normalization else ()
             scale = visits[0].muscles.get("CT") if visits else None
             target_hz = scale.target if scale else None
-            return {"source": "model", "target_hz": target_hz, "id": digest(self.model.content)}
+            return {"source": "model", "target_hz": target_hz, "id": model_id(self.model)}
         if (calibration := self.calibration) is None or calibration.surface is None:
             return None
         target_hz = calibration.surface.target_hz
@@ -161,6 +161,13 @@ def _applied(setup: Setup, note: dict[str, Any], path: Path) -> Setup:
     return replace(setup, **changes)
 
 
+def _under_present_code(setup: Setup, recording: Recording) -> Setup:
+    """What a recording stores may name its participant by a code that was corrected since."""
+    visit_id, code = (str(recording.meta.get(key) or "") for key in ("visit", "subject"))
+    stored = {kind: each for kind, each in setup.fitted.items() if each is not None and code}
+    return replace(setup, **{k: under_code(k, each, visit_id, code) for k, each in stored.items()})
+
+
 def fingerprint(recording: Recording) -> str:
     """Names a recording by a few stretches of its wires, whatever its file is called."""
     digest = hashlib.sha256()
@@ -201,7 +208,7 @@ def setups_for(recording: Recording, **given: Any) -> Timeline:
     try:
         for marker in read_notes(recording, "setup"):
             note = {k: each for k, each in json.loads(marker.text).items() if k not in given}
-            stored = _applied(stored, note, recording.path)
+            stored = _under_present_code(_applied(stored, note, recording.path), recording)
             timeline.append((marker.time_s, replace(stored, **given)))
     except (ValueError, TypeError, KeyError, OSError) as error:
         raise InputError(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from realtime_core.errors import InputError
 from service.rig.settings import FORMAT_VERSION, Rig
 from service.rig.sources import real_sources
 
+_LAST = ".last"
 _SERIAL_PORT = re.compile(r"COM\d+|/dev/(tty[A-Za-z]+\d+|(tty|cu)\.[\w.-]+|rfcomm\d+)", re.I)
 
 
@@ -33,13 +35,24 @@ def _as_text(settings: Mapping[str, Any]) -> str:
 
 
 def rig_files(folder: Path) -> dict[str, Path]:
-    """The folder's rig files by name, the newest first. Links are not followed."""
+    """The folder's rig files by name: the one that was last connected, and then the newest."""
     paths = [
         path
         for path in folder.glob("[!.]*")
-        if path.suffix.lower() == ".toml" and path.is_file() and not path.is_symlink()
+        if path.suffix.lower() == ".toml" and path.is_file()
+        if path.resolve().is_relative_to(folder.resolve().parent)
     ]
-    return {path.stem: path for path in sorted(paths, key=lambda path: -path.stat().st_mtime)}
+    last = ""
+    with suppress(OSError, ValueError):
+        last = (folder / _LAST).read_text("utf-8")
+    paths.sort(key=lambda path: (path.stem != last, -path.stat().st_mtime))
+    return {path.stem: path for path in paths}
+
+
+def note_connected(folder: Path, name: str) -> None:
+    """Offer this rig first from now on, if the folder can be written."""
+    with suppress(InputError), replacing(folder / _LAST) as temporary:
+        temporary.write_text(name, "utf-8")
 
 
 def find_rig(folder: Path, name: str) -> Path:

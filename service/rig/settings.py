@@ -230,6 +230,17 @@ class Rig(Section):
         return self._path
 
     @property
+    def name(self) -> str:
+        """That of its file; empty if it has none."""
+        return self._path.stem if self._path else ""
+
+    @property
+    def electrodes(self) -> tuple[object, ...]:
+        """All that a calibration rests on. Two rigs with the same can share one."""
+        amplifier = self.amplifier.model_dump(exclude={"host", "port"})
+        return amplifier, self.grid, self.channel, self.wire
+
+    @property
     def excluded_channels(self) -> list[int]:
         """1-based channels of the analysed grid that are left out. They are still recorded."""
         return sorted(set(self.grid[0].exclude)) if self.grid else []

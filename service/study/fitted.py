@@ -13,13 +13,16 @@ from drivers.files.kinds import MODEL, NORMALIZATION, expecting
 from drivers.recording import Recording
 from models.normalization import Normalization, load_normalization
 from service.study.calibration import Calibration, calibration_from_bytes, load_calibration
+from service.study.codes import with_new_code
 from service.study.folder import DataFolder
+from service.study.manifest import Visit
 from service.study.provenance import Input, Provenance
-from service.study.visit import Visit, visit_of
+from service.study.visit import visit_of
 
 SUFFIXES = {"calibration": ".npz", "model": ".onnx", "normalization": ".json"}
 KINDS = tuple(SUFFIXES)
 NOUNS = {"calibration": "calibration", "model": "model", "normalization": "normalisation"}
+_FIRST_DIGEST = "first_digest"
 
 Fitted = Any
 """A ``Calibration``, ``ActivationModel`` or ``Normalization``. The second is slow to import."""
@@ -51,7 +54,8 @@ def load_in_use(visit: Visit, kind: str) -> Fitted:
     if (entry := getattr(visit, kind)) is None:
         return None
     fitted = load(kind, DataFolder(visit.root).resolve(visit.name_in_root(entry.file)))
-    return from_bytes(kind, to_bytes(fitted), entry.name) if entry.name else fitted
+    fitted = from_bytes(kind, to_bytes(fitted), entry.name) if entry.name else fitted
+    return under_code(kind, fitted, visit.id, visit.participant)
 
 
 def fitted_for(recording: Recording) -> dict[str, Fitted]:
@@ -138,28 +142,61 @@ def of_other_visits(fitted: Mapping[str, Fitted], *signals: Provenance) -> list[
 
 
 def with_participant(kind: str, content: bytes, visit_id: str, participant: str) -> bytes:
-    """A file's content with a new code wherever it names this visit."""
-
-    def mend(fields: dict[str, Any]) -> dict[str, Any]:
-        names_it = fields.get("visit") == visit_id and "participant" in fields
-        return fields | {"participant": participant} if names_it else fields
-
-    def mended(text: str | bytes) -> str:
-        return json.dumps(json.loads(text, object_hook=mend))
-
+    """A file's content with a new code wherever it names this visit or the visit's files."""
     if kind == "normalization":
-        return mended(content).encode()
+        return _mended(content.decode("utf-8-sig"), visit_id, participant).encode()
     if kind == "calibration":
         with np.load(io.BytesIO(content), allow_pickle=False) as stored:
-            arrays = {**stored, "about": mended(str(stored["about"]))}
-        np.savez(file := io.BytesIO(), allow_pickle=False, **arrays)
+            about = str(stored["about"])
+            if (mended := _mended(about, visit_id, participant)) == about:
+                return content
+            np.savez(file := io.BytesIO(), allow_pickle=False, **{**stored, "about": mended})
         return file.getvalue()
     import onnx
 
     from models.activation.model import CARD_KEY
 
     model = onnx.load_from_string(content)
-    for entry in model.metadata_props:
-        if entry.key == CARD_KEY:
-            entry.value = mended(entry.value)
-    return model.SerializeToString()
+    [card] = (entry for entry in model.metadata_props if entry.key == CARD_KEY)
+    if (mended := _mended(card.value, visit_id, participant)) == card.value:
+        return content
+    card.value = json.dumps({_FIRST_DIGEST: digest(content)} | json.loads(mended))
+    return bytes(model.SerializeToString())
+
+
+def _mended(text: str, visit_id: str, participant: str) -> str:
+    """JSON text. It comes back as it is if it holds no other code for the visit."""
+    old_codes: set[str] = set()
+
+    def with_code(fields: dict[str, Any]) -> dict[str, Any]:
+        if fields.get("visit") != visit_id or fields.get("participant", participant) == participant:
+            return fields
+        old_codes.add(str(fields["participant"]))
+        return fields | {"participant": participant}
+
+    def with_names(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: with_names(each) for key, each in value.items()}
+        if isinstance(value, list):
+            return list(map(with_names, value))
+        for old in old_codes if isinstance(value, str) else ():
+            value = with_new_code(value, old, participant, visit_id)
+        return value
+
+    content = json.loads(text, object_hook=with_code)
+    return json.dumps(with_names(content)) if old_codes else text
+
+
+def under_code(kind: str, fitted: Fitted, visit_id: str, participant: str) -> Fitted:
+    """What was fitted in this visit, with the visit's present code in it and in its name."""
+    own = provenance_of_fitted(fitted)
+    if not own.is_of_visit(visit_id) or own.participant == participant:
+        return fitted
+    content = with_participant(kind, to_bytes(fitted), visit_id, participant)
+    name = with_new_code(fitted.name, own.participant, participant, visit_id)
+    return from_bytes(kind, content, name)
+
+
+def model_id(model: Fitted) -> str:
+    """Names a model by its content. A corrected code does not change it."""
+    return str(model.card.get(_FIRST_DIGEST) or digest(model.content))

@@ -1,37 +1,24 @@
 """The data folder: the only place whose files the API can reach."""
 
 import os
+import shutil
 import tempfile
-import zipfile
-from contextlib import suppress
-from datetime import UTC, datetime
-from itertools import count, islice
+from collections.abc import Container, Iterator
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from itertools import count
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from drivers.files import SUFFIXES
+import filelock
+
 from drivers.text import safe_name
 from realtime_core.errors import InputError
-from service.study.visit import MANIFEST
+from service.study.listing import list_files
+from service.study.visit import present_name
 
-MAX_LISTED = 50_000
-_KINDS = {".onnx": "model", ".json": "normalization", ".html": "report", ".csv": "table"}
-
-
-def _kind(path: Path) -> str:
-    suffix = path.suffix.lower()
-    if path.name == MANIFEST:
-        return "visit"
-    if suffix == ".npz":
-        try:
-            with zipfile.ZipFile(path) as archive:
-                keys = {name.removesuffix(".npy") for name in archive.namelist()}
-        except (OSError, zipfile.BadZipFile):
-            return "other"
-        if "about" in keys and "unit_is_ct" in keys:
-            return "calibration"
-        return "recording" if keys & {"emg", "emg_counts", "iemg", "audio"} else "other"
-    return _KINDS.get(suffix, "recording" if suffix in SUFFIXES else "other")
+LOG_NAMES = ("crico.log", "crico.old.log")
+_LOCK, _SCRATCH = ".crico.lock", ".temporary"
 
 
 def fallback_folders() -> list[Path]:
@@ -80,21 +67,35 @@ class DataFolder:
         names = (f"{stem}{f'_{n}' if n > 1 else ''}{suffix}" for n in count(1))
         return next(self.root / name for name in names if not (self.root / name).exists())
 
-    def files(self) -> list[dict[str, Any]]:
-        """Its files, the newest first."""
-        rows = []
-        for path in islice(self.root.rglob("*"), MAX_LISTED):
-            name = path.relative_to(self.root).as_posix()
-            if any(part.endswith(".review") for part in name.split("/")[:-1]):
-                continue
-            try:
-                if path.name.startswith(".") or not self.resolve(name).is_file():
-                    continue
-                stat = path.stat()
-            except (InputError, OSError):
-                continue
-            modified = datetime.fromtimestamp(stat.st_mtime, UTC).isoformat(timespec="milliseconds")
-            rows.append(
-                {"name": name, "kind": _kind(path), "bytes": stat.st_size, "modified": modified}
-            )
-        return sorted(rows, key=lambda row: str(row["modified"]), reverse=True)
+    def locate(self, name: str) -> Path:
+        """As ``resolve``, also for a name from before its visit's code was given or corrected."""
+        path = self.resolve(name)
+        return path if path.exists() else self.resolve(present_name(self.root, name))
+
+    def files(self, leaving_out: Container[str] = ()) -> list[dict[str, Any]]:
+        """Its files, the newest first, except those in the folders of these names."""
+        return list_files(self.root, leaving_out)
+
+    @property
+    def scratch(self) -> Path:
+        """For signals that a job needs for a moment. A service empties it when it starts."""
+        return self.root / _SCRATCH
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Keep other services out during the block. The system lets go if this one is killed."""
+        lock = filelock.FileLock(self.root / _LOCK)
+        try:
+            lock.acquire(timeout=0)
+        except filelock.Timeout:
+            raise InputError(
+                f"Another crico is running on the data folder {self.root}. Use that one, close it "
+                "first, or give this one another --data folder."
+            ) from None
+        except (OSError, NotImplementedError):
+            pass  # nothing can be written there, which the first recording or visit will say
+        shutil.rmtree(self.scratch, ignore_errors=True)
+        try:
+            yield
+        finally:
+            lock.release()

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from drivers.recording import Recording
-from service.study.visit import same_code, visit_of
+from service.study.codes import same_code
+from service.study.visit import visit_of
 
 _HASHED_SAMPLES = 1024
 

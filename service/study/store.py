@@ -1,17 +1,19 @@
 """Keeping one visit on disk while it changes."""
 
-import os
+import shutil
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from drivers.outputs import move, replacing
-from drivers.text import safe_name
+from drivers.files import open_recording
+from drivers.outputs import replacing
 from realtime_core.errors import InputError
-from service.study import fitted
+from service.study import correcting, fitted
 from service.study.folder import DataFolder
-from service.study.visit import FileInUse, Visit, folder_for, save_visit, timestamp
+from service.study.listing import list_files
+from service.study.manifest import MANIFEST, FileInUse, Visit, save_visit, timestamp
 
 
 def write_bytes(path: Path, content: bytes) -> None:
@@ -26,10 +28,11 @@ class VisitStore:
         self.manifest = manifest
         self.has_begun = is_stored
         """False while nothing has happened in it, and so nothing is written."""
+        self.replaced: str | None = None
+        """Where a manifest is kept that another program had put in place of this one."""
         self._saved = manifest if is_stored else None
-        self._filed_under = manifest.participant
-        """The code that the folder and the files are named after."""
-        self._updating = threading.Lock()
+        self._written = self._on_disk() if is_stored else None
+        self._updating = threading.RLock()
 
     @property
     def has_unsaved_changes(self) -> bool:
@@ -52,16 +55,27 @@ class VisitStore:
         names = (*getattr(manifest, field), *map(manifest.own_name, names_in_root))
         self.update(begins=True, **{field: tuple(dict.fromkeys(names))})
 
+    def _on_disk(self) -> bytes | None:
+        with suppress(OSError):
+            return (self.manifest.folder / MANIFEST).read_bytes()
+        return None
+
     def save(self) -> None:
-        if self.has_unsaved_changes:
-            save_visit(manifest := self.manifest)
-            self._saved = manifest
+        if not self.has_unsaved_changes:
+            return
+        manifest = self.manifest
+        if self._written and (found := self._on_disk()) not in (None, self._written):
+            kept = DataFolder(manifest.folder).new_path("replaced manifest", ".bak")
+            write_bytes(kept, found or b"")
+            self.replaced, self._written = kept.name, found
+        self._written = save_visit(manifest)
+        self._saved = manifest
 
     @property
     def files_folder(self) -> DataFolder:
         """Where new files go: the visit's folder or, while it has no code, the data folder."""
         manifest = self.manifest
-        return DataFolder(manifest.folder if self._filed_under else manifest.root)
+        return DataFolder(manifest.folder if manifest.participant else manifest.root)
 
     def new_path(self, stem: str, suffix: str) -> Path:
         """An unused name that begins with the participant's code."""
@@ -79,66 +93,73 @@ class VisitStore:
         write_bytes(self.manifest.folder / file, data)
         return FileInUse(file=file, by_hand=True, name=name)
 
-    def mend_code_in_files(self) -> list[str]:
-        """Write the present code into what was fitted in this visit. Returns any problems."""
-        manifest, problems = self.manifest, []
-        kinds = {suffix: kind for kind, suffix in fitted.SUFFIXES.items()}
-        in_use = (entry.file for kind in fitted.KINDS if (entry := getattr(manifest, kind)))
-        for name in dict.fromkeys((*manifest.outputs, *in_use)):
-            try:
-                path = DataFolder(manifest.root).resolve(manifest.name_in_root(name))
-                if (kind := kinds.get(path.suffix)) and path.exists():
-                    fitted.load(kind, path)  # refuses a damaged one with a message
-                    content = path.read_bytes()
-                    write_bytes(
-                        path,
-                        fitted.with_participant(kind, content, manifest.id, manifest.participant),
-                    )
-            except (InputError, OSError) as error:
-                problems.append(f"{name} still has the old code. {error}")
-        return problems
-
-    @property
-    def is_misfiled(self) -> bool:
-        """Whether the folder is still named after an earlier code."""
-        return self._filed_under != self.manifest.participant
-
-    @property
-    def holds_its_files(self) -> bool:
-        return bool(self._filed_under)
-
-    def refile(self) -> None:
-        """Name the folder and its files after the present code. None of them may be open."""
-        manifest, old_code = self.manifest, self._filed_under
-        folder = folder_for(manifest.root, manifest.participant, manifest.id)
-        if manifest.folder.exists() and manifest.folder != folder:
-            folder.parent.mkdir(exist_ok=True)
-            move(manifest.folder, folder)
-            with suppress(OSError):
-                manifest.folder.parent.rmdir()
-        self._filed_under = manifest.participant
-        self.update(folder=folder)
-        if old_code:
-            self._rename_files(f"{safe_name(old_code)}_", f"{safe_name(manifest.participant)}_")
-
-    def _rename_files(self, old_prefix: str, prefix: str) -> None:
-        folder, renamed = self.manifest.folder, {}
-        for path in sorted(folder.glob(f"{old_prefix}*")):
-            name = prefix + path.name.removeprefix(old_prefix)
-            with suppress(OSError):  # one that another program holds keeps its name
-                if not os.path.lexists(folder / name):
-                    move(path, folder / name)
-                    renamed[path.name] = name
+    def take_stock(self) -> None:
+        """Mend what a kill or a restored manifest leaves: unlisted recordings, an old folder."""
         manifest = self.manifest
-        changes: dict[str, Any] = {
-            field: tuple(renamed.get(name, name) for name in getattr(manifest, field))
-            for field in ("recordings", "outputs")
-        }
-        changes["scores"] = tuple(
-            score | {"recording": renamed.get(score.get("recording", ""), score.get("recording"))}
-            for score in manifest.scores
+        self.add(
+            "recordings",
+            *(manifest.name_in_root(p.name) for p in sorted(manifest.folder.glob("*.xdf"))),
         )
-        for kind in fitted.KINDS:
-            if (entry := getattr(manifest, kind)) and entry.file in renamed:
-                changes[kind] = entry.model_copy(update={"file": renamed[entry.file]})
-        self.update(**changes)
+        self.update(former_codes=manifest.former_codes or correcting.misfiled_under(manifest))
+
+    # Correcting the code
+
+    def correct(self, code: str) -> None:
+        """Change the code. Once that is saved it holds, and ``refile`` is still to be done."""
+        old = self.manifest
+        if code != old.participant:
+            former = dict.fromkeys((*old.former_codes, old.participant))
+            self.update(
+                participant=code, former_codes=tuple(each for each in former if each != code)
+            )
+            if self._written is None or not old.participant:  # no open file can be in the folder
+                with suppress(OSError):
+                    self.update(folder=correcting.move_folder(self.manifest))
+
+    def refile(self, on_moved: Callable[[str, str], None]) -> None:
+        """Name the folder and files after the present code. None of them may be open.
+
+        ``on_moved`` gets each recording's old and new name in the data folder. An ``OSError``
+        leaves the rest for the next call.
+        """
+        before = self.manifest
+        try:
+            self.update(folder=correcting.move_folder(before))
+            correcting.move_files(self.manifest)
+        finally:
+            placed = self.manifest
+            with self._updating:
+                self.update(
+                    **correcting.renamed_fields(
+                        self.manifest, lambda name: correcting.present_name(placed, name)
+                    )
+                )
+            after = self.manifest
+            for name in before.recordings:
+                new = correcting.present_name(placed, name)
+                on_moved(before.name_in_root(name), after.name_in_root(new))
+        holding = (*after.old_code_in, *correcting.mend_files(after))
+        self.update(former_codes=(), old_code_in=tuple(dict.fromkeys(holding)))
+
+
+def delete_visit(visit: Visit) -> None:
+    """Remove a visit that holds nothing measured on a real person."""
+    if not visit.is_disposable:
+        raise InputError("Only a simulated visit, or one with nothing in it, can be deleted here.")
+    loose = correcting.loose_files(visit)
+    inside = [
+        visit.folder / f["name"] for f in list_files(visit.folder) if f["kind"] == "recording"
+    ]
+    for path in (*inside, *(each for each in loose if each.suffix == ".xdf")):
+        if not open_recording(path, listing=True).simulated:
+            raise InputError(f"{path.name} is a real recording, so its visit is not deleted.")
+    try:
+        for path in (*loose, visit.folder):
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+    except OSError as error:
+        raise InputError(
+            f"The visit could not be deleted whole: {error.strerror}. Close programs that hold "
+            "its files, and try again."
+        ) from error
+    with suppress(OSError):
+        visit.folder.parent.rmdir()

@@ -1,135 +1,54 @@
-"""A visit: one placement of the electrodes on one participant, and its manifest file."""
+"""Finding the visits of a data folder, and the visit that a file belongs to."""
 
-import json
 import os
-import re
 import secrets
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
-
-from drivers.outputs import replacing
 from drivers.recording import Recording
-from drivers.text import fold, read_text, safe_name
-from realtime_core.acoustics import F0Range, as_f0_range
-from realtime_core.errors import InputError, refuse_newer
+from drivers.text import safe_name
+from realtime_core.errors import InputError
+from service.study.codes import folder_name, same_code
+from service.study.index import Index, is_link, read_index
+from service.study.manifest import (
+    MANIFEST,
+    Visit,
+    is_id,
+    load_visit,
+    name_in_root,
+    seconds_of,
+    timestamp,
+)
 
-FORMAT_VERSION = 1
-MANIFEST = "visit.json"
-UNNAMED = "unnamed"
-"""The folder of visits that have no participant code."""
-
-_KIND = "crico visit"
-_ID = r"^[\w-]{1,64}$"
-
-
-def timestamp() -> str:
-    """The local time with its offset, in ISO 8601."""
-    return datetime.now().astimezone().isoformat(timespec="milliseconds")
-
-
-class FileInUse(BaseModel):
-    """A calibration, model or normalisation that a visit uses."""
-
-    model_config = ConfigDict(frozen=True)
-
-    file: str
-    by_hand: bool = False
-    """Whether the user loaded it. ``file`` is then the visit's own copy."""
-    edited: bool = False
-    """Whether ``file`` is the copy that this visit's unit edits are written into."""
-    name: str | None = None
-    """What the user called it, if that is not ``file``."""
-
-
-class Visit(BaseModel):
-    """The content of a manifest. File names are relative to ``folder``."""
-
-    model_config = ConfigDict(frozen=True)
-
-    folder: Annotated[Path, Field(exclude=True)]
-    id: Annotated[str, Field(pattern=_ID)]
-    participant: str = ""
-    started: str
-    changed: str
-    notes: str = ""
-    language: Literal["en", "es"] = "en"
-    sound: bool = False
-    simulated: bool = False
-    """Whether its signals came from the simulator."""
-    recordings: tuple[str, ...] = ()
-    outputs: tuple[str, ...] = ()
-    """The calibrations, normalisations, models and reports that were made in it."""
-    calibration: FileInUse | None = None
-    model: FileInUse | None = None
-    normalization: FileInUse | None = None
-    excluded: tuple[int, ...] = ()
-    """Grid channels, counted from 0."""
-    placement: dict[str, Any] | None = None
-    protocol: dict[str, Any] = {}
-    """The ``chosen`` protocol's name, and the progress of the ``run``."""
-    target: dict[str, Any] | None = None
-    scores: tuple[dict[str, Any], ...] = ()
-    voice_map: tuple[tuple[float, float, float, float | None], ...] = ()
-    """For each visited cell: f0 in Hz, SPL in dB, seconds, and the mean CT activation."""
-    voice_map_has_slips: bool = True
-    """Whether the map was begun by a version that counted the pitch tracker's slips."""
-    f0_range_hz: Annotated[F0Range, AfterValidator(as_f0_range)] | None = None
-    """The pitches that are measured. With none, those that the service was started with."""
-    ct_scale: dict[str, Any] | None = None
-    """The estimate's ``source``, the ``target_hz`` at which it is 1, and an ``id`` of its scale."""
-
-    def summary(self) -> dict[str, Any]:
-        """Its row in a list of visits."""
-        return {
-            **self.model_dump(include={"id", "participant", "started", "changed"}),
-            "folder": self.folder_name,
-            "recordings": len(self.recordings),
-            "calibrated": self.calibration is not None,
-        }
-
-    @property
-    def root(self) -> Path:
-        """The data folder."""
-        return self.folder.parent.parent
-
-    @property
-    def folder_name(self) -> str:
-        return f"{self.folder.parent.name}/{self.folder.name}"
-
-    def name_in_root(self, name: str) -> str:
-        """One of its file names, made relative to the data folder."""
-        if name.startswith("../../") or os.path.isabs(name):
-            return name.removeprefix("../../")
-        return f"{self.folder_name}/{name}"
-
-    def own_name(self, name_in_root: str) -> str:
-        """The reverse of ``name_in_root``."""
-        if os.path.isabs(name_in_root):  # a recording that was rescued to another disk
-            return name_in_root
-        inside = name_in_root.removeprefix(f"{self.folder_name}/")
-        return inside if inside != name_in_root else f"../../{name_in_root}"
-
-
-def same_code(a: str, b: str) -> bool:
-    """Whether two participant codes are the same but for case and separators."""
-    return fold(a) == fold(b)
+__all__ = [
+    "find_visit",
+    "folder_for",
+    "list_visits",
+    "new_visit",
+    "present_name",
+    "same_code",
+    "visit_of",
+    "with_owners",
+    "with_present_code",
+]
 
 
 def folder_for(root: Path, participant: str, visit_id: str) -> Path:
-    parent = root / (safe_name(participant) if participant else UNNAMED)
-    return (parent.with_name(f"{parent.name}_") if parent.is_file() else parent) / visit_id
+    """Where a visit belongs. If a file or a link has the participant's name, the name is marked."""
+    parent = root / folder_name(participant)
+    if parent.is_file() or is_link(parent):
+        parent = root / folder_name(participant, marked=True)
+    return parent / visit_id
 
 
 def new_visit(root: Path, participant: str = "") -> Visit:
     """A visit that begins now. Nothing is written yet."""
     visit_id, now = f"{datetime.now():%Y-%m-%d_%H%M%S}_{secrets.token_hex(2)}", timestamp()
-    folder = folder_for(root, participant, visit_id)
     return Visit(
-        folder=folder,
+        folder=folder_for(root, participant, visit_id),
         id=visit_id,
         participant=participant,
         started=now,
@@ -138,97 +57,90 @@ def new_visit(root: Path, participant: str = "") -> Visit:
     )
 
 
-def save_visit(visit: Visit) -> None:
-    """Replace the manifest in one step, so that a crash leaves either the old or the new one."""
-    content = {"kind": _KIND, "format_version": FORMAT_VERSION, **visit.model_dump()}
-    lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
-    with (
-        replacing(visit.folder / MANIFEST) as temporary,
-        temporary.open("w", encoding="utf-8") as file,
-    ):
-        file.write("{\n" + ",\n".join(lines) + "\n}\n")
-        file.flush()
-        os.fsync(file.fileno())
+def list_visits(
+    root: Path, participant: str | None = None, problems: list[str] | None = None
+) -> list[Visit]:
+    """The readable visits of everybody or of one participant, the last begun first.
 
-
-def load_visit(folder: Path) -> Visit:
-    """Read the manifest in a visit's folder."""
-    path = folder / MANIFEST
-    remedy = "Its recordings and other files can still be opened one by one."
-    text = read_text(path)
-    try:
-        content = json.loads(text, parse_constant=lambda word: None)
-        if content["kind"] != _KIND:
-            raise ValueError("it is another kind of file")
-        refuse_newer(path, content["format_version"], FORMAT_VERSION)
-        visit = Visit.model_validate(content | {"folder": folder})
-        _changed_at(visit)
-    except InputError:
-        raise
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(f"{path}: {first['loc'][0]} is damaged. {remedy}") from error
-    except (ValueError, TypeError, KeyError, OverflowError, OSError, RecursionError) as error:
-        raise InputError(f"{path} is not a visit's manifest, or is damaged. {remedy}") from error
-    return visit
-
-
-def _changed_at(visit: Visit) -> float:
-    return datetime.fromisoformat(visit.changed).timestamp()
-
-
-def _folders(root: Path, visit_id: str = "*") -> list[Path]:
-    """The folders with a manifest. Links are not followed, as they may leave the data folder."""
-    found = root.glob(f"*/{visit_id}/{MANIFEST}")
-    return [
-        path.parent for path in found if not any(map(os.path.islink, (path, *path.parents[:2])))
-    ]
-
-
-def read_visits(root: Path) -> tuple[list[Visit], list[str]]:
-    """A data folder's visits, the last changed first, and why any manifest could not be read."""
-    visits, problems = [], []
-    for folder in _folders(root):
+    Why any of them is left out is added to ``problems``.
+    """
+    index, visits, reasons = read_index(root), [], []
+    for entry in index.visits if participant is None else index.of(participant):
         try:
-            visits.append(load_visit(folder))
+            visits.append(load_visit(root / entry.folder))
         except InputError as error:
-            problems.append(str(error))
-    return sorted(visits, key=_changed_at, reverse=True), problems
-
-
-def list_visits(root: Path, participant: str | None = None) -> list[Visit]:
-    """The readable visits of everybody or of one participant, the last begun first."""
-    visits = sorted(read_visits(root)[0], key=lambda visit: visit.started, reverse=True)
-    return [v for v in visits if participant is None or same_code(v.participant, participant)]
-
-
-def with_owners(files: list[dict[str, Any]], root: Path) -> list[dict[str, Any]]:
-    """Rows that have a ``name`` in the data folder, each with its ``participant`` and ``visit``."""
-    owners: dict[str, dict[str, Any]] = {}
-    for visit in read_visits(root)[0]:
-        names = map(visit.name_in_root, (*visit.recordings, *visit.outputs))
-        owner = {"participant": visit.participant or None, "visit": visit.id}
-        owners |= dict.fromkeys((visit.folder_name, *names), owner)
-    nobody = {"participant": None, "visit": None}
-    return [
-        row | (owners.get(row["name"]) or owners.get("/".join(row["name"].split("/")[:2]), nobody))
-        for row in files
-    ]
+            reasons.append(str(error))
+    for folder, reason in index.unreadable.items():
+        if participant is None or same_code(folder.partition("/")[0], folder_name(participant)):
+            reasons.append(reason)
+    if problems is not None:
+        problems += reasons
+    return sorted(visits, key=lambda visit: seconds_of(visit.started), reverse=True)
 
 
 def find_visit(root: Path, visit_id: str) -> Visit:
-    folders = _folders(root, visit_id) if re.match(_ID, visit_id) else []
+    index = read_index(root)
+    if entry := index.with_id(visit_id):
+        return load_visit(root / entry.folder)
+    reasons = (why for folder, why in index.unreadable.items() if folder.endswith(f"/{visit_id}"))
+    raise InputError(next(reasons, f"There is no visit '{visit_id[:64]}' in the data folder."))
+
+
+def with_owners(
+    files: list[dict[str, Any]], root: Path, index: Index | None = None
+) -> list[dict[str, Any]]:
+    """Rows that have a ``name`` in the data folder, each with its ``participant`` and ``visit``."""
+    index = index or read_index(root)
+    owners: dict[str, dict[str, Any]] = {}
+    for visit in (*index.copies, *index.visits):
+        owners[visit.folder] = owner = {"participant": visit.participant or None, "visit": visit.id}
+        for name in (*visit.recordings, *visit.outputs):
+            if name.startswith("../"):
+                owners[name_in_root(visit.folder, name)] = owner
+    nobody = {"participant": None, "visit": None}
+
+    def owner_of(name: str) -> dict[str, Any]:
+        end = name.find("/", name.find("/") + 1)
+        return owners.get(name[:end] if end > 0 else name, nobody)
+
+    return [row | owner_of(row["name"]) for row in files]
+
+
+def present_name(root: Path, name: str) -> str:
+    """What a file is called now that had this name before its visit was given another code."""
+    *folders, file = name.split("/")
+    index = read_index(root)
     if not folders:
-        raise InputError(f"There is no visit '{visit_id[:64]}' in the data folder.")
-    return load_visit(folders[0])
+        own = (each for each in index.visits if file in (*each.recordings, *each.outputs))
+        return next((f"{each.folder}/{file}" for each in own), name)
+    if len(folders) != 2 or (visit := index.with_id(folders[1])) is None:
+        return name
+    prefix = safe_name(visit.participant)
+    with suppress(OSError):
+        for each in sorted(os.listdir(root / visit.folder), key=lambda n: (n != file, -len(n))):
+            if each == file or (
+                each.startswith(f"{prefix}_") and file.endswith(each[len(prefix) :])
+            ):
+                return f"{visit.folder}/{each}"
+    return name
 
 
 def visit_of(recording: Recording) -> Visit | None:
     """The visit that a recording was made in, if it still lies in that visit's data folder."""
     visit_id, parent = recording.meta.get("visit"), recording.path.absolute().parent
-    if not isinstance(visit_id, str):
+    if not is_id(visit_id):
         return None
-    with suppress(InputError, OSError):
-        visit = load_visit(parent) if (parent / MANIFEST).exists() else find_visit(parent, visit_id)
-        return visit if visit.id == visit_id else None
+    beside = [parent / MANIFEST] if (parent / MANIFEST).exists() else []
+    for path in beside or parent.glob(f"*/{visit_id}/{MANIFEST}"):
+        with suppress(InputError, OSError):
+            if (visit := load_visit(path.parent)).id == visit_id:
+                return visit
     return None
+
+
+def with_present_code(recording: Recording) -> Recording:
+    """The recording with the code that its visit has now, whichever its file holds."""
+    visit = visit_of(recording)
+    if visit is None or not visit.participant:
+        return recording
+    return replace(recording, meta={**recording.meta, "subject": visit.participant})

@@ -16,7 +16,7 @@ from service.live.rigs import RigChoice
 from service.web.guard import Access, Guard
 from service.web.review import routes as review
 from service.web.review.hosts import ReviewProcess
-from service.web.routes import commands, history, jobs, pages, rig, signals, visits
+from service.web.routes import commands, files, history, jobs, pages, rig, signals, visits
 from service.web.routes import engine as engine_routes
 from service.web.routes.frames import FrameHub
 from service.workflows.advice import for_browser
@@ -66,7 +66,8 @@ def create_app(
     access = access or Access()
     app = guarded_app(access)
     app.state.engine, app.state.rigs = engine, rigs
-    app.state.review = ReviewProcess(engine.folder.resolve)
+    app.state.review = reviews = ReviewProcess(engine.folder.locate)
+    engine.visit.keeper.closing_reviews = reviews.closing
     hub = FrameHub()
     engine.subscribe(hub.offer)
     engine.on_status("clients", hub.__len__)
@@ -75,6 +76,6 @@ def create_app(
     app.include_router(engine_routes.router)
     app.add_api_websocket_route("/ws/frames", hub.serve)
     app.state.console = ConsoleState(engine)
-    for module in (pages, commands, jobs, rig, signals, visits, history, review):
+    for module in (pages, files, commands, jobs, rig, signals, visits, history, review):
         app.include_router(module.router)
     return app

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from realtime_core.acoustics import is_stray
-from service.study.visit import Visit
+from service.study.manifest import Visit, seconds_of
 
 Json = dict[str, Any]
 
@@ -27,7 +27,7 @@ def history_of(visits: Iterable[Visit]) -> Json:
 
     ``comparable`` says whether a visit's CT has the scale of the latest visit that has one.
     """
-    ordered = sorted(visits, key=lambda visit: visit.started)
+    ordered = sorted(visits, key=lambda visit: seconds_of(visit.started))
     rows = [_row(number, visit) for number, visit in enumerate(ordered, 1)]
     scaled = [row for row in rows if row["ct_by_f0"] or "ct" in row["feedback"]]
     differing: dict[str, list[int]] = defaultdict(list)
@@ -85,7 +85,10 @@ def _row(number: int, visit: Visit) -> Json:
         if (known_s := sum(seconds for seconds, _ in known)) >= LEAST_S:
             ct_by_f0.append([f0_hz, round(sum(s * ct for s, ct in known) / known_s, 3)])
     return {
-        **visit.model_dump(include={"id", "participant", "started", "notes", "ct_scale"}),
+        **visit.model_dump(include={"id", "participant", "started", "notes", "simulated", "rig"}),
+        "ct_scale": visit.ct_scale and visit.ct_scale | {"simulated": visit.simulated},
+        "disposable": visit.is_disposable,
+        "old_code_in": [visit.name_in_root(name) for name in visit.old_code_in],
         "number": number,
         "comparable": True,
         "range_hz": [held_hz[0], held_hz[-1]] if held_hz else None,

@@ -16,8 +16,8 @@ from realtime_core.arrays import Bools, Floats
 from realtime_core.errors import InputError
 from service.pipeline import Processed, run_trial
 from service.pipeline.setup import fingerprint
+from service.study.manifest import load_visit
 from service.study.provenance import provenance_of, provenance_of_all
-from service.study.visit import load_visit
 
 GROUPINGS = ("auto", "one", "file", "folder")
 Given = TypeVar("Given")

@@ -177,7 +177,7 @@ def test_live_clients_get_it_and_a_poor_model_is_not_used_unasked(no_units, tmp_
         )
 
         client.post("/api/jobs/train", json={"files": ["rest.npz"], "quick": True})
-        job = wait_for(lambda: (job := engine.jobs.status())["state"] != "running" and job)
+        job = wait_for(lambda: (job := engine.job_status())["state"] != "running" and job)
         assert "does not beat a constant" in job["result"]["poor"] and engine.model is None
 
         client.put("/api/model", json={"file": job["result"]["file"]})

@@ -23,7 +23,7 @@ from service.live.console.history import VoiceMap
 from service.live.jobs.calibrating import _recent
 from service.pipeline import Setup, run_trial
 from service.pipeline.setup import f0_ranges
-from service.study.visit import load_visit
+from service.study.manifest import load_visit
 from service.workflows.calibration.muscles import pitch_hz
 from tests.service.running import wait_for
 from tests.service.web.console.conftest import browser, client, console  # noqa: F401

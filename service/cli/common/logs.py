@@ -22,9 +22,10 @@ from pathlib import Path
 from typing import TextIO, cast
 
 from realtime_core.errors import InputError
-from service.study.folder import DataFolder, fallback_folders
+from service.study.codes import without_codes
+from service.study.folder import LOG_NAMES, DataFolder, fallback_folders
 
-LOG_NAME = "crico.log"
+LOG_NAME = LOG_NAMES[0]
 MAX_LOG_BYTES = 5_000_000
 _QUEUED_TEXTS = 2000
 _END = b"\0"
@@ -65,6 +66,7 @@ class LogFile:
         self._folder, self._folder_was_made = folder, False
 
     def append(self, text: str) -> None:
+        text = without_codes(text)  # a code may be corrected later, and the log is not rewritten
         try:
             if not self._folder_was_made:  # one that was removed since is not made again
                 self._folder.root.mkdir(parents=True, exist_ok=True)
@@ -78,7 +80,7 @@ class LogFile:
     def _append(path: Path, text: str) -> None:
         with suppress(OSError):
             if path.stat().st_size > MAX_LOG_BYTES:
-                path.replace(path.with_suffix(".old.log"))
+                path.replace(path.with_name(LOG_NAMES[1]))
         with path.open("a", encoding="utf-8", errors="backslashreplace") as file:
             file.write(text)
 

@@ -53,6 +53,7 @@ def _engine_on(rig: Rig, folder: DataFolder, kept: dict[str, Any]) -> Engine:
         folder,
         [(-math.inf, setup)],
         rig_text=rig.text,
+        rig_name=rig.name,
         sync_offset_s=rig.sync_offset_s,
     )
 
@@ -80,13 +81,20 @@ def serve_rigs(
         with publishing(engine, outlets):
             run_service(engine, listener, access, rigs=choice if changeable else None, **options)
 
+    def change_to(wanted: Rig) -> None:
+        nonlocal engine, rig
+        following = _engine_on(wanted, engine.folder, kept)
+        following.visit.carry_on(engine.visit, same_electrodes=wanted.electrodes == rig.electrodes)
+        engine, rig = following, wanted
+        run(engine)
+
     run(engine, **first_run)
     while (wanted := choice.take_wanted()) is not None:
         print_notices([f"Changing to {wanted.path or 'the simulator'}."])
         try:
-            run(engine := _engine_on(wanted, engine.folder, kept))
+            change_to(wanted)
         except InputError as error:
             print_notices([str(error)])
             choice.rig, choice.error = default_rig(), str(error)
-            run(engine := _engine_on(choice.rig, engine.folder, kept))
+            change_to(choice.rig)
     return engine

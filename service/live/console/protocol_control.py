@@ -76,7 +76,7 @@ class ProtocolControl:
             protocol = self._ready(name)
             if why := self.why_no_calibration():
                 raise InputError(why)
-            if engine.jobs.is_running:
+            if engine.is_working:
                 raise InputError("Another job is running. Wait for it, or cancel it.")
             if protocol.duration_s > MAX_SECONDS:
                 raise InputError(

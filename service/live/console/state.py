@@ -18,7 +18,7 @@ from service.live.console.noise import RestNoise
 from service.live.console.protocol_control import ProtocolControl
 from service.pipeline.frame import json_number
 from service.pipeline.voice import UNVOICED
-from service.study.visit import Visit
+from service.study.manifest import Visit
 
 KEPT_EVENTS = 200
 SHOWN_SCORES = 50

@@ -27,14 +27,14 @@ def submit(
     then uses it, unless the result says that it is ``poor``.
     """
     with engine.visit.changing():
-        paths = [engine.folder.resolve(name) for name in files]
+        paths = [engine.folder.locate(name) for name in files]
         context = JobContext.of(engine, paths, tasks, *output)
 
         def keep(result: Json) -> None:
             used = None if result.get("poor") else output[0]
             engine.visit.keep_output(context.visit_id, context.output, used)
 
-        return engine.jobs.submit(kind, function, {"context": context, **options}, keep)
+        return engine.submit(kind, function, {"context": context, **options}, keep)
 
 
 # The analyses are imported by the job's process alone, which keeps the service quick to start.

@@ -1,9 +1,8 @@
 """Calibration and the placement check for the running service, each in another process."""
 
-import tempfile
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -95,7 +94,7 @@ def calibrate_files(
             "targets": targets,
             "live": recent and recent.provenance,
         }
-        return engine.jobs.submit(
+        return engine.submit(
             "calibration",
             _calibrate,
             arguments,
@@ -108,16 +107,20 @@ def calibrate_files(
 def _snapshot(engine: Engine, path: Path, start_s: float, stop_s: float) -> Iterator[None]:
     """The analysed streams as a temporary recording: a pipe would hold up the other threads."""
     streams = [engine.acquisition.streams[feed.info.name] for feed in engine.pipeline.feeds]
-    path.parent.mkdir(mode=0o700)
     try:
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with closing(XdfWriter(path, simulated=engine.simulated)) as writer:
             StreamCopier(writer, start_s).copy(streams, stop_s)
             voice = Setup(f0_range_hz=engine.pipeline.setup.f0_range_hz)
             writer.note("setup", start_s, setup_note(voice))
         yield
+    except OSError as error:
+        raise InputError(
+            f"{_SIGNAL} cannot be written in the data folder: {error.strerror}. Free some space."
+        ) from error
     finally:
-        path.unlink(missing_ok=True)
-        path.parent.rmdir()
+        with suppress(OSError):  # the next start removes it
+            path.unlink()
 
 
 def _recent(engine: Engine, seconds: float) -> _Recent:
@@ -136,7 +139,7 @@ def _recent(engine: Engine, seconds: float) -> _Recent:
                 "This visit has only just begun, and earlier samples are not its own. "
                 "Have the participant do the tasks, then try again."
             )
-    path = Path(tempfile.gettempdir(), f"crico-{uuid.uuid4().hex}", "recent.xdf")
+    path = engine.folder.scratch / f"{uuid.uuid4().hex}.xdf"
     own = engine.visit.provenance
     file = engine.recording_status()["file"] if engine.recorder else ""
     name = f"{stop_s - start_s:.0f} s" + (f" of {Path(file).name}" if file else "")
@@ -174,4 +177,4 @@ def place_recent(engine: Engine, seconds: float) -> dict[str, Any]:
                     visit.update(placement=placement | {"time_s": round(time_s, 3)})
 
         visit.update(placement=None)  # the grid may have been moved since
-        return engine.jobs.submit("placement", _place, arguments, keep, setting=recent.kept)
+        return engine.submit("placement", _place, arguments, keep, setting=recent.kept)

@@ -28,6 +28,8 @@ class RecordingControl:
         self._last: Recorder | None = None
         self._prefix = ""
         """The last recording's folder within the data folder."""
+        self._moved: dict[str, str] = {}
+        """The present names of its files, where a corrected code has changed them."""
         self._for_next_file: list[Outgoing] | None = None
         self._switching, self._adding = threading.RLock(), threading.Lock()
         loop.listeners.append(self._add_message)
@@ -65,6 +67,7 @@ class RecordingControl:
                 inner = folder.root.relative_to(self._root.root).parts
                 with self._adding:
                     self._last, self._prefix = recorder, "".join(f"{part}/" for part in inner)
+                    self._moved = {}
                     held, self._for_next_file = self._for_next_file or [], None
                 for outgoing in held:
                     if outgoing.message.get("time_s", math.inf) >= span_s[0]:
@@ -80,6 +83,11 @@ class RecordingControl:
         with self._switching:
             if self.recorder is None and not self.has_failed:
                 self._last = None
+
+    def follow_move(self, old: str, new: str) -> None:
+        """A finished recording has another name in the data folder."""
+        earlier = {first: new for first, present in self._moved.items() if present == old}
+        self._moved = self._moved | {old: new} | earlier
 
     @contextmanager
     def handing_over(self) -> Iterator[Span | None]:
@@ -110,6 +118,7 @@ class RecordingControl:
             return idle_status(self._root, self._limits)
         status = recorder.status()
         names = [each if os.path.isabs(each) else self._prefix + each for each in status["files"]]
+        names = [self._moved.get(each, each) for each in names]
         return status | {"file": names[-1] if names else None, "files": names}
 
     def _add_message(self, outgoing: Outgoing) -> None:

@@ -126,7 +126,7 @@ class Recorder:
             ) from error
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
-        log.info("Recording into %s", self._paths[0])
+        log.info("A recording began in visit %s", meta.get("visit"))
 
     @property
     def active(self) -> bool:

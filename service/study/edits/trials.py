@@ -10,6 +10,7 @@ from drivers.trials import marked_trials, rejected_trials, trial_event, trial_ma
 from service.study.edits.entries import TrialEdit
 from service.study.edits.journal import Journal
 from service.study.pitch_range import range_in, with_f0_range
+from service.study.visit import with_present_code
 
 _AS_SAVED = ReadOptions()
 _EDITED = "reviewed_trials"
@@ -73,8 +74,9 @@ def other_markers(recording: Recording) -> list[Marker]:
 
 
 def open_as_saved(path: Path, options: ReadOptions, *, listing: bool = False) -> Recording:
-    """``open_recording``, with the pitch range that the options hold."""
-    return with_f0_range(open_recording(path, options, listing=listing), range_in(options))
+    """``open_recording``, with its visit's present code and the options' pitch range."""
+    recording = with_present_code(open_recording(path, options, listing=listing))
+    return with_f0_range(recording, range_in(options))
 
 
 def open_reviewed(

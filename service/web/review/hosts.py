@@ -1,11 +1,13 @@
 """Where a review runs: in the server's process, or in another one beside the live service."""
 
+import gc
 import multiprocessing
 import signal
 import threading
+import time
 import traceback
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,13 +21,15 @@ Ask = Callable[[str, str, dict[str, Any]], bytes]
 """From a recording's name, a method of ``OpenReview`` and its arguments to the answer's JSON."""
 
 _MOST_OPEN = 3
+_REOPENING_S = 3
 _IDLE_S = 600
 """With no page asking for so long, the process ends and frees its memory."""
 
 
 def _review_of(reviews: dict[Path, "OpenReview"], path: Path, *, afresh: bool) -> "OpenReview":
     """A page that is loaded again sees the visit's newest calibration."""
-    from drivers.files import open_recording
+    from drivers.files import ReadOptions
+    from service.study.edits.trials import open_as_saved
     from service.web.review.opened import OpenReview
     from service.workflows.review import Review
 
@@ -36,9 +40,23 @@ def _review_of(reviews: dict[Path, "OpenReview"], path: Path, *, afresh: bool) -
             raise InputError(f"{_MOST_OPEN} recordings are being decoded. Wait for one of them.")
         if len(reviews) >= _MOST_OPEN:
             del reviews[idle[0]]
-        opened = OpenReview(Review(open_recording(path), {}))
+        opened = OpenReview(Review(open_as_saved(path, ReadOptions()), {}))
+        until_s = time.monotonic() + _REOPENING_S
+        while not afresh and opened.work.running and time.monotonic() < until_s:
+            time.sleep(0.02)  # its page is open already, and has sent an edit
     reviews[path] = opened
     return opened
+
+
+def _close(reviews: dict[Path, "OpenReview"], places: Sequence[Path]) -> bool:
+    """Let go of the recordings at or below these places, unless one of them is being worked on."""
+    own = [path for path in reviews if any(map(path.is_relative_to, places))]
+    if any(reviews[path].work.running for path in own):
+        return False
+    for path in own:
+        del reviews[path]
+    gc.collect()  # Windows moves no folder in which a file is mapped
+    return True
 
 
 def _answer_requests(pipe: Any) -> None:
@@ -50,9 +68,14 @@ def _answer_requests(pipe: Any) -> None:
             if not pipe.poll():
                 continue
             path, request, arguments = pipe.recv()
+            if path is None:
+                pipe.send(_close(reviews, arguments))
+                continue
             try:
-                opened = _review_of(reviews, path, afresh=request == "open")
-                answer: bytes | str = opened.answer(request, arguments)
+                afresh = request == "open"
+                answer: bytes | str = _review_of(reviews, path, afresh=afresh).answer(
+                    request, arguments
+                )
             except InputError as error:
                 answer = str(error)
             except Exception as error:
@@ -79,9 +102,28 @@ class ReviewProcess:
             self._running = process, ours
         return self._running[1]
 
+    @contextmanager
+    def closing(self, places: Sequence[Path]) -> Iterator[bool]:
+        """Close the reviews at or below these places, and open none during the block.
+
+        Gives False if one is at work. An open page finds its recording again by its old name.
+        """
+        if not self._lock.acquire(timeout=_REOPENING_S):
+            yield False
+            return
+        try:
+            are_closed = True
+            if self._running is not None and self._running[0].is_alive():
+                with suppress(EOFError, OSError):
+                    self._running[1].send((None, "close", list(places)))
+                    are_closed = self._running[1].recv()
+            yield are_closed
+        finally:
+            self._lock.release()
+
     def __call__(self, name: str, request: str, arguments: dict[str, Any]) -> bytes:
-        path = self._resolve(name)
         with self._lock:
+            path = self._resolve(name)
             try:
                 (pipe := self._pipe()).send((path, request, arguments))
                 answer = pipe.recv()

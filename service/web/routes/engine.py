@@ -2,7 +2,6 @@
 
 import numpy as np
 from fastapi import APIRouter, HTTPException, Response
-from fastapi.responses import FileResponse
 from pydantic import Field
 
 from models.normalization import Targets
@@ -16,7 +15,6 @@ from service.live.jobs.calibrating import (
     place_recent,
 )
 from service.study import fitted
-from service.study.visit import with_owners
 from service.web.routes.common import Body, CurrentEngine, Json, Name
 from service.workflows.advice import for_browser
 
@@ -24,9 +22,6 @@ router = APIRouter(prefix="/api")
 
 _PARTS = ("job", "result", "calibration", "model", "console", "protocol")
 _MESSAGES = ("error", "calibration_error")
-_REPORT_POLICY = (
-    "sandbox allow-downloads; default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-)
 
 
 class RecordingStart(Body):
@@ -120,7 +115,7 @@ def start_calibration(engine: CurrentEngine, body: CalibrationStart | None = Non
     body = body or CalibrationStart.model_validate({})
     options: Json = {"keep_ids": body.keep_ids, "targets": Targets(body.f0_hz)}
     if body.files:
-        paths = [engine.folder.resolve(name) for name in body.files]
+        paths = [engine.folder.locate(name) for name in body.files]
         return calibrate_files(engine, paths, body.tasks, body.preset, **options)
     return calibrate_recent(engine, body.seconds, body.preset, **options)
 
@@ -134,12 +129,12 @@ def start_placement(engine: CurrentEngine, body: PlacementStart | None = None) -
 @router.delete("/job")
 def cancel_job(engine: CurrentEngine) -> Json:
     """End the running calibration, training or report."""
-    engine.jobs.cancel()
+    engine.jobs.cancel(engine.visit.manifest.id)
     return {"ok": True}
 
 
 def _use(engine: Engine, kind: str, name: str | None) -> Json:
-    engine.visit.use(kind, fitted.load(kind, engine.folder.resolve(name)) if name else None, name)
+    engine.visit.use(kind, fitted.load(kind, engine.folder.locate(name)) if name else None, name)
     return engine.status()
 
 
@@ -189,21 +184,3 @@ def exclude_channels(engine: CurrentEngine, body: Channels) -> Json:
     """Leave these grid channels out of decoding and calibration. They are still recorded."""
     engine.visit.exclude_channels(body.channels)
     return engine.status()
-
-
-@router.get("/files")
-def list_files(engine: CurrentEngine) -> Json:
-    """The data folder's files, the newest first, each with its `participant` and `visit`."""
-    return {"files": with_owners(engine.folder.files(), engine.folder.root)}
-
-
-@router.get("/files/{name:path}")
-def get_file(engine: CurrentEngine, name: str) -> FileResponse:
-    """A file of the data folder. A report is shown, with no scripts; all else is downloaded."""
-    path = engine.folder.resolve(name)
-    if not path.is_file():
-        raise HTTPException(404, "There is no such file in the data folder.")
-    if path.suffix.lower() == ".html":
-        headers = {"Content-Security-Policy": _REPORT_POLICY}
-        return FileResponse(path, media_type="text/html", headers=headers)
-    return FileResponse(path, media_type="application/octet-stream", filename=path.name)

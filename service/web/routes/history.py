@@ -16,4 +16,6 @@ def history(
     engine: CurrentEngine, participant: Annotated[str, Query(min_length=1, max_length=64)]
 ) -> Json:
     """Each visit's CT against f0, range and time in target, and `warnings` where scales differ."""
-    return history_of(list_visits(engine.folder.root, participant))
+    problems: list[str] = []
+    found = history_of(list_visits(engine.folder.root, participant, problems))
+    return found | {"warnings": [*problems, *found["warnings"]]}

@@ -11,7 +11,7 @@ from realtime_core.errors import InputError
 from service.live import Engine
 from service.live.rigs import SAVED_FOLDER, RigChoice, check_running_rig
 from service.rig import catalogue, default_rig, load_rig
-from service.rig.saved import find_rig, rig_files, save_rig, settings_of
+from service.rig.saved import find_rig, note_connected, rig_files, save_rig, settings_of
 from service.web.routes.common import Body, CurrentEngine, Json, Name
 
 router = APIRouter(prefix="/api", tags=["set-up"])
@@ -56,7 +56,7 @@ def _listed(name: str, path: Path) -> Json:
 
 @router.get("/rigs")
 def list_rigs(engine: CurrentEngine, choice: Chosen) -> Json:
-    """The rig in use, the saved ones from the newest, and the known amplifiers and grids."""
+    """The rig in use, the saved ones (last connected first), and known amplifiers and grids."""
     return {
         "in_use": settings_of(choice.rig),
         "saved": [_listed(name, path) for name, path in rig_files(_folder(engine)).items()],
@@ -79,9 +79,14 @@ def search_devices(kind: catalogue.Attachment) -> Json:
 
 @router.put("/rig")
 def use_rig(engine: CurrentEngine, choice: Chosen, body: RigName) -> Json:
-    """Start again on another rig. Sockets close, and `rig.changes` in the status then rises."""
+    """Go on with another rig. Sockets close, and `rig.changes` in the status then rises.
+
+    The visit goes on, unless that would mix simulated and real signals.
+    """
     rig = default_rig() if body.name is None else load_rig(find_rig(_folder(engine), body.name))
     choice.ask_for(rig, engine)
+    if rig.name:
+        note_connected(_folder(engine), rig.name)
     return choice.status()
 
 

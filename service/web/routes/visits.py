@@ -3,9 +3,11 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query
+from fastapi.responses import JSONResponse
 from pydantic import Field, StringConstraints
 
-from service.study.visit import list_visits
+from service.study.index import read_index
+from service.study.manifest import seconds_of
 from service.web.routes.common import Body, CurrentEngine, Json
 
 router = APIRouter(prefix="/api", tags=["visits"])
@@ -28,9 +30,30 @@ class VisitChoice(Body):
 @router.get("/visits")
 def visits(
     engine: CurrentEngine, participant: Annotated[str | None, Query(max_length=64)] = None
-) -> Json:
+) -> JSONResponse:
     """The stored visits of everybody or of one participant, the newest first."""
-    return {"visits": [each.summary() for each in list_visits(engine.folder.root, participant)]}
+    index = read_index(engine.folder.root)
+    entries = index.visits if participant is None else index.of(participant)
+    newest = sorted(entries, key=lambda each: seconds_of(each.started), reverse=True)
+    return JSONResponse({"visits": [each.summary() for each in newest]})
+
+
+@router.get("/participants")
+def participants(engine: CurrentEngine) -> Json:
+    """Each participant's `code` and number of `visits`. Codes with one `key` are the same."""
+    found: dict[str, Json] = {}
+    for each in read_index(engine.folder.root).visits:
+        if each.participant:
+            row = {"code": each.participant, "key": each.key, "visits": 0}
+            found.setdefault(each.key, row)["visits"] += 1
+    return {"participants": sorted(found.values(), key=lambda row: str(row["key"]))}
+
+
+@router.delete("/visits/{visit_id}")
+def remove_visit(engine: CurrentEngine, visit_id: str) -> Json:
+    """Delete a simulated visit with its files, or a visit in which nothing was measured."""
+    engine.visit.delete(visit_id)
+    return engine.status()
 
 
 @router.post("/visits")
@@ -49,7 +72,10 @@ def rename_visit(engine: CurrentEngine, body: MendedCode) -> Json:
 
 @router.post("/visit/resume")
 def resume_visit(engine: CurrentEngine, body: VisitChoice | None = None) -> Json:
-    """Go on with a stored visit, with its calibration, edits, notes and progress."""
+    """Go on with a stored visit, with its calibration, edits, notes and progress.
+
+    A visit that needs its rig becomes the `offer`, with `waits`, until that is connected.
+    """
     engine.visit.resume(body.id if body else None)
     return engine.status()
 
@@ -57,5 +83,5 @@ def resume_visit(engine: CurrentEngine, body: VisitChoice | None = None) -> Json
 @router.delete("/visit/offer")
 def decline_offer(engine: CurrentEngine) -> Json:
     """Stop offering the last visit. It can still be resumed from the list."""
-    engine.visit.offer = None
+    engine.visit.decline()
     return engine.status()

@@ -11,7 +11,7 @@ from drivers.files.kinds import RECORDING, kind_of
 from drivers.files.sound.suffixes import SOUND_SUFFIXES, UNREAD_SOUND
 from realtime_core.errors import InputError
 from service.study.edits.journal import FOLDER_SUFFIX
-from service.study.visit import MANIFEST, Visit, load_visit
+from service.study.manifest import MANIFEST, Visit, load_visit, seconds_of
 from service.workflows.reports.tables import tables_of
 
 MARK = "batch.json"
@@ -48,14 +48,23 @@ def find_recordings(folder: Path) -> Found:
             found.skipped[path] = reason
         else:
             found.recordings[path] = visit
+    newest = {each.id: each for each in sorted(visits, key=_preference)}
+    for path, visit in list(found.recordings.items()):
+        if visit and newest[visit.id] is not visit:
+            found.skipped[path] = "in an earlier or second copy of a visit"
+            del found.recordings[path]
     by_place = {path.resolve(): path for path in found.recordings}
-    for visit in visits:
+    for visit in newest.values():
         for path in (visit.folder / name for name in visit.recordings):
             if path.is_file():  # one may lie in the data folder's root, or on a rescue disk
                 found.recordings[by_place.get(path.resolve(), path.resolve())] = visit
             else:
                 found.skipped[path] = f"listed in {MANIFEST}, but not there"
     return found
+
+
+def _preference(visit: Visit) -> tuple[float, int]:
+    return seconds_of(visit.changed), -len(str(visit.folder))
 
 
 def _walk(

@@ -10,7 +10,7 @@ from pathlib import Path
 from drivers.files import ReadOptions, open_recording
 from drivers.text import fold, read_table, safe_name
 from realtime_core.errors import InputError
-from service.study.visit import UNNAMED
+from service.study.codes import UNNAMED, code_key
 from service.workflows.batch.finding import check_count, find_recordings
 
 
@@ -53,19 +53,21 @@ def read_study(
         )
     groups: dict[tuple[str, str], list[Entry]] = {}
     for entry in entries:
-        groups.setdefault((fold(entry.subject), fold(entry.visit)), []).append(entry)
+        groups.setdefault((code_key(entry.subject), fold(entry.visit)), []).append(entry)
     firsts = [members[0] for members in groups.values()]
     subjects: dict[str, str] = {}
     for first in firsts:
-        subjects.setdefault(fold(first.subject), first.subject)
+        subjects.setdefault(code_key(first.subject), first.subject)
     folders = _distinct(
-        f"{safe_name(subjects[fold(each.subject)])}/{safe_name(each.visit)}" for each in firsts
+        f"{safe_name(subjects[code_key(each.subject)])}/{safe_name(each.visit)}" for each in firsts
     )
     visits = []
     for first, folder, members in zip(firsts, folders, groups.values(), strict=True):
         stems = _distinct(safe_name(each.path.stem) for each in members)
         named = (replace(each, stem=stem) for each, stem in zip(members, stems, strict=True))
-        visits.append(StudyVisit(subjects[fold(first.subject)], first.visit, folder, tuple(named)))
+        visits.append(
+            StudyVisit(subjects[code_key(first.subject)], first.visit, folder, tuple(named))
+        )
     return visits
 
 

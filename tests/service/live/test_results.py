@@ -77,7 +77,7 @@ def test_recalibration_keeps_ids_marks_the_model_and_never_stops_the_frames(subj
         with pytest.raises(InputError, match="Another job"):
             calibrate_recent(engine, 14)
         fractions = set()
-        while (job := engine.jobs.status())["state"] == "running":
+        while (job := engine.job_status())["state"] == "running":
             fractions.add(job["fraction"])
             engine.heard.next_frame()
         frame = engine.heard.next_frame(lambda frame: frame["ct"] is not None)

@@ -70,7 +70,7 @@ def test_a_failed_job_says_why_and_changes_nothing(service):
     engine, client = service
     before = engine.calibration
     assert client.post("/api/calibration", json={"files": ["absent.xdf"]}).is_success
-    wait_for(lambda: engine.jobs.status()["state"] != "running")
+    wait_for(lambda: engine.job_status()["state"] != "running")
     assert "absent.xdf" in client.get("/api/status").json()["job"]["error"]
     assert engine.calibration is before
 

@@ -1,7 +1,8 @@
 import pytest
 
 from service.live.console.feedback import Target
-from service.study.visit import list_visits, new_visit, save_visit
+from service.study.manifest import save_visit
+from service.study.visit import list_visits, new_visit
 from service.workflows.history import history_of
 
 

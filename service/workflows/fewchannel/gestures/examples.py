@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.files import ReadOptions, open_recording
+from drivers.files import ReadOptions
 from drivers.recording import Signal
 from drivers.text import Row
 from drivers.trials import marked_trials
@@ -24,6 +24,7 @@ from realtime_core.bipolar import (
     mains_prominence,
 )
 from realtime_core.errors import InputError
+from service.study.edits.trials import open_as_saved
 from service.workflows.fewchannel.inputs import (
     TABLE_SUFFIXES,
     Names,
@@ -110,7 +111,7 @@ def collect(
     paths = list(dict.fromkeys(mark.path for mark in marks))
     rates_hz, prominences, simulated = [], [], False
     for path in paths:
-        recording = open_recording(path, reading)
+        recording = open_as_saved(path, reading)
         signal = surface_emg(recording)
         rate_hz = signal.info.rate_hz
         rates_hz.append(rate_hz)
@@ -126,7 +127,7 @@ def collect(
     marks.sort(key=lambda mark: (order[mark.path], mark.start_s or 0.0))
     for path, own in groupby(marks, lambda mark: mark.path):
         progress(order[path] / len(paths), f"Reading {path.name}")
-        cuts += _cut(surface_emg(open_recording(path, reading)), list(own), band)
+        cuts += _cut(surface_emg(open_as_saved(path, reading)), list(own), band)
     kept = {id(cut.mark) for cut in cuts}
     if lost := [mark.where for mark in marks if id(mark) not in kept]:
         notices.append(f"Examples that are too short or lost samples were left out: {some(lost)}.")
@@ -174,7 +175,7 @@ def _rows(
             subject = filled(row, "subject") if "subject" in row else ""
             yield path, *times, filled(row, "label"), subject, row.where
         return
-    recording = open_recording(source, reading)
+    recording = open_as_saved(source, reading)
     trials = marked_trials(recording)
     if not trials:
         raise InputError(

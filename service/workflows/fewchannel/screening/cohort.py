@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from drivers.files import ReadOptions, open_recording
+from drivers.files import ReadOptions
 from drivers.recording import Recording
 from drivers.text import fold, read_table
 from drivers.trials import marked_trials
@@ -17,6 +17,7 @@ from realtime_core.arrays import Floats, Progress
 from realtime_core.bipolar import HeartbeatMethod, high_edge_hz
 from realtime_core.errors import InputError
 from service.processes import parallel_map
+from service.study.edits.trials import open_as_saved
 from service.workflows.fewchannel.inputs import (
     TABLE_SUFFIXES,
     Names,
@@ -116,7 +117,7 @@ def source_entries(
         if chosen := [each for each in entries if task is None or fold(each.task) == fold(task)]:
             return chosen
         raise InputError(f"{source} has no row of --task {task}. Name one of its tasks.")
-    recording = open_recording(source, reading)
+    recording = open_as_saved(source, reading)
     marked = dict.fromkeys(map(Names(), (trial.task for trial in marked_trials(recording))))
     tasks = [task] if task else list(marked) or [str(recording.meta.get("task", source.stem))]
     subject = str(recording.meta.get("subject") or source.stem)
@@ -141,7 +142,7 @@ def read_cohort(
 ) -> Cohort:
     rates_hz, simulated = {}, False
     for path in dict.fromkeys(entry.path for entry in entries):
-        recording = open_recording(path, extraction.reading)
+        recording = open_as_saved(path, extraction.reading)
         rates_hz[path] = surface_emg(recording).info.rate_hz
         simulated |= recording.simulated
         notices += recording.notices
@@ -201,7 +202,7 @@ def _described(
 
 
 def _describe(entry: CohortEntry, extraction: Extraction, high_hz: float) -> Described:
-    recording = open_recording(entry.path, extraction.reading)
+    recording = open_as_saved(entry.path, extraction.reading)
     signal = surface_emg(recording)
     results = []
     for start_s, stop_s in _spans_s(recording, entry.task):

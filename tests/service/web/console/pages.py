@@ -69,10 +69,10 @@ def go(page, view):
 def finish_job(page, engine, kind):
     def ended():
         page.wait_for_timeout(300)
-        return (job := engine.jobs.status()) and job["kind"] == kind and job["state"] != "running"
+        return (job := engine.job_status()) and job["kind"] == kind and job["state"] != "running"
 
     wait_for(ended, PATIENCE_MS / 1000)
-    assert engine.jobs.status()["error"] is None
+    assert engine.job_status()["error"] is None
 
 
 def set_up_emulator(page, port, rate_hz):

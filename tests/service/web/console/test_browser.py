@@ -122,7 +122,7 @@ def calibrate_and_record(page, screen, engine):
     go(page, "calibrate")
     page.click("#calibrate")
     expect(screen.locator("#words")).to_have_text("Haga a_high")
-    wait_for(lambda: (engine.jobs.status() or {}).get("kind") == "calibration")
+    wait_for(lambda: (engine.job_status() or {}).get("kind") == "calibration")
     wait_for(lambda: engine.recorder is None)
     record_protocol(page, screen)
     recording = open_recording(engine.folder.root / engine.recording_status()["file"])

@@ -87,7 +87,7 @@ def test_a_cued_calibration_that_is_cut_short_starts_no_job_and_closes_its_recor
         assert "No protocol" in refusal(client.post("/api/protocol/pause"))
         cut()
         wait_for(lambda: not client.engine.recording_status()["active"])
-        assert client.engine.jobs.status() is None
+        assert client.engine.job_status() is None
         return state(client)["protocol"]["calibration_error"]
 
     assert cut_short(lambda: client.post("/api/protocol/end")) == ""

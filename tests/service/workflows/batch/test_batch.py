@@ -14,7 +14,8 @@ import soundfile
 
 from drivers.simulator import simulate
 from service import __version__
-from service.study.visit import new_visit, save_visit
+from service.study.manifest import save_visit
+from service.study.visit import new_visit
 from service.workflows.batch import BatchSettings, run_study, workers
 from tests.service.running import wait_for
 from tests.service.workflows.reports.reading import Report

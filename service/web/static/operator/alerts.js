@@ -3,6 +3,7 @@
 import { $, changed, h, render, setText } from "../shared/dom.js";
 import { isLate } from "../shared/link.js";
 import { capital, counted, dayAndTime, fixed } from "./format.js";
+import { resumeVisit } from "./panels/visit.js";
 import { announce, command, service, watch } from "./service.js";
 import { connect, rigs } from "./setup/rigs.js";
 
@@ -21,7 +22,7 @@ const ACTIONS = {
     announce();
   },
   connect,
-  resume: () => command("POST", "/api/visit/resume", {}),
+  resume: resumeVisit,
   decline: () => command("DELETE", "/api/visit/offer"),
   unload: (kind) => command("PUT", `/api/${kind}`, { file: null }),
 };
@@ -45,8 +46,8 @@ function* deviceAlerts({ alarms, devices, latency_ms, recording, voice_alerts })
     if (state === "ended") yield ["idle", `${capital(name)} has ended.`];
     else if (state === "connecting")
       yield ["warn", message ? `${said} Still trying.` : `${capital(name)} is not connected yet.`];
-    else if (state !== "streaming")
-      yield ["bad", `${said} Check its cable and power; crico reconnects by itself.`];
+    else if (state === "silent") yield ["bad", `${said} Check its cable and power; crico reconnects by itself.`];
+    else if (state !== "streaming") yield ["bad", `${said} crico reconnects by itself.`];
     if (details.warning) yield ["warn", `${capital(name)}: ${details.warning}`];
   }
   for (const text of voice_alerts) yield ["warn", text];
@@ -59,17 +60,24 @@ function* deviceAlerts({ alarms, devices, latency_ms, recording, voice_alerts })
 /** The saved rig and the last visit are offered, in that order, and never taken up unasked. */
 function* offers({ rig, visit }, view) {
   if (view === "setup") return;
+  const { offer } = visit;
+  const saved = rigs.saved.find((each) => each.settings)?.name;
+  const take = saved ? [`Connect “${saved}”`, "connect", saved] : ["Set up your devices", "setup"];
   if (rig?.error) yield ["bad", `The rig did not start. ${rig.error}`, ["Set-up", "setup"]];
-  else if (rig && !rig.name && !isDismissed("rig")) {
-    const saved = rigs.saved.find((each) => each.settings)?.name;
-    const take = saved ? [`Connect “${saved}”`, "connect", saved] : ["Set up your devices", "setup"];
+  else if (rig && !rig.name && !isDismissed("rig") && !offer?.waits)
     yield ["idle", "No device is connected, so these signals are simulated.", take, ["Hide", "dismiss", "rig"]];
-  }
-  if (visit?.offer && !visit.recordings.length) {
-    const { participant, started } = visit.offer;
-    const whose = participant ? `${participant}’s visit` : "The visit";
-    const text = `${whose} of ${dayAndTime(started)} can be resumed, if the electrodes are still in place.`;
-    yield ["idle", text, ["Resume", "resume"], ["No", "decline"]];
+  if (!offer) return;
+  const whose = `${offer.participant ? `${offer.participant}’s visit` : "The visit"} of ${dayAndTime(offer.started)}`;
+  if (offer.waits)
+    yield ["warn", `${whose} goes on as soon as its rig is connected. These signals are not part of it.`, take, ["Do not resume", "decline"]];
+  else if (!visit.recordings.length)
+    yield ["idle", `${whose} can be resumed, if the electrodes are still in place.`, ["Resume", "resume", offer.id], ["No", "decline"]];
+}
+
+function* visitAlerts({ visit }) {
+  for (const text of visit.warnings) {
+    const key = `${visit.id} ${text}`;
+    if (!isDismissed(key)) yield ["warn", text, ["Hide", "dismiss", key]];
   }
 }
 
@@ -145,7 +153,7 @@ function alertRow([state, text, ...actions], view) {
 export function showAlerts(status) {
   const view = location.hash.slice(1);
   const alerts = service.online
-    ? [deviceAlerts, jobAlerts, estimateAlerts, offers].flatMap((each) => [...each(status, view)])
+    ? [deviceAlerts, visitAlerts, jobAlerts, estimateAlerts, offers].flatMap((each) => [...each(status, view)])
     : [connectionAlert()];
   render($("alerts"), [view, alerts], () => alerts.map((alert) => alertRow(alert, view)));
 }

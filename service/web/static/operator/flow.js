@@ -28,7 +28,7 @@ function show(view) {
 
 /** Each step's progress, judged from the service's state alone; null for one that does not apply. */
 function progressOf(status) {
-  const { devices, channels, calibration, model, placement, ct_source, recording, job } = status;
+  const { devices, channels, calibration, model, placement, ct_source, recording, visit } = status;
   const { noise, feedback } = status.console;
   const gridless = isGridless(status);
   const [estimates, wired] = [calibration?.surface.verdict === "seen", mainStream(status, "iemg")];
@@ -44,7 +44,7 @@ function progressOf(status) {
     calibrate: gridless ? null : done(estimates || (calibration?.ct_units && (wired || model))),
     train: wired || model ? done(model && !model.outdated && !model.poor) : null,
     monitor: done(feedback.scores.length || (gridless && recorded)),
-    report: done(job?.kind === "report" && job.state === "done"),
+    report: done(visit.reports.length),
   };
 }
 

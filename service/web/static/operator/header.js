@@ -35,16 +35,22 @@ export function showOrigin(status) {
   setText($("origin"), names[origin]);
 }
 
+let shownJob = null;
+
 function showJob(job) {
   const running = job?.state === "running";
   const [doing, done] = JOBS[job?.kind] ?? [capital(job?.kind ?? ""), "Done."];
-  const wasRunning = !$("job").hidden;
+  const wasRunning = shownJob === job?.number;
+  shownJob = running ? job.number : null;
   $("job").hidden = !running;
   if (running) {
     setText($("job-title"), doing);
     setText($("job-words"), `${percent(job.fraction)} · ${job.step}`);
     setBar($("job-bar"), job.fraction);
-  } else if (wasRunning && job?.state === "done") tell(done, "good");
+  } else {
+    for (const id of ["job-title", "job-words"]) setText($(id), "");
+    if (wasRunning && job.state === "done" && !job.result?.poor) tell(done, "good");
+  }
 }
 
 watch((status) => {

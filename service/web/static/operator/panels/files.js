@@ -4,19 +4,32 @@ import { changed, h, render } from "../../shared/dom.js";
 import { baseName, bytes, dayAndTime } from "../format.js";
 import { announce, command, request, service, tell, watch } from "../service.js";
 
-export const folder = { files: [] };
+/** The participant's own files and those of no visit, unless `everybodys`. `fetched` rises with each change. */
+export const folder = { files: [], everybodys: false, fetched: 0 };
+
+let asked = 0;
 
 async function fetchFiles() {
-  Object.assign(folder, await request("GET", "/api/files").catch(() => ({})));
+  const number = ++asked;
+  const answer = await request("GET", `/api/files?own=${!folder.everybodys}`).catch(() => null);
+  if (answer && number === asked) Object.assign(folder, answer, { fetched: folder.fetched + 1 });
   announce();
+}
+
+export function showEverybodys(everybodys) {
+  folder.everybodys = everybodys;
+  fetchFiles();
 }
 
 // Listing a folder is not free, so it is done when something may have been added.
 watch(({ recording, job, visit }) => {
+  if (changed(fetchFiles, visit.id)) Object.assign(folder, { files: [], everybodys: false, fetched: folder.fetched + 1 });
   if (
     changed(folder, [
       visit.id,
       visit.participant,
+      visit.folder,
+      visit.recordings,
       recording.active,
       recording.files,
       job?.number,
@@ -61,6 +74,8 @@ export const fileLink = (name, words = baseName(name)) =>
 const describe = (file) =>
   file.participant ? `${file.participant}, ${dayAndTime(file.modified)}` : baseName(file.name);
 
+const OTHERS = "/";
+
 /** Fill `box` with a list of the stored files of a kind, and a button that puts one to use. */
 export function fileLoader(box, kind, noun) {
   const select = h("select", { "aria-label": `Stored ${noun}` });
@@ -70,14 +85,17 @@ export function fileLoader(box, kind, noun) {
     "Load",
   );
   box.append(select, button);
+  select.onchange = () => {
+    button.disabled = [OTHERS, ""].includes(select.value);
+    if (select.value === OTHERS) showEverybodys(true);
+  };
   watch(() => {
-    const choices = ofKind(kind).map((file) => [file.name, describe(file)]);
-    select.disabled = button.disabled = !choices.length;
-    render(select, choices, () =>
-      (choices.length ? choices : [["", `No stored ${noun}`]]).map(([value, words]) =>
-        h("option", { value, title: value }, words),
-      ),
-    );
+    if (!changed(box, folder.fetched)) return;
+    const stored = ofKind(kind).map((file) => [file.name, describe(file)]);
+    const choices = stored.length ? stored : [["", `No stored ${noun}`]];
+    if (!folder.everybodys) choices.push([OTHERS, "Other participants’…"]);
+    render(select, choices, () => choices.map(([value, words]) => h("option", { value, title: value }, words)));
+    button.disabled = [OTHERS, ""].includes(select.value);
   });
 }
 
@@ -100,7 +118,8 @@ export function trialPicker(box) {
   list.onchange = () => (own = ticked());
 
   watch(({ recording, visit }) => {
-    if (changed(box, visit.id)) own = null;
+    if (changed(box, [visit.id, visit.folder])) own = null;
+    if (!changed(tasks, [folder.fetched, recording.files, recording.active])) return;
     // A file that was copied into the data folder is nobody's, and may be wanted.
     const recordings = ofKind("recording").filter((file) => isOfThisVisit(file) || !file.visit);
     const latest = recordings.find(isOfThisVisit)?.name;

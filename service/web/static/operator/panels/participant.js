@@ -1,8 +1,7 @@
 // The participant's language, pitch range and notes, markers, and the tabs of the side desk.
 
 import { $, changed, h, render } from "../../shared/dom.js";
-import { clock } from "../format.js";
-import { live } from "../frames.js";
+import { timeOfDay } from "../format.js";
 import { command, service, watch } from "../service.js";
 
 const SAVE_AFTER_MS = 500;
@@ -90,13 +89,7 @@ watch((status) => {
   tabOf("feedback").classList.toggle("running", feedback.scoring);
   const token = status.viewer_token ? `?token=${encodeURIComponent(status.viewer_token)}` : "";
   if (changed($("participant-link"), token)) $("participant-link").href = `/participant${token}`;
-  const markers = live.events
-    .filter((event) => event.type === "marker")
-    .slice(-50)
-    .reverse();
-  render($("markers"), markers, () =>
-    markers.map(({ time_s, text }) =>
-      h("li", {}, h("span", { className: "hint" }, clock(time_s)), readable(text)),
-    ),
+  render($("markers"), status.visit.markers, (markers) =>
+    markers.toReversed().map(({ at, text }) => h("li", {}, h("span", { className: "hint" }, timeOfDay(at)), readable(text))),
   );
 });

@@ -1,11 +1,9 @@
-// Whose visit this is: the first code, the next participant or visit, and correcting a typing error.
+// Whose visit this is: the first code, the next participant or visit, resuming, and correcting a code.
 
-import { $, changed, h, render, setText } from "../../shared/dom.js";
+import { $, changed, h, setText } from "../../shared/dom.js";
 import { counted, dayAndTime } from "../format.js";
-import { announce, command, request, service, watch } from "../service.js";
-
-/** Every stored visit, the newest first. */
-export const stored = { visits: [] };
+import { command, request, service, watch } from "../service.js";
+import { connect, rigs } from "../setup/rigs.js";
 
 const PURPOSES = {
   participant: ["New participant", "Begin visit", "/api/visits"],
@@ -14,40 +12,61 @@ const PURPOSES = {
 };
 let purpose = null;
 
-export const knownCodes = () => [...new Set(stored.visits.map((each) => each.participant).filter(Boolean))];
-const visitsOf = (code) => stored.visits.filter((each) => each.participant === code);
+/** Each stored participant's code, once. */
+export const fetchCodes = async () =>
+  (await request("GET", "/api/participants").catch(() => ({ participants: [] }))).participants.map((each) => each.code);
 
-async function fetchVisits() {
-  Object.assign(stored, await request("GET", "/api/visits").catch(() => ({})));
-  announce();
+/** Go on with a stored visit, and connect its rig if that is needed and is a saved one. */
+export async function resumeVisit(id) {
+  if (!(await command("POST", "/api/visit/resume", { id }))) return false;
+  const { offer } = service.status.visit;
+  if (offer?.waits && rigs.saved.some((each) => each.name === offer.rig)) await connect(offer.rig);
+  return true;
 }
 
-function codeHint(code) {
+function codeHint(code, stored) {
   const { visit, recording } = service.status;
-  const earlier = visitsOf(code).length;
-  const alike = knownCodes().find((each) => each !== code && each.toLowerCase() === code.toLowerCase());
-  const known = earlier ? `${code} already has ${counted(earlier, "visit")}. ` : alike ? `Did you mean ${alike}? ` : "";
-  if (purpose === "rename") {
-    const joins = code === visit.participant ? "" : known;
-    return `${joins}This visit keeps its calibration and recordings. For another person, use New participant.`;
-  }
+  const earlier = stored.filter((each) => purpose !== "rename" || each.id !== visit.id);
+  const spelt = earlier[0]?.participant;
+  const same = spelt === code ? "" : `That is the same code as ${spelt}. `;
+  const known = spelt ? `${same}${spelt} already has ${counted(earlier.length, "visit")}. ` : "";
+  if (purpose === "rename")
+    return `${known}This visit keeps its calibration and recordings. For another person, use New participant.`;
   const ends = recording.active ? " The running recording is closed, and another begins." : "";
   return `${known}The visit starts clean, with no calibration or notes. The present one stays in History.${ends}`;
 }
 
-const showHint = () => setText($("code-hint"), codeHint($("code").value.trim()));
+async function showHint() {
+  const code = $("code").value.trim();
+  const path = `/api/visits?participant=${encodeURIComponent(code)}`;
+  const answer = code && (await request("GET", path).catch(() => null));
+  if (code === $("code").value.trim() && $("code-dialog").open)
+    setText($("code-hint"), codeHint(code, answer?.visits ?? []));
+}
 
 export function askForCode(why, code = "") {
   purpose = why;
   setText($("code-title"), PURPOSES[why][0]);
   setText($("code-go"), PURPOSES[why][1]);
+  setText($("code-hint"), codeHint(code, []));
   $("code").value = code;
-  showHint();
   $("code-dialog").showModal();
+  $("code").select();
+  showHint();
+}
+
+// Other participants' codes are on the page only while a code is being typed.
+for (const field of [$("code"), $("subject")]) {
+  field.onfocus = async () => {
+    const codes = await fetchCodes();
+    if (document.activeElement === field) $("known-codes").replaceChildren(...codes.map((value) => h("option", { value })));
+  };
+  field.onblur = () => $("known-codes").replaceChildren();
 }
 
 $("code").oninput = showHint;
 $("code-cancel").onclick = () => $("code-dialog").close();
+$("code-dialog").onclose = () => setText($("code-hint"), "");
 $("code-form").onsubmit = async (event) => {
   event.preventDefault();
   const participant = $("code").value.trim();
@@ -65,11 +84,10 @@ $("new-visit").onclick = () => askForCode("visit", service.status.visit.particip
 $("visit-rename").onclick = () => askForCode("rename", service.status.visit.participant);
 
 watch(({ visit }) => {
-  if (changed(stored, [visit.id, visit.participant, service.online])) fetchVisits();
+  if (!changed($("visit"), [visit.id, visit.participant, visit.number, visit.simulated])) return;
   $("first-code").hidden = Boolean(visit.participant);
   $("visit").hidden = !visit.participant;
   setText($("visit-code"), visit.participant);
-  const earlier = visitsOf(visit.participant).filter((each) => each.started < visit.started).length;
-  setText($("visit-started"), `Visit ${earlier + 1}, begun ${dayAndTime(visit.started)}`);
-  render($("known-codes"), knownCodes(), (codes) => codes.map((value) => h("option", { value })));
+  const kind = visit.simulated ? ", simulated" : "";
+  setText($("visit-started"), `Visit ${visit.number}${kind}, begun ${dayAndTime(visit.started)}`);
 });

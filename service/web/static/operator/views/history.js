@@ -7,7 +7,7 @@ import { paintCtByPitch, paintRanges, paintTimeInTarget } from "../charts/histor
 import { capital, counted, dayAndTime, fixed, percent } from "../format.js";
 import { table } from "../panels/facts.js";
 import { fileLink, reviewLinks } from "../panels/files.js";
-import { askForCode, knownCodes } from "../panels/visit.js";
+import { askForCode, fetchCodes, resumeVisit } from "../panels/visit.js";
 import { announce, command, request, service, watch } from "../service.js";
 
 const REFRESH_S = 5;
@@ -15,6 +15,7 @@ const NONE = { visits: [], warnings: [] };
 const SOURCES = { surface: "Surface EMG", model: "Trained model" };
 
 let code = "";
+let codes = [];
 let history = NONE;
 
 const redraws = Object.entries({ ct: paintCtByPitch, range: paintRanges, target: paintTimeInTarget }).map(
@@ -34,7 +35,18 @@ async function fetchHistory(asked) {
 
 async function resume({ id, participant, started }) {
   const question = `Resume ${participant}’s visit of ${dayAndTime(started)}? Its calibration holds only if the electrodes have stayed in place. Otherwise, begin a new visit.`;
-  if (confirm(question) && (await command("POST", "/api/visit/resume", { id }))) location.hash = "monitor";
+  if (confirm(question) && (await resumeVisit(id))) location.hash = "monitor";
+}
+
+async function remove({ id, number, simulated }) {
+  const what = simulated ? "It is simulated. Its files and notes go with it" : "Nothing was measured in it. Its notes go with it";
+  if (!confirm(`Delete visit ${number}? ${what}, and cannot be brought back.`)) return;
+  if (await command("DELETE", `/api/visits/${encodeURIComponent(id)}`)) await Promise.all([fetchHistory(code), listCodes()]);
+}
+
+async function listCodes() {
+  codes = await fetchCodes();
+  announce();
 }
 
 const hint = (text) => h("p", { className: "hint" }, text);
@@ -48,12 +60,12 @@ function rangeCell(rangeHz) {
   ];
 }
 
-function scaleCell({ ct_scale: scale, comparable, simulated }) {
+function scaleCell({ ct_scale: scale, comparable }) {
   if (!scale) return "–";
   const words = scale.target_hz ? `1 at ${fixed(scale.target_hz)} Hz` : "Not scaled at a pitch";
   return [
     h("p", comparable ? {} : { "data-state": "warn" }, words),
-    hint([SOURCES[scale.source], simulated && "simulated"].filter(Boolean).join(", ")),
+    hint(SOURCES[scale.source] ?? ""),
   ];
 }
 
@@ -65,16 +77,17 @@ function feedbackCell(feedback) {
   return Object.keys(feedback).length ? Object.values(feedback).map(each) : "–";
 }
 
-function filesCell({ recordings, reports }) {
+function filesCell({ recordings, reports, old_code_in }) {
   if (!recordings.length && !reports.length) return "–";
   const counts = [counted(recordings.length, "recording"), reports.length && counted(reports.length, "report")];
-  const row = (name, links) => h("li", {}, h("div", {}, fileLink(name)), links);
+  const row = (name, links) =>
+    h("li", {}, h("div", {}, fileLink(name), old_code_in.includes(name) && hint("Stored with the code from before the correction")), links);
   const rows = [...reports.map((name) => row(name)), ...recordings.map((name) => row(name, reviewLinks(name)))];
   return h("details", {}, h("summary", {}, counts.filter(Boolean).join(", ")), h("ul", { className: "files" }, rows));
 }
 
 const visitRow = (visit) => [
-  [h("b", {}, `Visit ${visit.number}`), hint(dayAndTime(visit.started))],
+  [h("b", {}, `Visit ${visit.number}`), hint(dayAndTime(visit.started)), visit.simulated && h("p", { "data-state": "warn" }, "Simulated")],
   rangeCell(visit.range_hz),
   scaleCell(visit),
   feedbackCell(visit.feedback),
@@ -82,7 +95,12 @@ const visitRow = (visit) => [
   filesCell(visit),
   visit.id === service.status.visit.id
     ? hint("Under way")
-    : h("button", { className: "small", onclick: () => resume(visit) }, "Resume"),
+    : h(
+        "div",
+        { className: "row wrap" },
+        h("button", { className: "small", onclick: () => resume(visit) }, "Resume"),
+        visit.disposable && h("button", { className: "small", onclick: () => remove(visit) }, "Delete"),
+      ),
 ];
 
 function visitTable({ visits }) {
@@ -94,18 +112,19 @@ $("history-code").onchange = ({ target }) => {
   choose(target.value);
   announce();
 };
-$("history-new").onclick = () => askForCode("participant", code);
+$("history-new").onclick = () => askForCode("visit", code);
 
 watch(({ visit, time_s }) => {
   const shown = !$("view-history").hidden;
-  const codes = [...new Set([visit.participant, ...knownCodes()])].filter(Boolean);
-  if (changed($("history-card"), [shown, visit.participant]) || !codes.includes(code)) choose(codes[0] ?? "");
-  const isDue = changed($("history-charts"), [shown, code, visit.id, Math.floor(time_s / REFRESH_S)]);
-  if (!shown) return;
-  if (isDue && code) fetchHistory(code);
-  render($("history-code"), [codes, code], () =>
-    codes.toSorted().map((value) => h("option", { value, selected: value === code }, value)),
-  );
+  // While it is not shown it holds nothing, so nobody's history waits behind the next participant's steps.
+  if (changed($("history-card"), [shown, visit.id, visit.participant])) {
+    [code, codes, history] = [shown ? visit.participant : "", [], NONE];
+    if (shown) listCodes();
+  }
+  const offered = [...new Set([code, ...codes])].filter(Boolean).toSorted();
+  if (!code) choose(offered[0] ?? "");
+  if (changed($("history-charts"), [code, visit.id, Math.floor(time_s / REFRESH_S)]) && code) fetchHistory(code);
+  render($("history-code"), [offered, code], () => offered.map((value) => h("option", { value, selected: value === code }, value)));
   $("history-empty").hidden = Boolean(code);
   for (const id of ["code", "new", "charts", "key"]) $(`history-${id}`).hidden = !code;
   render($("history-warnings"), history.warnings, (texts) => texts.map((text) => h("p", { "data-state": "warn" }, text)));

@@ -1,17 +1,17 @@
 // Report: make one, and open or download the visit's files.
 
-import { $, h, render } from "../../shared/dom.js";
+import { $, changed, h, render } from "../../shared/dom.js";
 import { bytes, dayAndTime } from "../format.js";
 import { noteList } from "../panels/facts.js";
-import { fileLink, folder, isOfThisVisit, reviewLinks, trialPicker } from "../panels/files.js";
-import { announce, watch } from "../service.js";
+import { fileLink, folder, isOfThisVisit, reviewLinks, showEverybodys, trialPicker } from "../panels/files.js";
+import { watch } from "../service.js";
 
 const MOST_SHOWN = 300;
 
 const startOnTrials = trialPicker($("report-trials"));
 $("report").onclick = () => startOnTrials("/api/jobs/report");
 
-$("files-all").onchange = announce;
+$("files-all").onchange = ({ target }) => showEverybodys(target.checked);
 
 const facts = ({ kind, participant, bytes: size, modified }) => [
   participant,
@@ -37,12 +37,16 @@ function fileTable(files) {
   return h("ul", { className: "files" }, files.map(row).map(([name, links]) => h("li", {}, h("div", {}, name), links)));
 }
 
-watch(({ job }) => {
-  if ($("view-report").hidden) return;
+watch(({ job, visit }) => {
   $("report").disabled = job?.state === "running";
-  const made = job?.kind === "report" && job.result?.file;
+  const made = visit.reports.at(-1);
   render($("report-made"), made, () => made && fileLink(made, "Open the report ↗"));
-  render($("report-notes"), made ? job.result.notices : [], noteList);
+  render($("report-notes"), (job?.kind === "report" && job.result?.notices) || [], noteList);
   const wanted = (file) => file.kind !== "visit" && ($("files-all").checked || isOfThisVisit(file));
-  render($("files"), folder.files.filter(wanted).slice(0, MOST_SHOWN), fileTable);
+  if (changed($("files-all"), [folder.fetched, $("files-all").checked, visit.id])) {
+    const files = folder.files.filter(wanted);
+    const more = files.length - MOST_SHOWN;
+    const rest = more > 0 && h("p", { className: "hint" }, `And ${more} older files. History has each participant’s.`);
+    render($("files"), [files.slice(0, MOST_SHOWN), more], ([shown]) => [fileTable(shown), rest]);
+  }
 });

@@ -3,8 +3,8 @@
 import json
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -104,7 +104,7 @@ def write_bids(
         check_output(path, force=force)
     bdf = any(signal.info.dtype != "int16" for signal in trial.recording.signals)
     data = paths.pop("emg.bdf" if bdf else "emg.edf")
-    with ExitStack() as stack:
+    with _removing_new_folders(folder, table.parent), ExitStack() as stack:
         temporary = stack.enter_context(writing(data, force=force))
         streams, _ = write_edf(temporary, trial, bdf=bdf, progress=progress)
         sidecars = _sidecars(trial, streams, task, version)
@@ -143,6 +143,19 @@ def write_bids(
     return data
 
 
+@contextmanager
+def _removing_new_folders(*folders: Path) -> Iterator[None]:
+    """If the block fails or is cancelled, remove the empty folders that it made towards these."""
+    new = {each for folder in folders for each in (folder, *folder.parents) if not each.exists()}
+    try:
+        yield
+    except BaseException:
+        for folder in sorted(new, reverse=True):
+            with suppress(OSError):
+                folder.rmdir()
+        raise
+
+
 def _runs(folder: Path, of_task: str) -> dict[int, str]:
     """The task's numbered runs, each with its number as the dataset writes it."""
     names = (path.name for path in folder.glob(f"{of_task}_run-*_emg.?df"))
@@ -177,7 +190,7 @@ def discharge_table(data: Path) -> Path:
 
 
 def _derivative(trial: Trial, results: Results, data: Path) -> dict[str, str]:
-    """The table of discharges and its sidecar. Units that were dropped are left out."""
+    """The table of discharges and its sidecar."""
     grids = grid_signals(trial.recording)
     excerpt, rows = Excerpt.of(grids[0], trial), []
     for index, unit in enumerate(results.units):
@@ -197,7 +210,7 @@ def _derivative(trial: Trial, results: Results, data: Path) -> dict[str, str]:
                 by,
             )
             for sample, by in zip(samples.tolist(), edited.tolist(), strict=True)
-            if 0 <= sample < len(excerpt) and not unit.get("dropped")
+            if 0 <= sample < len(excerpt)
         ]
     described = {name: {"Description": text} for name, text in _DISCHARGE_COLUMNS.items()}
     return {

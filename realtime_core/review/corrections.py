@@ -1,5 +1,6 @@
 """A unit's discharges as the decoder found them and as a reviewer has corrected them."""
 
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -50,6 +51,16 @@ class CorrectedUnit:
     reviewed: bool = False
     split_from: int | None = None
     merged_into: int | None = None
+    by_hand: Mapping[int, int] = field(default_factory=dict)
+    """1 for each sample that was added and -1 for each deleted, leaving out moves between units."""
+
+    @property
+    def n_added(self) -> int:
+        return sum(change > 0 for change in self.by_hand.values())
+
+    @property
+    def n_deleted(self) -> int:
+        return len(self.by_hand) - self.n_added
 
     @property
     def tolerance(self) -> float:
@@ -84,35 +95,6 @@ class CorrectedUnit:
         """Whether its doubts are still of interest."""
         return self.is_in_use and not self.reviewed
 
-    def adding(self, samples: Ints) -> "CorrectedUnit":
-        """With these discharges. One that was removed before counts as the decoder's again."""
-        return replace(
-            self,
-            added=np.union1d(self.added, np.setdiff1d(samples, self.removed)),
-            confirmed=np.union1d(self.confirmed, np.intersect1d(samples, self.removed)),
-            removed=np.setdiff1d(self.removed, samples),
-            declined=np.setdiff1d(self.declined, samples),
-        )
-
-    def deleting(self, samples: Ints) -> "CorrectedUnit":
-        return replace(
-            self,
-            added=np.setdiff1d(self.added, samples),
-            confirmed=np.setdiff1d(self.confirmed, samples),
-            removed=np.union1d(self.removed, np.setdiff1d(samples, self.added)),
-            declined=np.union1d(self.declined, np.intersect1d(samples, self.added)),
-        )
-
-    def confirming(self, samples: Ints) -> "CorrectedUnit":
-        """With these of its discharges known to be right."""
-        return replace(
-            self, confirmed=np.union1d(self.confirmed, np.setdiff1d(samples, self.added))
-        )
-
-    def declining(self, samples: Ints) -> "CorrectedUnit":
-        """With these instants known to hold no discharge."""
-        return replace(self, declined=np.union1d(self.declined, samples))
-
     def between(self, start: float, stop: float) -> "CorrectedUnit":
         """With only the samples from ``start`` to ``stop``."""
         trains = {"automatic": np.setdiff1d(self.train, np.r_[self.added, self.confirmed])}
@@ -120,6 +102,73 @@ class CorrectedUnit:
         cut: dict[str, Any] = {k: v[(v >= start) & (v < stop)] for k, v in trains.items()}
         return replace(self, **cut)
 
-    def decoded_anew(self, automatic: Ints) -> "CorrectedUnit":
-        """After a refit. A unit that is marked as reviewed stays exactly as it is."""
-        return self if self.reviewed else replace(self, automatic=automatic)
+
+class UnitDraft:
+    """A unit while edits are applied to it. Sets make the cost of an edit that of its samples."""
+
+    def __init__(self, unit: CorrectedUnit) -> None:
+        self._unit = unit
+        self._added, self._confirmed = set(unit.added.tolist()), set(unit.confirmed.tolist())
+        self._removed, self._declined = set(unit.removed.tolist()), set(unit.declined.tolist())
+        self._by_hand = dict(unit.by_hand)
+
+    def move_in(self, samples: Iterable[int]) -> None:
+        """Take these discharges. One that was removed before counts as the decoder's again."""
+        for sample in set(samples):
+            (self._confirmed if sample in self._removed else self._added).add(sample)
+            self._removed.discard(sample)
+            self._declined.discard(sample)
+
+    def move_out(self, samples: Iterable[int]) -> None:
+        """Give up these discharges."""
+        for sample in set(samples):
+            (self._declined if sample in self._added else self._removed).add(sample)
+            self._added.discard(sample)
+            self._confirmed.discard(sample)
+
+    def add(self, samples: Collection[int]) -> None:
+        """``move_in``, counted as discharges that the reviewer added."""
+        self.move_in(samples)
+        self._count(samples, 1)
+
+    def delete(self, samples: Collection[int]) -> None:
+        """``move_out``, counted as discharges that the reviewer deleted."""
+        self.move_out(samples)
+        self._count(samples, -1)
+
+    def _count(self, samples: Iterable[int], change: int) -> None:
+        for sample in samples:
+            if self._by_hand.setdefault(sample, change) != change:
+                del self._by_hand[sample]
+
+    def confirm(self, samples: Iterable[int]) -> None:
+        """Note that these of its discharges are right."""
+        self._confirmed.update(set(samples) - self._added)
+
+    def decline(self, samples: Iterable[int]) -> None:
+        """Note that these instants hold no discharge."""
+        self._declined.update(samples)
+
+    def mark(self, **fields: Any) -> None:
+        """Set ``dropped``, ``reviewed`` or ``merged_into``."""
+        self._unit = replace(self._unit, **fields)
+
+    def decode_anew(self, automatic: Ints) -> None:
+        """Take a refit's discharges. A unit that is marked as reviewed stays exactly as it is."""
+        if not self._unit.reviewed:
+            self._unit = replace(self._unit, automatic=automatic)
+
+    def finished(self) -> CorrectedUnit:
+        """The unit with all these edits."""
+        return replace(
+            self._unit,
+            added=_train(self._added),
+            confirmed=_train(self._confirmed),
+            removed=_train(self._removed),
+            declined=_train(self._declined),
+            by_hand=dict(self._by_hand),
+        )
+
+
+def _train(samples: set[int]) -> Ints:
+    return np.sort(np.fromiter(samples, np.int64, len(samples)))

@@ -53,6 +53,6 @@ def command(
     present = [name for key, name in names.items() if np.isfinite(getattr(result, key)).any()]
     print(
         f"{output}: {len(result.time_s)} frames with {', '.join(present) or 'no values'}; "
-        f"{sum(map(len, result.spikes))} discharges of {len(result.spikes)} units"
+        f"{sum(map(len, result.kept_spikes))} discharges of {len(result.kept_spikes)} units"
         + (" (simulated)." if result.simulated else ".")
     )

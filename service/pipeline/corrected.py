@@ -7,15 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drivers.recording import Recording
+from drivers.trials import Trial
 from realtime_core.arrays import Array, Ints
 from realtime_core.decomposition import Decomposition
 from realtime_core.review.corrections import CorrectedUnit
 from service.pipeline.decoding import Decoded, Hop, HopDecoder
 from service.pipeline.setup import Timeline, last_calibration
 from service.study.calibration import Calibration
-from service.study.edits.calibration import calibration_of_edits, describing
-from service.study.edits.journal import Journal
-from service.study.edits.units import Corrections, units_key
+from service.study.edits.calibration import MADE_IN_REVIEW, calibration_of_edits, describing
+from service.study.edits.journal import Journal, find_review_folder
+from service.study.edits.units import Corrections, units_key, unused_edits_notices
 from service.study.fitted import Fitted, fitted_for
 
 
@@ -102,20 +103,33 @@ def find_unit_edits(recording: Recording, timeline: Timeline) -> tuple[UnitEdits
     if recording.main("emg") is None or not recording.path.is_file():
         return None, []
     journal, name = Journal(recording.path), recording.path.name
-    keys = {edit.units for edit in journal.unit_edits()}
-    if not keys:
-        return None, []
     calibration = last_calibration(timeline)
-    if calibration is None or (key := units_key(recording, calibration)) not in keys:
-        return None, [
-            f"{name}: the review's edits of units are not used, as they were made with another "
-            "calibration or other channels."
-        ]
+    if not (keys := journal.edited_units()):
+        if calibration and calibration.name == MADE_IN_REVIEW:
+            return None, [f"{name}: the {MADE_IN_REVIEW} is used."]
+        return None, []
+    key = units_key(recording, calibration) if calibration else ""
+    unused = unused_edits_notices(journal, key)
+    if calibration is None or key not in keys:
+        return None, unused
     corrections = Corrections.of(journal, key, calibration)
     edits = UnitEdits(
         corrections, calibration, describing(calibration, corrections, journal.folder)
     )
-    return edits, [f"{name}: the review's edits of units are used ({corrections.summary()})."]
+    used = f"{name}: the review's edits of units are used ({corrections.summary()})."
+    return edits, [used, *unused]
+
+
+def part_notices(trial: Trial) -> list[str]:
+    """A notice if a part of a recording that has a review is analysed on its own."""
+    path = trial.recording.path
+    is_part = trial.start_s > 0 or trial.stop_s < trial.recording.duration_s
+    if not (is_part and path.is_file() and find_review_folder(path).is_dir()):
+        return []
+    return [
+        f"{path.name}: this part is analysed on its own, so its results can differ from those in "
+        "the review, which analyses the whole recording. To get those, export the part there."
+    ]
 
 
 def arrays_of(corrected: Sequence[CorrectedUnit]) -> dict[str, Array]:

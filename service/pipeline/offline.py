@@ -13,7 +13,7 @@ import numpy as np
 from drivers.joining import grid_signals
 from drivers.recording import Recording
 from drivers.streams import UNCALIBRATED
-from drivers.trials import Trial
+from drivers.trials import Trial, whole
 from models.normalization import Normalization
 from models.surface.verdicts import VERDICT_NOTICES
 from realtime_core.arrays import Bools, Floats, Ints, Progress, no_progress
@@ -22,7 +22,7 @@ from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ, WARNINGS, Measures, samples_before
 from realtime_core.review.corrections import CorrectedUnit
 from service import __version__
-from service.pipeline.corrected import arrays_of, find_unit_edits
+from service.pipeline.corrected import arrays_of, find_unit_edits, part_notices
 from service.pipeline.decoding import HopDecoder, MakeDecoder
 from service.pipeline.feeds import StoredFeed
 from service.pipeline.frame import VALUES, Frame
@@ -39,6 +39,8 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _FRAMES_PER_REPORT = 100
+_DECIDED_WITHIN_S = 1.0
+"""By so long after a discharge, the decoder has decided it."""
 
 FLAG_NOTICES = {
     "model_outdated": "The model was trained with another calibration, or with other units in the "
@@ -100,6 +102,12 @@ class Processed:
     def doubtful(self) -> Bools:
         return np.any(self.warnings, axis=1)
 
+    @property
+    def kept_spikes(self) -> list[Ints]:
+        """The ``spikes`` of the units that were not dropped."""
+        dropped = self.setup.calibration.unit_dropped if self.setup.calibration else ()
+        return [train for train, is_out in zip(self.spikes, dropped, strict=False) if not is_out]
+
     def to_arrays(self) -> dict[str, Any]:
         """The content of ``crico process``'s output."""
         calibration = self.setup.calibration if self.spikes else None
@@ -151,10 +159,14 @@ class _Collector:
         self.reasons: Counter[str] = Counter()
 
     def add(self, row: int, frame: Frame, pipeline: Pipeline) -> None:
+        """Of a frame that lies before or after the rows, only the discharges are kept."""
         if (setup := pipeline.setup) is not self._setup:
             self._setup = setup
             self.inputs += [as_input(kind, each) for kind, each in setup.fitted.items() if each]
             self._provenance_notices += pipeline.provenance_notices
+        self.add_discharges(frame.discharges)
+        if not 0 <= row < len(self.out_of_range):
+            return
         self.other_participant[row] = bool(pipeline.of_other_participants)
         self.values[:, row] = [getattr(frame, key) for key in VALUES]
         self.envelopes_uv[row] = frame.wires_uv
@@ -163,7 +175,6 @@ class _Collector:
             self.warnings[row] = [name in frame.warnings for name in WARNINGS]
         if frame.ct_source:
             self.sources.add(frame.ct_source)
-        self.add_discharges(frame.discharges)
         for flag in frame.flags:
             self.flags[flag] += 1
         self.reasons[frame.absent.get("ct", "")] += 1
@@ -235,12 +246,16 @@ def run_trial(
     f0_method: str | None = None,
     keep_measures: bool = False,
     make_decoder: MakeDecoder | None = None,
+    as_in_whole: bool = False,
     progress: Progress = no_progress,
 ) -> Processed:
     """Whatever the trial's streams allow. What is not given is taken from a live recording.
 
     A review's edits of this calibration's units are used, unless ``make_decoder`` is given. With
     no calibration, the one that they were made with is taken.
+
+    With ``as_in_whole``, a part has the frames and discharges that it has in the whole recording,
+    which is run from its start for that. Artefacts are then not counted for a part.
     """
     recording = trial.recording
     signals = {kind: signal for kind in ANALYSED if (signal := recording.main(kind)) is not None}
@@ -255,7 +270,9 @@ def run_trial(
     elif not make_decoder:
         calibration = calibration_of_edits(recording)
     amplitude = check_amplitude(recording, calibration)
-    frames = _frame_range(trial)
+    frames = stepped = _frame_range(trial)
+    if as_in_whole:
+        stepped = _frame_range(whole(recording, None, trial.stop_s + _DECIDED_WITHIN_S))
     given = {"calibration": calibration, "model": model, "normalization": normalization}
     timeline = setups_for(recording, **given, adapt=adapt, f0_method=f0_method)
     edits, of_edits = (None, []) if make_decoder else find_unit_edits(recording, timeline)
@@ -263,7 +280,7 @@ def run_trial(
         timeline, make_decoder = edits.timeline(timeline), edits.make_decoder
     setups = deque(timeline)
     pipeline = Pipeline(
-        frames.start, simulated=recording.simulated, make_decoder=make_decoder or HopDecoder
+        stepped.start, simulated=recording.simulated, make_decoder=make_decoder or HopDecoder
     )
     pipeline.attribute_to(provenance := provenance_of(recording))
     pipeline.follow(setups)
@@ -277,9 +294,9 @@ def run_trial(
     wires = signals["iemg"].info if "iemg" in signals else None
     collected = _Collector(len(frames), wires.n_channels if wires else 0)
     measures = []
-    for frame in _run(pipeline, frames, setups, progress):
+    for frame in _run(pipeline, stepped, setups, progress):
         collected.add(frame.seq - frames.start, frame, pipeline)
-        if keep_measures and frame.measures is not None:
+        if keep_measures and frame.seq in frames and frame.measures is not None:
             measures.append(frame.measures)
 
     units = pipeline.surface.units if pipeline.surface else None
@@ -288,7 +305,7 @@ def run_trial(
     keys = pipeline.setup.unit_keys
     setup, corrected = pipeline.setup, []
     if pipeline.surface and units:
-        collected.add_discharges(pipeline.surface.finish(frames.stop))
+        collected.add_discharges(pipeline.surface.finish(stepped.stop))
         start, stop = (
             signals["emg"].sample_at(time_s) * fs / signals["emg"].info.rate_hz
             for time_s in (trial.start_s, trial.stop_s)
@@ -298,7 +315,7 @@ def run_trial(
         if edits:
             setup, corrected = replace(setup, calibration=edits.described), edits.units(start, stop)
             spikes = [unit.train for unit in corrected]
-    artefacts = pipeline.surface.artefacts if pipeline.surface else None
+    artefacts = pipeline.surface.artefacts if pipeline.surface and stepped == frames else None
     removed = artefacts.notices() if artefacts else []
     return Processed(
         time_s=(np.array(frames) + 1) / FRAME_RATE_HZ,
@@ -316,6 +333,7 @@ def run_trial(
         notices=[
             *recording.notices,
             *of_edits,
+            *([] if as_in_whole else part_notices(trial)),
             *amplitude,
             *removed,
             *collected.notices(pipeline.setup),

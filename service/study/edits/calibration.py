@@ -1,5 +1,6 @@
 """The calibration that a review's edits rest on, and the one that follows from them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -7,43 +8,69 @@ from typing import Any
 
 import numpy as np
 
+from drivers.joining import grid_signals
 from drivers.outputs import replacing
 from drivers.recording import Recording
 from realtime_core.arrays import Floats
 from realtime_core.decomposition import Decomposition
+from realtime_core.decomposition.quality import Quality
 from realtime_core.review.corrections import no_samples
 from realtime_core.review.refitting import taking
 from service.study.calibration import WITHOUT_WIRE, Calibration, calibration_from_bytes
 from service.study.edits.entries import Split
 from service.study.edits.journal import Journal
 from service.study.edits.stored import load_stored
-from service.study.edits.units import Corrections, units_key
+from service.study.edits.units import Corrections, channels_key, units_key
 
-_KEPT_SUFFIX = ".calibration"
+MADE_IN_REVIEW = "calibration made in the review"
+"""The name of such a one."""
+_UNMEASURED = Quality(*[math.nan] * len(Quality._fields))
+
+
+def _save(journal: Journal, name: str, calibration: Calibration) -> None:
+    journal.check_writable()
+    with replacing(journal.calibration_path(name)) as temporary:
+        temporary.write_bytes(calibration.to_bytes())
+
+
+def _load(journal: Journal, name: str, shown: str) -> Calibration | None:
+    if not (path := journal.calibration_path(name)).is_file():
+        return None
+    return calibration_from_bytes(path.read_bytes(), shown)
+
+
+def _made_name(recording: Recording) -> str:
+    """Of the calibration that a review made. It holds only for the channels that it was made of."""
+    return f"made-{channels_key(grid_signals(recording)[0])}"
 
 
 def keep_calibration(journal: Journal, key: str, calibration: Calibration) -> None:
     """Put a copy beside the journal, so that the edits outlast the calibration's own file."""
-    if not (path := journal.folder / f"{key}{_KEPT_SUFFIX}").is_file():
-        with replacing(path) as temporary:
-            temporary.write_bytes(calibration.to_bytes())
+    if not journal.calibration_path(key).is_file():
+        _save(journal, key, calibration)
+
+
+def keep_made_calibration(journal: Journal, recording: Recording, made: Calibration) -> None:
+    """Keep a calibration that the review made, for ``calibration_of_edits`` to find."""
+    _save(journal, _made_name(recording), made)
 
 
 def calibration_of_edits(recording: Recording) -> Calibration | None:
-    """The calibration with which a recording's units were last edited, if they were."""
+    """The calibration with which the units were last edited, or else the one a review made."""
     if recording.main("emg") is None or not recording.path.is_file():
         return None
     journal = Journal(recording.path)
-    keys = [edit.units for edit in journal.unit_edits()]
-    if not keys or not (path := journal.folder / f"{keys[-1]}{_KEPT_SUFFIX}").is_file():
-        return None
-    name = f"calibration (stored in {journal.folder.name})"
-    calibration = calibration_from_bytes(path.read_bytes(), name)
-    return calibration if units_key(recording, calibration) == keys[-1] else None
+    for key in journal.edited_units()[-1:]:
+        calibration = _load(journal, key, f"calibration (stored in {journal.folder.name})")
+        if calibration and units_key(recording, calibration) == key:
+            return calibration
+    return (
+        _load(journal, _made_name(recording), MADE_IN_REVIEW) if journal.folder.is_dir() else None
+    )
 
 
 def with_units(found: Decomposition, ids: Sequence[int], corrections: Corrections) -> Decomposition:
-    """These units, grid by grid. One that was split off begins as a copy of its origin."""
+    """These units, grid by grid. One split off has its origin's template, and no quality."""
     known = found.unit_ids.tolist()
     origins = np.array([known.index(corrections.origin(each, known)) for each in ids], int)
     order = np.argsort(found.unit_grids[origins], kind="stable")
@@ -63,7 +90,10 @@ def with_units(found: Decomposition, ids: Sequence[int], corrections: Correction
             )
             for trains in found.discharges
         ),
-        quality=tuple(found.quality[origin] for origin in origins),
+        quality=tuple(
+            found.quality[origin] if corrections.units[unit_id].split_from is None else _UNMEASURED
+            for origin, unit_id in zip(origins, unit_ids.tolist(), strict=True)
+        ),
     )
 
 
@@ -97,13 +127,18 @@ def _shares(ids: list[int], known: list[int], corrections: Corrections) -> Float
 def for_units(
     calibration: Calibration, found: Decomposition, corrections: Corrections
 ) -> Calibration:
-    """The calibration with other units, each of which takes the muscle and place of its origin."""
+    """The calibration with other units. One split off has its origin's muscle, and no place."""
     known, ids = calibration.unit_ids, found.unit_ids.tolist()
     origins = [known.index(corrections.origin(unit_id, known)) for unit_id in ids]
     muscles: dict[str, Any] = dict(calibration.muscles)
     for key in ("units", WITHOUT_WIRE):
         if muscles.get(key):
             muscles[key] = [muscles[key][origin] for origin in origins]
+    if muscles.get("units"):
+        muscles["units"] = [
+            place if unit_id in known else dict.fromkeys(place)
+            for unit_id, place in zip(ids, muscles["units"], strict=True)
+        ]
     if surface := calibration.surface:
         rates_hz = _shares(ids, known, corrections) @ surface.unit_rates_hz
         surface = replace(surface, unit_rates_hz=rates_hz)

@@ -1,5 +1,6 @@
 """The lines of a journal. Discharges are sample indices at the calibration's rate."""
 
+from functools import cached_property
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
@@ -22,9 +23,11 @@ class TrialEdit(_Line):
     start_s: float
     stop_s: float
     rejected: bool
+    removed: bool = False
+    """Only a trial that was added in the review can be removed."""
 
     def __str__(self) -> str:
-        return f"change trial {self.number}"
+        return f"{'delete' if self.removed else 'change'} trial {self.number}"
 
 
 class UnitsEdit(_Line):
@@ -32,6 +35,11 @@ class UnitsEdit(_Line):
 
     edit: str
     units: StoredName
+
+    @cached_property
+    def result_text(self) -> str:
+        """The edit as JSON; empty if it changes no result."""
+        return "" if self.edit in ("confirm", "decline", "reviewed") else self.model_dump_json()
 
 
 def _count(samples: Samples) -> str:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from collections.abc import Reversible
 from contextlib import suppress
 from datetime import datetime
 from itertools import count
@@ -13,7 +14,7 @@ from drivers.outputs import move, replacing
 from drivers.text import read_text
 from realtime_core.errors import InputError, refuse_newer
 from service import __version__
-from service.study.edits.entries import LINE, Edit, Undo, UnitsEdit
+from service.study.edits.entries import LINE, Edit, TrialEdit, Undo, UnitsEdit
 
 FORMAT_VERSION = 1
 FOLDER_SUFFIX = ".review"
@@ -26,6 +27,14 @@ _LARGEST_BYTES = 500 * 2**20
 def review_folder(recording: Path) -> Path:
     """Where a recording's journal and decoded results are kept."""
     return recording.with_name(recording.name + FOLDER_SUFFIX)
+
+
+def is_inside(path: Path, folder: Path) -> bool:
+    """Whether a path, with all its links followed, lies below a folder."""
+    try:
+        return folder.resolve() in path.resolve().parents
+    except (OSError, RuntimeError):  # links that lead round in a circle
+        return False
 
 
 def find_review_folder(recording: Path) -> Path:
@@ -79,6 +88,10 @@ class Journal:
     def path(self) -> Path:
         return self.folder / _JOURNAL
 
+    def calibration_path(self, name: str) -> Path:
+        """Where a calibration is kept beside the journal."""
+        return self.folder / f"{name}.calibration"
+
     @property
     def has_old_name(self) -> bool:
         """Whether the recording was renamed, and its folder was not."""
@@ -92,6 +105,9 @@ class Journal:
 
     def _read(self) -> None:
         self._edits: list[Edit] = []
+        self._of_trials: dict[int, TrialEdit] = {}
+        self._of_units: dict[str, dict[int, UnitsEdit]] = {}
+        """The same edits by their number, so that no question needs a pass over all of them."""
         self._undone: dict[int, int] = {}
         """For each undone edit, in the order of undoing, how many edits there were by then."""
         self._torn = False
@@ -130,6 +146,10 @@ class Journal:
     def _take(self, entry: Edit | Undo) -> None:
         if not isinstance(entry, Undo):
             self._edits.append(entry)
+            if isinstance(entry, TrialEdit):
+                self._of_trials[len(self._edits)] = entry
+            else:
+                self._of_units.setdefault(entry.units, {})[len(self._edits)] = entry
         elif entry.edit == "redo":
             del self._undone[entry.of]
         elif 1 <= entry.of <= len(self._edits):
@@ -142,37 +162,71 @@ class Journal:
         if self._size() != self.revision:
             self._read()
 
-    def _numbers(self, units: str) -> list[int]:
-        return [
-            number
-            for number, edit in enumerate(self._edits, 1)
-            if not isinstance(edit, UnitsEdit) or edit.units == units
-        ]
+    def trial_edits(self) -> list[TrialEdit]:
+        """The edits of trials that are not undone, in order."""
+        return [edit for number, edit in self._of_trials.items() if number not in self._undone]
 
-    def in_force(self) -> list[Edit]:
-        """The edits that are not undone, in order, whichever units they are of."""
-        return [edit for number, edit in enumerate(self._edits, 1) if number not in self._undone]
+    def unit_edits(self, units: str | None = None) -> list[UnitsEdit]:
+        """The edits that are not undone, in order: of these units, or of each set in turn."""
+        if units is None:
+            return [edit for each in self._of_units for edit in self.unit_edits(each)]
+        own = self._of_units.get(units, {})
+        return [edit for number, edit in own.items() if number not in self._undone]
 
-    def unit_edits(self) -> list[UnitsEdit]:
-        """Those ``in_force`` that are edits of units."""
-        return [edit for edit in self.in_force() if isinstance(edit, UnitsEdit)]
+    def edited_units(self) -> list[str]:
+        """The names of the units that have edits in force. Those edited last come last."""
+        newest = {units: self._newest_in_force(own) for units, own in self._of_units.items()}
+        return sorted(filter(newest.get, newest), key=newest.__getitem__)
 
     def mentions(self, units: str) -> bool:
         """Whether any edit is of these units, even one that is undone."""
-        return any(isinstance(edit, UnitsEdit) and edit.units == units for edit in self._edits)
+        return units in self._of_units
+
+    def _newest_in_force(self, numbers: Reversible[int]) -> int:
+        return next((number for number in reversed(numbers) if number not in self._undone), 0)
 
     def next_undo(self, units: str) -> tuple[int, Edit] | None:
         """The newest edit of the trials or of these units, and its number."""
-        numbers = [number for number in self._numbers(units) if number not in self._undone]
-        return (numbers[-1], self._edits[numbers[-1] - 1]) if numbers else None
+        number = max(
+            self._newest_in_force(self._of_trials),
+            self._newest_in_force(self._of_units.get(units, {})),
+        )
+        return (number, self._edits[number - 1]) if number else None
 
     def next_redo(self, units: str) -> tuple[int, Edit] | None:
         """The edit that was undone last, unless another has been made since."""
-        own = self._numbers(units)
+        of_trials, of_units = self._of_trials, self._of_units.get(units, {})
+        newest = max(next(reversed(of_trials), 0), next(reversed(of_units), 0))
         for number, n_edits in reversed(self._undone.items()):
-            if number in own:
-                return (number, self._edits[number - 1]) if n_edits >= own[-1] else None
+            if number in of_trials or number in of_units:
+                return (number, self._edits[number - 1]) if n_edits >= newest else None
         return None
+
+    def check_recording(self) -> None:
+        """Refuse to go on if the recording is no longer where it was opened."""
+        if not self.recording.is_file():
+            raise InputError(
+                f"{self.recording.name} has been moved, renamed or deleted since it was opened. "
+                "Put it back, or open it again where it is now. The edits so far are saved in "
+                f"the folder {self.folder.name}, which belongs beside it."
+            )
+
+    @property
+    def why_not_writable(self) -> str:
+        """Says so if a link would lead edits away from the recording; else empty."""
+        if is_inside(self.folder, self.folder.parent) and is_inside(self.path, self.folder):
+            return ""
+        return (
+            f"{self.folder.name}, or the journal in it, is a link to another place. crico writes "
+            f"nothing there, so {self.recording.name} cannot be edited. Put the folder itself in "
+            "place of the link."
+        )
+
+    def check_writable(self) -> None:
+        """Refuse to write for a recording that has gone, or through a link."""
+        self.check_recording()
+        if reason := self.why_not_writable:
+            raise InputError(reason)
 
     def claim_folder(self) -> Path | None:
         """Give the folder the recording's name. Returns where one that was in the way went."""
@@ -188,6 +242,7 @@ class Journal:
 
     def append(self, entry: Edit | Undo) -> None:
         """Once this returns, the line is on the disk."""
+        self.check_writable()
         if self.is_foreign or self._size() != self.revision:
             raise InputError(f"{self.path} was changed by another program. Make the edit again.")
         lines: list[dict[str, Any]] = [

@@ -13,6 +13,8 @@ from service.study.edits.journal import Journal
 _AS_SAVED = ReadOptions()
 _EDITED = "reviewed_trials"
 """In a recording's ``meta``: its trials, once they are edited."""
+_ADDED = "added_trials"
+"""There too: the numbers of those that the review added."""
 
 
 def trials_of(recording: Recording) -> list[TrialEdit]:
@@ -32,6 +34,11 @@ def trials_are_edited(recording: Recording) -> bool:
     return _EDITED in recording.meta
 
 
+def added_trials(recording: Recording) -> list[int]:
+    """The numbers of the trials that were added in a review, and not recorded."""
+    return list(recording.meta.get(_ADDED, ()))
+
+
 def with_trial_edits(recording: Recording, journal: Journal) -> Recording:
     """The recording with markers for its edited trials, and a notice if there are any."""
     if journal.is_foreign:
@@ -39,7 +46,8 @@ def with_trial_edits(recording: Recording, journal: Journal) -> Recording:
             f"The edits in {journal.folder} are of another file of this name, and are not used."
         )
         return replace(recording, notices=(*recording.notices, notice))
-    edits = {edit.number: edit for edit in journal.in_force() if isinstance(edit, TrialEdit)}
+    newest = {edit.number: edit for edit in journal.trial_edits()}
+    edits = {number: edit for number, edit in newest.items() if not edit.removed}
     if not edits:
         return recording
     recorded = {trial.number: trial for trial in trials_of(recording)}
@@ -57,7 +65,11 @@ def with_trial_edits(recording: Recording, journal: Journal) -> Recording:
         recording,
         markers=tuple(sorted(markers, key=lambda marker: marker.time_s)),
         notices=(*recording.notices, notice),
-        meta={**recording.meta, _EDITED: [trial.model_dump() for trial in trials]},
+        meta={
+            **recording.meta,
+            _EDITED: [trial.model_dump() for trial in trials],
+            _ADDED: sorted(edits.keys() - recorded.keys()),
+        },
     )
 
 

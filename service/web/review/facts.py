@@ -8,7 +8,8 @@ import numpy as np
 from realtime_core.arrays import Floats
 from realtime_core.frames import HOP_S
 from service.pipeline.conditioning import why_not_a_grid
-from service.study.edits.trials import other_markers, trials_of
+from service.study.edits.entries import Edit, UnitsEdit
+from service.study.edits.trials import added_trials, other_markers, trials_of
 from service.study.fitted import short_name
 from service.study.provenance import provenance_of
 from service.workflows.review import Review
@@ -28,7 +29,7 @@ def _why_no_units(review: Review) -> str:
     if reason := why_not_a_grid(grid.info):
         return reason
     if review.calibration is None:
-        return "there is no calibration. Make one, and open the recording again with it"
+        return "there is no calibration"
     return "" if review.key else "the calibration holds none"
 
 
@@ -71,7 +72,8 @@ def recording_facts(review: Review) -> Json:
     recording, frames, decoded = review.recording, review.frames, review.decoded
     assert frames is not None
     wires, lacking = recording.main("iemg"), lacks(review)
-    notices = [*review.notices, *recording.notices, *frames.notices]
+    made = review.calibration.notices if review.calibration else ()
+    notices = [*review.notices, *recording.notices, *frames.notices, *made]
     notices = [each.replace(str(recording.path), recording.path.name) for each in notices]
     names = ("ct", "ct_high", "cst", "reference", "f0_hz", "spl_db", "envelopes_uv")
     return {
@@ -81,6 +83,8 @@ def recording_facts(review: Review) -> Json:
         "duration_s": recording.duration_s,
         "calibration": review.calibration and short_name(review.calibration),
         "lacks": lacking,
+        "cautions": review.notices,
+        "can_calibrate": review.can_calibrate,
         "notices": [each for each in dict.fromkeys(notices) if each not in lacking],
         "ct_source": frames.ct_source,
         "spl_calibrated": frames.spl_calibrated,
@@ -108,18 +112,31 @@ def unit_rows(review: Review) -> list[Json]:
             origin = calibrated[editor.corrections.origin(unit.id, calibrated)]
             doubts = editor.decoded.known_doubts(unit, skipped) if unit.is_open else None
             more = {"is_ct": origin["is_ct"], "assumed": origin["assumed"]}
+            more["template_of"] = editor.decoded.origin(editor.corrections, unit.id)
             rows.append(_unit_facts(unit) | more | {"doubts": doubts and doubts.n_doubts})
     return rows
+
+
+def place_of(edit: Edit | UnitsEdit) -> Json:
+    """The ``unit`` of an edit and the first and last of its ``samples``, as far as it has them."""
+    samples = getattr(edit, "samples", [])
+    return {"unit": getattr(edit, "unit", None), "samples": samples[:1] + samples[1:][-1:]}
 
 
 def edit_facts(review: Review) -> Json:
     journal = review.journal
     undo, redo = journal.next_undo(review.key), journal.next_redo(review.key)
+    recording = review.recording
+    added = added_trials(recording)
     return {
         "revision": journal.revision,
+        "units_key": review.key,
         "undo": undo and str(undo[1]),
         "redo": redo and str(redo[1]),
         "frames_are_current": review.frames_are_current,
-        "trials": [trial.model_dump(exclude={"edit"}) for trial in trials_of(review.recording)],
+        "trials": [
+            trial.model_dump(exclude={"edit", "removed"}) | {"added": trial.number in added}
+            for trial in trials_of(recording)
+        ],
         "units": unit_rows(review),
     }

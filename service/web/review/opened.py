@@ -6,21 +6,20 @@ import os
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from realtime_core.arrays import Progress
 from realtime_core.errors import InputError
-from service.study.folder import DataFolder
-from service.web.review.facts import Json, edit_facts, recording_facts
+from service.study.edits.entries import Edit, UnitsEdit
+from service.web.review.facts import Json, edit_facts, place_of, recording_facts
 from service.web.review.work import BackgroundWork
 from service.workflows.review import Review, outputs, views
 from service.workflows.review.editing import trial_edit
 
 _DOUBTS_SENT = 200
-_WORDS = {"open": "decoding", "refit": "refit", "export": "export"}
+_WORDS = {"open": "decoding", "refit": "refit", "export": "export", "calibrate": "calibration"}
 
 
 def _packed(array: np.ndarray) -> Json:
@@ -40,6 +39,7 @@ class OpenReview:
 
     def answer(self, request: str, arguments: Json) -> bytes:
         """The JSON of the method of this name."""
+        self._review.journal.check_recording()
         if not self._is_ready and request not in ("open", "state"):
             raise InputError("The recording is still being decoded.")
         content = getattr(self, request)(**arguments)
@@ -69,18 +69,30 @@ class OpenReview:
         if kind := self.work.running:
             raise InputError(f"Wait until the {_WORDS[kind]} has finished.")
 
-    def _start(self, kind: str, work: Callable[[Progress], Any]) -> Json:
+    def _begin(self, seen: Json | None) -> None:
+        """Refuse an action of a page that has ``seen`` other edits or units than there now are."""
+        review = self._review
+        if self.work.running in ("", "update"):
+            review.refresh()
+            now = {"revision": review.journal.revision, "units_key": review.key}
+            if any(value not in (None, now[key]) for key, value in (seen or {}).items()):
+                raise InputError(
+                    "Nothing was done, as the recording was edited in another window meanwhile. "
+                    "Look at it as it is now, and try again."
+                )
+        self._make_way()
+
+    def _start(self, kind: str, work: Callable[[Progress], Any], seen: Json | None) -> Json:
         with self._changing:
-            self._make_way()
+            self._begin(seen)
             self.work.start(kind, work)
         return self.state()
 
-    def _change(self, change: Callable[[], object]) -> Json:
+    def _change(self, change: Callable[[], Edit | UnitsEdit], seen: Json | None) -> Json:
         with self._changing:
-            self._make_way()
-            self._review.refresh()
-            done = str(change())
-        return self.state() | {"done": done}
+            self._begin(seen)
+            edit = change()
+            return self.state() | {"done": str(edit), "place": place_of(edit)}
 
     def open(self) -> Json:
         """When the page is loaded: try again if the decoding has failed."""
@@ -90,13 +102,14 @@ class OpenReview:
         return self.state()
 
     def state(self) -> Json:
-        review = self._review
         with self._changing:
             if self._is_ready and not self.work.running:
-                review.refresh()
-                if review.lacks_sources and self.work.status()["state"] != "failed":
-                    self.work.start("open", review.restore_sources)
-        state = {"name": review.recording.path.name, "work": self.work.status(), "ready": False}
+                self._review.refresh()
+                if self._review.lacks_sources and self.work.status()["state"] != "failed":
+                    self.work.start("open", self._review.restore_sources)
+        work = self.work.status()  # read first, so that work that is done has its results below
+        review = self._review
+        state = {"name": review.recording.path.name, "work": work, "ready": False}
         if not self._is_ready or review.lacks_sources:
             return state
         facts = edit_facts(review)
@@ -131,18 +144,29 @@ class OpenReview:
     def summary(self) -> Json:
         return {"rows": outputs.summary_rows(self._review)}
 
-    def edit(self, **asked: Any) -> Json:
-        return self._change(lambda: self._review.edit(**asked))
+    def edit(self, seen: Json | None = None, **asked: Any) -> Json:
+        return self._change(lambda: self._review.edit(**asked), seen)
 
-    def trial(self, **asked: Any) -> Json:
-        review = self._review
-        return self._change(lambda: review.append(trial_edit(review.recording, **asked)))
+    def trial(self, seen: Json | None = None, **asked: Any) -> Json:
+        def change() -> Edit:
+            self._review.append(edit := trial_edit(self._review.recording, **asked))
+            return edit
 
-    def undo(self, *, redo: bool) -> Json:
-        return self._change(partial(self._review.undo, redo=redo))
+        return self._change(change, seen)
 
-    def refit(self) -> Json:
-        return self._start("refit", self._review.refit)
+    def undo(self, *, redo: bool, seen: Json | None = None) -> Json:
+        return self._change(lambda: self._review.undo(redo=redo), seen)
+
+    def refit(self, seen: Json | None = None) -> Json:
+        return self._start("refit", self._review.refit, seen)
+
+    def calibrate(
+        self, start_s: float | None, stop_s: float | None, seen: Json | None = None
+    ) -> Json:
+        def calibrate(progress: Progress) -> None:
+            self._review = self._review.calibrated(start_s, stop_s, progress)
+
+        return self._start("calibrate", calibrate, seen)
 
     def update(self) -> Json:
         with self._changing:
@@ -155,16 +179,18 @@ class OpenReview:
             self.work.cancel()
         return self.state()
 
-    def export(self, kind: str, start_s: float | None, stop_s: float | None) -> Json:
+    def export(
+        self, kind: str, start_s: float | None, stop_s: float | None, seen: Json | None = None
+    ) -> Json:
         def write(progress: Progress) -> Json:
             made = outputs.write_output(self._review, kind, start_s, stop_s, progress)
-            folder = outputs.exports_folder(self._review)
+            folder = self._review.files.exports()
             names = [path.relative_to(folder).as_posix() for path in made.paths]
             notices = [each.replace(f"{folder}{os.sep}", "") for each in made.notices]
             return {"kind": kind, "folder": str(folder), "files": names, "notices": notices}
 
-        return self._start("export", write)
+        return self._start("export", write, seen)
 
     def exported(self, name: str) -> str:
         """The path of a file that ``export`` wrote."""
-        return str(DataFolder(outputs.exports_folder(self._review)).resolve(name))
+        return str(self._review.files.exported(name))

@@ -15,6 +15,7 @@ from service.web.routes.common import Body, Json
 router = APIRouter(prefix="/api/review", tags=["review"])
 
 _LONGEST_S = 10**6
+_AS_SEEN = "As in the state that the client last saw. If it has changed, the request is refused."
 Seconds = Annotated[float, Query(ge=0, le=_LONGEST_S)]
 Samples = list[Annotated[int, Field(ge=0, lt=2**31)]]
 
@@ -35,6 +36,14 @@ async def _span(
     return {"start_s": start_s, "stop_s": stop_s, "columns": columns}
 
 
+async def _seen(
+    revision: Annotated[int | None, Query(description=_AS_SEEN)] = None,
+    units_key: Annotated[str | None, Query(max_length=80, description=_AS_SEEN)] = None,
+) -> Json:
+    return {"revision": revision, "units_key": units_key}
+
+
+Seen = Annotated[Json, Depends(_seen)]
 Asker = Annotated[Callable[..., Response], Depends(_asker)]
 ChartSpan = Annotated[Json, Depends(_span)]
 
@@ -56,6 +65,12 @@ class TrialRequest(Body):
     start_s: float | None = None
     stop_s: float | None = None
     rejected: bool | None = None
+    removed: bool = Field(False, description="Delete a trial that was added in the review.")
+
+
+class CalibrationRequest(Body):
+    start_s: float | None = None
+    stop_s: float | None = None
 
 
 class ExportRequest(Body):
@@ -125,33 +140,39 @@ def summary(ask: Asker) -> Response:
 
 
 @router.post("/edit")
-def edit_units(ask: Asker, body: UnitRequest) -> Response:
+def edit_units(ask: Asker, body: UnitRequest, seen: Seen) -> Response:
     """Edit a unit. The edit is on the disk before this answers."""
-    return ask("edit", **body.model_dump())
+    return ask("edit", seen=seen, **body.model_dump())
 
 
 @router.post("/trial")
-def edit_trial(ask: Asker, body: TrialRequest) -> Response:
-    """Reject, restore, rename, trim or add a trial."""
-    return ask("trial", **body.model_dump())
+def edit_trial(ask: Asker, body: TrialRequest, seen: Seen) -> Response:
+    """Reject, restore, rename, trim, add or delete a trial."""
+    return ask("trial", seen=seen, **body.model_dump())
 
 
 @router.post("/undo")
-def undo(ask: Asker) -> Response:
+def undo(ask: Asker, seen: Seen) -> Response:
     """Take back the last edit."""
-    return ask("undo", redo=False)
+    return ask("undo", redo=False, seen=seen)
 
 
 @router.post("/redo")
-def redo(ask: Asker) -> Response:
+def redo(ask: Asker, seen: Seen) -> Response:
     """Make the last undone edit again."""
-    return ask("undo", redo=True)
+    return ask("undo", redo=True, seen=seen)
 
 
 @router.post("/refit")
-def refit(ask: Asker) -> Response:
+def refit(ask: Asker, seen: Seen) -> Response:
     """Learn the templates from the edits and decode anew. Follow `work` in the state."""
-    return ask("refit")
+    return ask("refit", seen=seen)
+
+
+@router.post("/calibrate")
+def calibrate(ask: Asker, body: CalibrationRequest, seen: Seen) -> Response:
+    """With no calibration, make one from the kept trials in this span. Follow `work`."""
+    return ask("calibrate", seen=seen, **body.model_dump())
 
 
 @router.post("/update")
@@ -162,14 +183,14 @@ def update_frames(ask: Asker) -> Response:
 
 @router.delete("/work")
 def cancel_work(ask: Asker) -> Response:
-    """End a refit, update or export."""
+    """End a calibration, refit, update or export."""
     return ask("cancel")
 
 
 @router.post("/export")
-def start_export(ask: Asker, body: ExportRequest) -> Response:
+def start_export(ask: Asker, body: ExportRequest, seen: Seen) -> Response:
     """Write a file beside the journal. The `result` of `work` names it."""
-    return ask("export", **body.model_dump())
+    return ask("export", seen=seen, **body.model_dump())
 
 
 @router.get("/exports/{name:path}")

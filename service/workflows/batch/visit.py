@@ -225,7 +225,7 @@ class _VisitSteps:
         return {
             "duration_s": round(trials[0].stop_s, 3),
             "simulated": processed.simulated,
-            "discharges": sum(map(len, processed.spikes)) if processed.spikes else None,
+            "discharges": sum(map(len, processed.kept_spikes)) if processed.spikes else None,
             "median_f0_hz": _median(processed.f0_hz),
             "voiced_spl_db": _median(processed.spl_db[voiced]),
             "spl_calibrated": processed.spl_calibrated if voiced.any() else None,

@@ -65,6 +65,7 @@ def export(
     names: Mapping[str, str | None],
     filtered: bool = False,
     ref_signal: str | None = None,
+    as_in_whole: bool = False,
     force: bool = False,
     progress: Progress = no_progress,
 ) -> Exported:
@@ -72,6 +73,7 @@ def export(
 
     ``given`` holds arguments for ``run_trial``, and ``names`` BIDS's subject, session, task
     and run. ``ref_signal`` is the label of the channel that the editors show behind the units.
+    ``as_in_whole`` is ``run_trial``'s. No format holds units that were dropped or merged away.
     """
     recording = trial.recording
     notices = list(recording.notices)
@@ -79,7 +81,9 @@ def export(
         raise InputError(f"{output}: --ref-signal is for openhdemg and muedit. Leave it out.")
     force_channel = reference_channel(recording, ref_signal)
     if kind == "bids":
-        return _export_bids(trial, output, given, names, force=force, progress=progress)
+        return _export_bids(
+            trial, output, given, names, as_in_whole=as_in_whole, force=force, progress=progress
+        )
     if kind in ("edf", "bdf", "samples", "wav"):
         if any(given.values()):
             notices.append(
@@ -90,8 +94,10 @@ def export(
         writers.check_size(trial, recording.signals)
     elif kind != "csv":
         writers.check_size(trial, [grid_of(trial)])
-    processed = run_trial(trial, **given, progress=part_of(progress, 0.0, 0.6))
-    notices += processed.notices
+    processed = run_trial(
+        trial, **given, as_in_whole=as_in_whole, progress=part_of(progress, 0.0, 0.6)
+    )
+    notices += processed.notices + _dropped_notices(processed.to_arrays())
     calibration = processed.setup.calibration if processed.spikes else None
     if calibration is not None:
         notices.append(
@@ -116,6 +122,7 @@ def export(
             raise InputError(
                 f"{recording.path}: MUedit needs units. Give a --calibration that has some."
             )
+        progress(0.9, "Writing")
         write = writers.write_muedit if kind == "muedit" else writers.write_openhdemg
         notices += write(output, units, force=force)
     return Exported([output], notices)
@@ -140,6 +147,7 @@ def export_processed(
     if not results.frames:
         raise InputError(f"{path} holds no values. Run `crico process` with a --calibration.")
     notices = [f"{path} holds a review's edits of units."] if results.edited else []
+    notices += _dropped_notices(arrays)
     if kind == "csv":
         return Exported(writers.write_tables(output, None, results, force=force), notices)
     writers.write_mat(output, None, results, force=force)
@@ -171,6 +179,7 @@ def _export_bids(
     given: Mapping[str, Any],
     names: Mapping[str, str | None],
     *,
+    as_in_whole: bool,
     force: bool,
     progress: Progress,
 ) -> Exported:
@@ -179,9 +188,11 @@ def _export_bids(
     notices = [*recording.notices, *label_notices(trial), *model_notices(recording)]
     calibration = last_calibration(setups_for(recording, **given))
     if recording.main("emg") and (calibration or calibration_of_edits(recording)):
-        processed = run_trial(trial, **given, progress=part_of(progress, 0.0, 0.6))
+        processed = run_trial(
+            trial, **given, as_in_whole=as_in_whole, progress=part_of(progress, 0.0, 0.6)
+        )
         results, progress = _results_of(trial, processed), part_of(progress, 0.6, 1.0)
-        notices += processed.notices
+        notices += processed.notices + _dropped_notices(processed.to_arrays())
     unnamed = {"subject": "01", "session": "", "task": "unnamed", "run": ""}
     meta = {key: str(value) for key, value in trial.recording.meta.items() if key in unnamed}
     labels = {key: names.get(key) or meta.get(key) or unnamed[key] for key in unnamed}
@@ -197,6 +208,13 @@ def _export_bids(
     return Exported([data, *[discharge_table(data)] * bool(results and results.units)], notices)
 
 
+def _dropped_notices(arrays: Mapping[str, Any]) -> list[str]:
+    """Names the units of ``crico process``'s arrays that no export holds."""
+    pairs = zip(arrays.get("unit_ids", ()), arrays.get("unit_dropped", ()), strict=False)
+    ids = ", ".join(str(unit_id) for unit_id, is_dropped in pairs if is_dropped)
+    return [f"Units that were dropped or merged into another are left out: {ids}."] if ids else []
+
+
 def _results_of(trial: Trial, processed: Processed) -> Results:
     calibration = processed.setup.calibration if processed.spikes else None
     grid = trial.recording.main("emg")
@@ -207,7 +225,7 @@ def _results_of(trial: Trial, processed: Processed) -> Results:
 def _results(
     arrays: Mapping[str, Any], units: list[dict[str, Any]] | None, origin_s: float
 ) -> Results:
-    """From the arrays of ``crico process``."""
+    """From the arrays of ``crico process``, less the dropped units."""
     frames = {key: np.asarray(arrays[key], float) for key in ("time_s", *VALUES) if key in arrays}
     for number, muscle in enumerate(arrays.get("wire_muscles", ()), 1):
         name = f"wire{number}_{muscle.lower()}_uv" if muscle.isalpha() else f"wire{number}_uv"
@@ -227,11 +245,13 @@ def _results(
         edited = [np.asarray(arrays[f"edited_{index}"], bool) for index in range(len(units))]
         marks = zip(units, arrays["unit_dropped"], arrays["unit_reviewed"], strict=True)
         units = [unit | {"dropped": bool(a), "reviewed": bool(b)} for unit, a, b in marks]
+    dropped = arrays.get("unit_dropped", [False] * len(units))
+    kept = [index for index in range(len(units)) if not dropped[index]]
     return Results(
         frames,
-        [{"id": unit["id"], "is_ct": unit["is_ct"], **unit} for unit in units],
-        [origin_s + arrays[f"spikes_{index}"] / arrays["fs"] for index in range(len(units))],
+        [{"id": units[at]["id"], "is_ct": units[at]["is_ct"], **units[at]} for at in kept],
+        [origin_s + arrays[f"spikes_{index}"] / arrays["fs"] for index in kept],
         bool(arrays.get("simulated", False)),
         __version__,
-        edited,
+        [edited[index] for index in kept] if edited else [],
     )

@@ -20,6 +20,7 @@ from service.pipeline.feeds import StoredFeed
 from service.pipeline.pipeline import Pipeline
 from service.pipeline.setup import Timeline
 from service.study.edits.stored import Decoding
+from service.workflows.review.folder import ReviewFolder
 
 SOURCES_SUFFIX = ".sources"
 _HOPS_PER_REPORT = 100
@@ -61,12 +62,12 @@ class Tracing:
 
 @contextmanager
 def tracing(
-    recording: Recording, found: Decomposition, folder: Path, name: str
+    recording: Recording, found: Decomposition, folder: ReviewFolder, name: str
 ) -> Iterator[Tracing]:
     """Yield a ``Tracing``, whose sources are saved once the block has succeeded."""
     traced = Tracing(found, n_decoded_samples(recording, found))
     yield traced
-    path = folder / f"{name}{SOURCES_SUFFIX}"
+    path = folder.checked() / f"{name}{SOURCES_SUFFIX}"
     with replacing(path) as temporary, temporary.open("wb") as file:
         np.save(file, traced.sources, allow_pickle=False)
 

@@ -2,8 +2,8 @@
 
 import math
 import secrets
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -18,7 +18,7 @@ from realtime_core.review.doubts import REFRACTORY_S
 from realtime_core.review.potentials import merging_lag
 from service.study.edits import entries
 from service.study.edits.stored import save_stored
-from service.study.edits.trials import trials_of
+from service.study.edits.trials import added_trials, trials_of
 from service.study.edits.units import Corrections
 from service.workflows.review.units import DecodedUnits
 
@@ -37,6 +37,7 @@ def trial_edit(
     start_s: float | None = None,
     stop_s: float | None = None,
     rejected: bool | None = None,
+    removed: bool = False,
 ) -> entries.TrialEdit:
     """A trial with what is given changed. With no number, a new trial."""
     trials = {trial.number: trial for trial in trials_of(recording)}
@@ -47,6 +48,10 @@ def trial_edit(
         )
     if number not in trials:
         raise InputError(f"There is no trial {number}.")
+    if removed:
+        if number not in added_trials(recording):
+            raise InputError("Only a trial that was added here can be deleted. Reject it instead.")
+        return trials[number].model_copy(update={"removed": True})
     task = task and " ".join(task.encode(errors="replace").decode().split())
     changes = {"task": task, "start_s": start_s, "stop_s": stop_s, "rejected": rejected}
     trial = trials[number].model_copy(update={k: v for k, v in changes.items() if v is not None})
@@ -74,6 +79,22 @@ class UnitEditor:
         if unit.merged_into is not None:
             raise InputError(f"Unit {unit_id} was merged into unit {unit.merged_into}.")
         return unit
+
+    def _changeable(self, unit_id: int) -> CorrectedUnit:
+        if (unit := self.unit(unit_id)).reviewed:
+            raise InputError(
+                f"Unit {unit_id} is marked as reviewed, so its discharges stay as they are. "
+                "Take the mark off to change them."
+            )
+        return unit
+
+    def _check_move(self, unit_id: int, to: int) -> None:
+        self._changeable(unit_id)
+        if self._changeable(to).dropped:
+            raise InputError(
+                f"Unit {to} is dropped, so discharges moved to it would be left out. "
+                "Restore it first, or choose another unit."
+            )
 
     def inside(self, samples: Sequence[int]) -> Ints:
         if not samples or not 0 <= min(samples) <= max(samples) < self.decoded.sources.shape[1]:
@@ -105,6 +126,8 @@ class UnitEditor:
         unit: int,
         samples: Sequence[int],
     ) -> entries.DischargeEdit:
+        if edit in ("add", "delete"):
+            self._changeable(unit)
         if edit in ("delete", "confirm"):
             chosen = self._own(unit, samples)
         elif not len(chosen := self._free(unit, self.inside(samples))):
@@ -130,6 +153,7 @@ class UnitEditor:
         self, unit: int, samples: Sequence[int], to: int, to_samples: Sequence[int] = ()
     ) -> entries.Reassignment:
         """``to_samples`` are the same discharges on the other unit's instant, if that is known."""
+        self._check_move(unit, to)
         own, lag = self._own(unit, samples), self._lag(unit, to)
         moved = self._free(to, self.inside(to_samples) if to_samples else own + lag)
         return entries.Reassignment(
@@ -137,6 +161,7 @@ class UnitEditor:
         )
 
     def merge(self, unit: int, to: int) -> entries.Merge:
+        self._check_move(unit, to)
         moved = self._free(to, self.unit(unit).train + self._lag(unit, to))
         return entries.Merge(units=self.key, unit=unit, to=to, to_samples=moved.tolist())
 
@@ -145,16 +170,23 @@ class UnitEditor:
     ) -> entries.UnitMark:
         return entries.UnitMark(units=self.key, edit=edit, unit=self.unit(unit).id, value=value)
 
-    def split(self, unit: int, samples: Sequence[int], folder: Path) -> entries.Split:
+    def split(self, unit: int, samples: Sequence[int], folder: Callable[[], Path]) -> entries.Split:
         """Make a new unit of these discharges, or of those that differ most in shape.
 
-        Both units' templates are learnt and saved in ``folder``.
+        Both units' templates are learnt and saved in the folder that ``folder`` then gives.
         """
-        decoded, corrections, whole = self.decoded, self.corrections, self.unit(unit)
+        decoded, corrections, whole = self.decoded, self.corrections, self._changeable(unit)
         grid = decoded.template(corrections, unit)[0]
         if samples:
             moved = self._own(unit, samples)
-            stretches = decoded.grid.busiest([whole.confirming(moved)])
+            stretches = decoded.grid.busiest(
+                [
+                    replace(
+                        whole,
+                        confirmed=np.union1d(whole.confirmed, np.setdiff1d(moved, whole.added)),
+                    )
+                ]
+            )
         else:
             fit, ids = decoded.fit(corrections, grid, stretches := decoded.grid.busiest([whole]))
             if not len(moved := np.intersect1d(fit.second_unit(ids.index(unit)), whole.train)):
@@ -171,5 +203,5 @@ class UnitEditor:
         )
         fit, ids = decoded.fit(corrections.with_edit(split), grid, stretches)
         templates_uv = fit.relearn().sources_uv[[ids.index(unit), ids.index(to)]]
-        save_stored(folder, name, {"templates_uv": templates_uv})
+        save_stored(folder(), name, {"templates_uv": templates_uv})
         return split

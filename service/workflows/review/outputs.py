@@ -1,10 +1,9 @@
 """What can be taken away from a review: the table of trials, exports, the edited calibration."""
 
-from pathlib import Path
-
 from drivers.trials import whole
 from realtime_core.arrays import Progress, no_progress
 from service.study.calibration import save_calibration
+from service.study.edits.units import unused_edits_notices
 from service.study.folder import DataFolder
 from service.workflows.export.converting import Exported, export
 from service.workflows.review.review import Review
@@ -20,10 +19,6 @@ ENDINGS = {
     "bids": "_bids",
     "wav": ".wav",
 }
-
-
-def exports_folder(review: Review) -> Path:
-    return (review.folder / "exports").resolve()
 
 
 def summary_rows(review: Review) -> list[Row]:
@@ -47,19 +42,34 @@ def write_output(
     stop_s: float | None = None,
     progress: Progress = no_progress,
 ) -> Exported:
-    """Write one of ``ENDINGS`` under a new name in the ``exports_folder``."""
+    """Write one of ``ENDINGS`` under a new name among the review's exports."""
+    progress = review.files.checking(progress)
     stem = review.recording.path.stem
     if kind == "muedit":
         stem = stem.replace("edited", "")  # MUedit would take the file for one of its results
-    output = DataFolder(exports_folder(review)).new_path(stem, ENDINGS[kind])
+    output = DataFolder(review.files.exports()).new_path(stem, ENDINGS[kind])
     if kind == "summary":
         review.update_frames(progress)
+        progress(1.0, "Writing")
         write_summary(output, summary_rows(review))
-        return Exported([output], [])
+        return Exported([output], unused_edits_notices(review.journal, review.key))
     if kind == "calibration":
         progress(0.0, "Learning the templates")
-        save_calibration(calibration := review.edited_calibration(), output)
-        return Exported([output], [calibration.notices[-1]])
+        calibration = review.edited_calibration()
+        progress(1.0, "Writing")
+        save_calibration(calibration, output)
+        return Exported(
+            [output], [calibration.notices[-1], *unused_edits_notices(review.journal, review.key)]
+        )
     trial = whole(review.recording, start_s, stop_s)
     given = {} if kind == "wav" else review.given
-    return export(trial, output, kind, given=given, names={}, filtered=True, progress=progress)
+    return export(
+        trial,
+        output,
+        kind,
+        given=given,
+        names={},
+        filtered=True,
+        as_in_whole=True,
+        progress=progress,
+    )

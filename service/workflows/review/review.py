@@ -1,8 +1,6 @@
 """A recording under review."""
 
-import os
 import secrets
-import tempfile
 import threading
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -22,19 +20,27 @@ from realtime_core.errors import InputError
 from realtime_core.review.doubts import Doubt
 from service import __version__
 from service.pipeline import run_trial
+from service.pipeline.conditioning import why_not_a_grid
 from service.pipeline.corrected import fitted_for_review, with_calibration
 from service.pipeline.offline import check_fit
 from service.pipeline.setup import last_calibration, setups_for
 from service.study.calibration import Calibration
 from service.study.edits import entries
-from service.study.edits.calibration import for_units, keep_calibration
+from service.study.edits.calibration import (
+    MADE_IN_REVIEW,
+    for_units,
+    keep_calibration,
+    keep_made_calibration,
+)
 from service.study.edits.journal import Journal
 from service.study.edits.stored import Decoding, load_trains, stored_version
 from service.study.edits.trials import trials_of, with_trial_edits
-from service.study.edits.units import Corrections, units_key
+from service.study.edits.units import Corrections, units_key, unused_edits_notices
 from service.study.fitted import Fitted
 from service.workflows.review import decoding as decodings
+from service.workflows.review.calibrating import calibrate_within
 from service.workflows.review.editing import UnitAction, UnitEditor
+from service.workflows.review.folder import ReviewFolder
 from service.workflows.review.frames import FrameTable, amplitudes_of, setups_key, signals_key
 from service.workflows.review.units import ConditionedGrid, DecodedUnits
 
@@ -51,9 +57,7 @@ class Review:
     def __init__(self, recording: Recording, given: Mapping[str, Fitted]) -> None:
         """``recording`` is as it was saved, and ``given`` as ``load_fitted`` gives it."""
         self._saved, self.journal = recording, Journal(recording.path)
-        self.notices: list[str] = []
-        self.folder = self._claim_folder()
-        """Where decoded results are kept: the journal's folder, if that can be written."""
+        self.files = ReviewFolder(self.journal)
         self.given = fitted_for_review(recording, given)
         self._timeline = setups_for(recording, **self.given)
         self.calibration = last_calibration(self._timeline) if grid_signals(recording) else None
@@ -74,30 +78,43 @@ class Review:
         self._frames_state = ""
         self.amplitudes: list[Array] = []
 
-    def _claim_folder(self) -> Path:
-        journal, name = self.journal, self._saved.path.name
-        with suppress(OSError):
-            if kept := journal.claim_folder():
-                self.notices.append(
-                    f"The edits that lay beside {name} were of another file of this name. "
-                    f"They are kept in {kept.name}."
-                )
-            journal.folder.mkdir(exist_ok=True)
-            if os.access(journal.folder, os.W_OK):
-                return journal.folder
-        self.notices.append(
-            f"Nothing can be written beside {name}, so it cannot be edited. Copy it to a folder of "
-            "your own to edit it."
+    @property
+    def folder(self) -> Path:
+        """Where decoded results are kept: the journal's folder, if that can be written."""
+        return self.files.path
+
+    @property
+    def notices(self) -> list[str]:
+        """What the reviewer must know before editing."""
+        return [*self.files.notices, *unused_edits_notices(self.journal, self.key)]
+
+    @property
+    def can_calibrate(self) -> bool:
+        """Whether there is a grid, and no calibration for it."""
+        grid = self._saved.main("emg")
+        return self.calibration is None and grid is not None and not why_not_a_grid(grid.info)
+
+    def calibrated(
+        self, start_s: float | None, stop_s: float | None, progress: Progress = no_progress
+    ) -> "Review":
+        """A new, prepared review, with a calibration made from the kept trials in this span."""
+        if not self.can_calibrate:
+            raise InputError("This recording has a calibration already, or no grid to make one of.")
+        self.journal.check_writable()
+        progress = self.files.checking(progress)
+        made = calibrate_within(whole(self.recording, start_s, stop_s), part_of(progress, 0, 0.7))
+        review = Review(
+            self._saved, self.given | {"calibration": replace(made, name=MADE_IN_REVIEW)}
         )
-        self._scratch = tempfile.TemporaryDirectory(prefix="crico-", ignore_cleanup_errors=True)
-        for path in journal.folder.glob("*.arrays"):
-            Path(self._scratch.name, path.name).write_bytes(path.read_bytes())
-        return Path(self._scratch.name)
+        review.prepare(part_of(progress, 0.7, 1))
+        keep_made_calibration(review.journal, self._saved, made)
+        return review
 
     # Decoding
 
     def prepare(self, progress: Progress = no_progress) -> None:
         """Decode the recording and work out its frames, as far as that is not on the disk."""
+        progress = self.files.checking(progress)
         if self.key and not self._has_first_decoding():
             self._decode_first(part_of(progress, 0, 0.85))
         elif not self.key:
@@ -122,20 +139,20 @@ class Review:
     def _decode_first(self, progress: Progress) -> None:
         assert self.calibration is not None
         found, trial = self.calibration.decomposition, whole(self._saved)
-        with decodings.tracing(self._saved, found, self.folder, self.key) as traced:
+        with decodings.tracing(self._saved, found, self.files, self.key) as traced:
             processed = run_trial(
                 trial, **self.given, make_decoder=traced.make_decoder, progress=progress
             )
-        traced.decoding(self.key).save(self.folder)
+        traced.decoding(self.key).save(self.files.checked())
         self._keep_frames(FrameTable.of(processed, self._saved), "")
 
     def _decode(self, found: Decomposition, name: str, progress: Progress) -> Decoding:
         assert self.calibration is not None
         calibration = for_units(self.calibration, found, self.corrections)
         calibration = replace(calibration, surface=None, verdict=NOT_SOUGHT)
-        with decodings.tracing(self._saved, found, self.folder, name) as traced:
+        with decodings.tracing(self._saved, found, self.files, name) as traced:
             timeline = with_calibration(self._timeline, calibration)
-            decodings.decode_only(self._saved, timeline, traced, progress)
+            decodings.decode_only(self._saved, timeline, traced, self.files.checking(progress))
         return traced.decoding(name)
 
     def _use_decoding(self, decoding: Decoding) -> None:
@@ -163,7 +180,7 @@ class Review:
         editor, name = self.editor, f"refit-{secrets.token_hex(6)}"
         progress(0.0, "Learning the templates")
         found = editor.decoded.relearnt(editor.corrections)
-        self._decode(found, name, part_of(progress, 0.2, 1)).save(self.folder)
+        self._decode(found, name, part_of(progress, 0.2, 1)).save(self.files.checked())
         self.append(entries.Refit(units=self.key, decoding=name))
         stored = self.folder.glob(f"refit-*{decodings.SOURCES_SUFFIX}")
         for old in sorted(stored, key=lambda path: path.stat().st_mtime)[:-_KEPT_REFITS]:
@@ -183,13 +200,14 @@ class Review:
         return frames is not None
 
     def _keep_frames(self, frames: FrameTable, state: str) -> None:
-        frames.save(self.folder, f"{self._inputs_key}-{state}")
+        frames.save(self.files.checked(), f"{self._inputs_key}-{state}")
         self.frames, self._frames_state = frames, state
 
     def update_frames(self, progress: Progress = no_progress) -> None:
         """Run the pipeline with the edits, as ``crico process`` does."""
         revision, state = self.journal.revision, self.corrections.state
         if not self._load_frames(state):
+            progress = self.files.checking(progress)
             processed = run_trial(whole(self._saved), **self.given, progress=progress)
             if self.journal.revision == revision or self.corrections.state == state:
                 self._keep_frames(FrameTable.of(processed, self._saved), state)
@@ -209,6 +227,7 @@ class Review:
     def refresh(self) -> None:
         """Take in the edits that another program has made."""
         with self._lock:
+            self.journal.check_recording()
             revision = self.journal.revision
             self.journal.refresh()
             if self.journal.revision != revision:
@@ -221,21 +240,31 @@ class Review:
                 raise InputError("There are no units here, or they are still being decoded.")
             return UnitEditor(self.key, self.decoded, self.corrections)
 
-    def append(self, entry: entries.Edit | entries.Undo) -> None:
+    def _save(self, entry: entries.Edit | entries.Undo) -> None:
+        self.journal.check_writable()
+        if self._saved.path.stat().st_size != self._size:
+            raise InputError(
+                f"{self._saved.path.name} has changed since it was opened. If it is being "
+                "recorded, stop the recording; then open it again."
+            )
+        if isinstance(entry, entries.UnitsEdit) and self.calibration:
+            keep_calibration(self.journal, self.key, self.calibration)
+        self.journal.append(entry)
+
+    def _apply(self, edit: entries.Edit, *, undone: bool = False) -> None:
+        """Follow one new line of the journal, working out again only what it can have changed."""
+        if isinstance(edit, entries.TrialEdit):
+            self.recording = with_trial_edits(self._saved, self.journal)
+        elif undone or isinstance(edit, entries.Refit):
+            self._follow_journal()
+        else:
+            self.corrections = self.corrections.with_edit(edit)
+
+    def append(self, edit: entries.Edit) -> None:
         """Save an edit in the journal, and then apply it."""
         with self._lock:
-            if self._saved.path.stat().st_size != self._size:
-                raise InputError(
-                    f"{self._saved.path.name} has changed since it was opened. If it is being "
-                    "recorded, stop the recording; then open it again."
-                )
-            if isinstance(entry, entries.UnitsEdit) and self.calibration:
-                keep_calibration(self.journal, self.key, self.calibration)
-            self.journal.append(entry)
-            if isinstance(entry, entries.UnitsEdit) and not isinstance(entry, entries.Refit):
-                self.corrections = self.corrections.with_edit(entry)
-            else:
-                self._follow_journal()
+            self._save(edit)
+            self._apply(edit)
 
     def edit(
         self,
@@ -256,7 +285,7 @@ class Review:
             case "dropped" | "reviewed":
                 entry = editor.mark(action, unit, value)
             case "split":
-                entry = editor.split(unit, samples, self.folder)
+                entry = editor.split(unit, samples, self.files.checked)
             case "merge" if to is not None:
                 entry = editor.merge(unit, to)
             case "reassign" if to is not None:
@@ -272,7 +301,8 @@ class Review:
             found = (self.journal.next_redo if redo else self.journal.next_undo)(self.key)
             if found is None:
                 raise InputError(f"There is nothing to {'redo' if redo else 'undo'}.")
-            self.append(entries.Undo(edit="redo" if redo else "undo", of=found[0]))
+            self._save(entries.Undo(edit="redo" if redo else "undo", of=found[0]))
+            self._apply(found[1], undone=not redo)
             return found[1]
 
     # Results

@@ -36,7 +36,7 @@ _MOST_TEMPLATES = 64
 
 def add_units(page: Page, analysed: Sequence[Analysed]) -> None:
     calibrations = {
-        each.calibration.scale_id: (each.calibration, each)
+        (each.calibration.scale_id, *each.calibration.unit_dropped): (each.calibration, each)
         for each in reversed(analysed)
         if each.calibration and each.calibration.unit_ids
     }
@@ -55,6 +55,8 @@ def add_units(page: Page, analysed: Sequence[Analysed]) -> None:
             {
                 "Cricothyroid units": sum(unit["is_ct"] for unit in kept),
                 "Other units": sum(not unit["is_ct"] for unit in kept),
+                "Dropped or merged units": ", ".join(str(u["id"]) for u in units if u["dropped"])
+                or "none",
                 "Evidence for the muscles": calibration.muscles.get("evidence"),
                 "Confidence": calibration.muscles.get("confidence"),
                 "Preset": calibration.preset,
@@ -72,7 +74,7 @@ def add_units(page: Page, analysed: Sequence[Analysed]) -> None:
             "read higher than other programs'. DI: decomposability index; x and y: the template's "
             "centre of gravity.",
             list(_COLUMNS.values()),
-            ([unit.get(key) for key in _COLUMNS] for unit in units),
+            ([unit.get(key) for key in _COLUMNS] for unit in kept),
         )
 
 

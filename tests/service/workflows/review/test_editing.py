@@ -9,6 +9,8 @@ import pytest
 from drivers.files import read_arrays
 from realtime_core.agreement import rate_of_agreement
 from realtime_core.errors import InputError
+from service.study.edits.trials import trials_of
+from service.workflows.review.editing import trial_edit
 from tests.service.workflows.review.conftest import busiest, reviewing, trains_of
 
 
@@ -122,3 +124,34 @@ def test_edits_of_another_file_of_the_same_name_are_not_used(review, subject, cr
     ran = crico("process", review.recording.path, "-o", tmp_path / "out.npz", *given)
     assert "another file of this name" in ran.err
     assert not read_arrays(tmp_path / "out.npz")["unit_dropped"].any()
+
+
+def test_any_run_of_edits_undos_and_redos_gives_what_the_journal_gives(review):
+    def state_of(each):
+        return trains_of(each), trials_of(each.recording), each.corrections.state
+
+    rng, units = np.random.default_rng(0), busiest(review)[:2]
+    done, undone = [state_of(review)], []
+    for step in range(120):
+        kind, unit = rng.choice(["undo", "redo", "delete", "add", "trial"]), int(rng.choice(units))
+        if kind == "undo" and len(done) > 1:
+            review.undo()
+            undone.append(done.pop())
+        elif kind == "redo" and undone:
+            review.undo(redo=True)
+            done.append(undone.pop())
+        else:
+            train, removed = set(done[-1][0][unit]), review.corrections.units[unit].removed
+            if kind == "trial":
+                review.append(trial_edit(review.recording, 1, task=f"task {step}"))
+            elif kind == "add" and len(removed):
+                review.edit("add", unit, [sample := int(rng.choice(removed))])
+                train.add(sample)
+            else:
+                review.edit("delete", unit, [sample := int(rng.choice(sorted(train)))])
+                train.remove(sample)
+            assert trains_of(review)[unit] == sorted(train)
+            done, undone = [*done, state_of(review)], []
+        assert state_of(review) == done[-1]
+        assert (review.journal.next_redo(review.key) is None) == (not undone)
+    assert state_of(reviewing(review.recording.path)) == done[-1]

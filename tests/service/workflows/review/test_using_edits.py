@@ -182,7 +182,7 @@ def test_a_renamed_recording_keeps_its_edits_and_a_copy_or_a_namesake_has_none(
     shutil.copy(subject.calibration_recording, old)
     assert uses_edits(renamed) and not uses_edits(old)
 
-    assert not reviewing(old).journal.in_force()  # which sets the folder aside
+    assert not reviewing(old).journal.edited_units()  # which sets the folder aside
     renamed.with_name("P01 glide.npz.review").mkdir()
     again = reviewing(renamed)
     assert trains_of(again) == trains and not again.notices

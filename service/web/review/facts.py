@@ -9,7 +9,7 @@ from realtime_core.arrays import Floats
 from realtime_core.frames import HOP_S
 from service.pipeline.conditioning import why_not_a_grid
 from service.study.edits.entries import Edit, UnitsEdit
-from service.study.edits.trials import added_trials, other_markers, trials_of
+from service.study.edits.trials import added_trials, other_markers, trials_are_edited, trials_of
 from service.study.fitted import short_name
 from service.study.provenance import provenance_of
 from service.workflows.review import Review
@@ -73,7 +73,9 @@ def recording_facts(review: Review) -> Json:
     assert frames is not None
     wires, lacking = recording.main("iemg"), lacks(review)
     made = review.calibration.notices if review.calibration else ()
-    notices = [*review.notices, *recording.notices, *frames.notices, *made]
+    # The notice that counts the edited trials is for other commands. The page shows the trials.
+    of_file = review.saved.notices if trials_are_edited(recording) else recording.notices
+    notices = [*review.notices, *of_file, *frames.notices, *made]
     notices = [each.replace(str(recording.path), recording.path.name) for each in notices]
     names = ("ct", "ct_high", "cst", "reference", "f0_hz", "spl_db", "envelopes_uv")
     return {

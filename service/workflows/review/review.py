@@ -56,7 +56,7 @@ class Review:
 
     def __init__(self, recording: Recording, given: Mapping[str, Fitted]) -> None:
         """``recording`` is as it was saved, and ``given`` as ``load_fitted`` gives it."""
-        self._saved, self.journal = recording, Journal(recording.path)
+        self.saved, self.journal = recording, Journal(recording.path)
         self.files = ReviewFolder(self.journal)
         self.given = fitted_for_review(recording, given)
         self._timeline = setups_for(recording, **self.given)
@@ -91,7 +91,7 @@ class Review:
     @property
     def can_calibrate(self) -> bool:
         """Whether there is a grid, and no calibration for it."""
-        grid = self._saved.main("emg")
+        grid = self.saved.main("emg")
         return self.calibration is None and grid is not None and not why_not_a_grid(grid.info)
 
     def calibrated(
@@ -104,10 +104,10 @@ class Review:
         progress = self.files.checking(progress)
         made = calibrate_within(whole(self.recording, start_s, stop_s), part_of(progress, 0, 0.7))
         review = Review(
-            self._saved, self.given | {"calibration": replace(made, name=MADE_IN_REVIEW)}
+            self.saved, self.given | {"calibration": replace(made, name=MADE_IN_REVIEW)}
         )
         review.prepare(part_of(progress, 0.7, 1))
-        keep_made_calibration(review.journal, self._saved, made)
+        keep_made_calibration(review.journal, self.saved, made)
         return review
 
     # Decoding
@@ -126,7 +126,7 @@ class Review:
         if self.frames is None:
             self.update_frames(part_of(progress, 0, 0.85))
         last = part_of(progress, 0.85, 1)
-        self.amplitudes = amplitudes_of(self._saved, self.folder, self._signals_key, last)
+        self.amplitudes = amplitudes_of(self.saved, self.folder, self._signals_key, last)
 
     def _has_first_decoding(self) -> bool:
         """One that edits rest on is kept, even if this version of crico would decode otherwise."""
@@ -138,30 +138,30 @@ class Review:
 
     def _decode_first(self, progress: Progress) -> None:
         assert self.calibration is not None
-        found, trial = self.calibration.decomposition, whole(self._saved)
-        with decodings.tracing(self._saved, found, self.files, self.key) as traced:
+        found, trial = self.calibration.decomposition, whole(self.saved)
+        with decodings.tracing(self.saved, found, self.files, self.key) as traced:
             processed = run_trial(
                 trial, **self.given, make_decoder=traced.make_decoder, progress=progress
             )
         traced.decoding(self.key).save(self.files.checked())
-        self._keep_frames(FrameTable.of(processed, self._saved), "")
+        self._keep_frames(FrameTable.of(processed, self.saved), "")
 
     def _decode(self, found: Decomposition, name: str, progress: Progress) -> Decoding:
         assert self.calibration is not None
         calibration = for_units(self.calibration, found, self.corrections)
         calibration = replace(calibration, surface=None, verdict=NOT_SOUGHT)
-        with decodings.tracing(self._saved, found, self.files, name) as traced:
+        with decodings.tracing(self.saved, found, self.files, name) as traced:
             timeline = with_calibration(self._timeline, calibration)
-            decodings.decode_only(self._saved, timeline, traced, self.files.checking(progress))
+            decodings.decode_only(self.saved, timeline, traced, self.files.checking(progress))
         return traced.decoding(name)
 
     def _use_decoding(self, decoding: Decoding) -> None:
         """``decoded`` becomes None if the sources are not on the disk."""
         assert self.calibration is not None
         found = decoding.decomposition
-        shape = found.n_units, decodings.n_decoded_samples(self._saved, found)
+        shape = found.n_units, decodings.n_decoded_samples(self.saved, found)
         sources = decodings.load_sources(self.folder, decoding.name, shape)
-        grid = self.decoded.grid if self.decoded else ConditionedGrid(self._saved, self.calibration)
+        grid = self.decoded.grid if self.decoded else ConditionedGrid(self.saved, self.calibration)
         self.decoded = None if sources is None else DecodedUnits(decoding, sources, grid)
 
     @property
@@ -208,15 +208,15 @@ class Review:
         revision, state = self.journal.revision, self.corrections.state
         if not self._load_frames(state):
             progress = self.files.checking(progress)
-            processed = run_trial(whole(self._saved), **self.given, progress=progress)
+            processed = run_trial(whole(self.saved), **self.given, progress=progress)
             if self.journal.revision == revision or self.corrections.state == state:
-                self._keep_frames(FrameTable.of(processed, self._saved), state)
+                self._keep_frames(FrameTable.of(processed, self.saved), state)
 
     # Editing
 
     def _follow_journal(self) -> None:
         with self._lock:
-            self.recording = with_trial_edits(self._saved, self.journal)
+            self.recording = with_trial_edits(self.saved, self.journal)
             if not (self.key and self.calibration):
                 return
             corrections = Corrections.of(self.journal, self.key, self.calibration, self._trains)
@@ -242,9 +242,9 @@ class Review:
 
     def _save(self, entry: entries.Edit | entries.Undo) -> None:
         self.journal.check_writable()
-        if self._saved.path.stat().st_size != self._size:
+        if self.saved.path.stat().st_size != self._size:
             raise InputError(
-                f"{self._saved.path.name} has changed since it was opened. If it is being "
+                f"{self.saved.path.name} has changed since it was opened. If it is being "
                 "recorded, stop the recording; then open it again."
             )
         if isinstance(entry, entries.UnitsEdit) and self.calibration:
@@ -254,7 +254,7 @@ class Review:
     def _apply(self, edit: entries.Edit, *, undone: bool = False) -> None:
         """Follow one new line of the journal, working out again only what it can have changed."""
         if isinstance(edit, entries.TrialEdit):
-            self.recording = with_trial_edits(self._saved, self.journal)
+            self.recording = with_trial_edits(self.saved, self.journal)
         elif undone or isinstance(edit, entries.Refit):
             self._follow_journal()
         else:
@@ -325,6 +325,6 @@ class Review:
         found, corrections = editor.decoded.decoding.decomposition, editor.corrections
         if any(edit.edit not in ("dropped", "reviewed") for edit in corrections.since_refit):
             found = editor.decoded.relearnt(corrections)
-        notice = f"The units were edited in {self._saved.path.name} ({corrections.summary()})."
+        notice = f"The units were edited in {self.saved.path.name} ({corrections.summary()})."
         edited = for_units(self.calibration, found, corrections)
         return replace(edited, notices=(*edited.notices, notice), name="")

@@ -11,8 +11,8 @@ const NEED_UNITS = ["calibration", "openhdemg", "muedit"];
 /** The number of the work that this page is waiting for. */
 let awaited = null;
 
-export async function startExport(kind, part = {}) {
-  awaited = (await command("export", { kind, ...part }))?.work.number;
+export async function startExport(kind, part = {}, seen = review.outsideChanges) {
+  awaited = (await command("export", { kind, ...part }, { seen }))?.work.number;
   offerFiles(review);
 }
 
@@ -22,8 +22,9 @@ export async function chooseExport() {
     option.disabled = option.value === "wav" ? !review.recording.has_sound : NEED_UNITS.includes(option.value) && !review.state.units.length;
   kinds.onchange = () => (part.disabled = OF_THE_WHOLE.includes(kinds.value));
   kinds.onchange();
+  const seen = review.outsideChanges;
   if (!(await ask($("export")))) return;
-  await startExport(kinds.value, part.checked && !part.disabled ? { start_s: view.startS, stop_s: view.stopS } : {});
+  await startExport(kinds.value, part.checked && !part.disabled ? { start_s: view.startS, stop_s: view.stopS } : {}, seen);
 }
 
 async function useLive(name) {

@@ -6,8 +6,10 @@ import { selectNext } from "./charts/source.js";
 import { answerDoubt, nextDoubt, skipDoubt } from "./doubts.js";
 import { chooseExport, startExport } from "./exports.js";
 import { command, isReady, tell } from "./service.js";
-import { addTrial, rejectAtCursor, renameAtCursor, stepTrial, trimAtCursor } from "./trials.js";
-import { stepUnit, undo, unitCommands } from "./units.js";
+import { renameTrial } from "./table.js";
+import { addTrial, rejectTrial, stepTrial, trimAtCursor } from "./trials.js";
+import { undo } from "./undo.js";
+import { stepUnit, unitCommands } from "./units.js";
 import { change, nothingSelected, show, showTab, spanS, view, zoom } from "./view.js";
 import { togglePlaying } from "./voice.js";
 
@@ -34,6 +36,7 @@ const COMMANDS = [
   [["Shift+D"], "Drop or restore the unit", inUnit(unitCommands.drop), "drop"],
   [["V"], "Mark the unit as reviewed", inUnit(unitCommands.reviewed), "reviewed"],
   [["F"], "Refit: learn from the edits and decode anew", () => command("refit"), "refit"],
+  [["C"], "Calibrate, if there is no calibration", () => command("calibrate", { start_s: view.startS, stop_s: view.stopS }), "calibrate"],
   [["U"], "Update the CT from the edits", () => command("update"), "update"],
   [["Ctrl+Z"], "Undo", () => undo("undo"), "undo"],
   [["Ctrl+Y", "Ctrl+Shift+Z"], "Redo", () => undo("redo"), "redo"],
@@ -52,10 +55,10 @@ const COMMANDS = [
   [["Space"], "Play the voice from the cursor, or stop", togglePlaying, "play"],
   [["PageDown"], "Next trial", () => stepTrial(1)],
   [["PageUp"], "Previous trial", () => stepTrial(-1)],
-  [["R"], "Reject or restore the trial at the cursor", rejectAtCursor],
+  [["R"], "Reject or restore the trial at the cursor, or in view", rejectTrial],
   [["I"], "Begin that trial at the cursor", () => trimAtCursor("start_s")],
   [["O"], "End it at the cursor", () => trimAtCursor("stop_s")],
-  [["F2"], "Rename it", renameAtCursor],
+  [["F2"], "Rename it", renameTrial],
   [["T"], "Add the part in view as a trial", addTrial, "trial-add"],
   ...[...$("tabs").children].map(tabCommand),
   [["E"], "Export", chooseExport, "export-open"],
@@ -85,10 +88,23 @@ for (const [[key], words, action, id] of COMMANDS) {
   if (id) Object.assign($(id), { title: `${words} (${key})`, onclick: () => run(action) });
 }
 $("skip").onclick = () => run(skipDoubt);
-$("cancel").onclick = () => command("work", undefined, "DELETE");
+$("cancel").onclick = () => command("work", undefined, { method: "DELETE" });
 
+// A double click presses once, also where the first click has put another button under the pointer.
 // A button that was clicked gives up the focus, or Space and Enter would press it again.
-addEventListener("click", (event) => event.detail && !targetOf(event).closest("dialog") && targetOf(event).closest("button, a")?.blur());
+let beganOnButton = false;
+addEventListener("mousedown", (event) => {
+  if (event.detail === 1) beganOnButton = Boolean(targetOf(event).closest("button, a"));
+  else if (beganOnButton) event.preventDefault(); // a dialog that has just opened keeps its focus
+});
+addEventListener("click", (event) => {
+  const pressed = targetOf(event).closest("button, a");
+  if (!pressed || !event.detail) return;
+  if (!pressed.closest("dialog")) pressed.blur();
+  if (event.detail === 1) return;
+  event.preventDefault();
+  event.stopPropagation();
+}, { capture: true });
 
 addEventListener("keydown", (event) => {
   const name = nameOf(event);

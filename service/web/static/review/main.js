@@ -4,14 +4,14 @@ import { $, h, render, setBar, setData, setText } from "../shared/dom.js";
 import { hasOverview } from "./charts/overview.js";
 import "./charts/potential.js";
 import "./keys.js";
-import { command, isReady, open, review, tell, watch } from "./service.js";
+import { command, isBusy, isReady, open, review, tell, watch } from "./service.js";
 import { counted } from "./units.js";
-import { restorePlace, showTab, spanS, timeText, view } from "./view.js";
+import { change, nothingSelected, restorePlace, showTab, spanS, timeText, view } from "./view.js";
 
 /** In a recording no longer than this, the CT follows the edits by itself after a pause. */
 const UPDATED_UP_TO_S = 120;
 const PAUSE_MS = 2000;
-const WORK = { refit: "Refit", update: "Updating the CT", export: "Export" };
+const WORK = { refit: "Refit", update: "Updating CT", export: "Export", calibrate: "Calibrating", open: "Opening" };
 
 const tabs = [...$("tabs").children];
 const tabInAddress = () => tabs.find(({ hash }) => hash === location.hash)?.hash.slice(1) ?? "overview";
@@ -33,25 +33,28 @@ function showHeader({ state, recording, trouble, saving }) {
   document.title = `${name} · crico review`;
   setText($("name"), name);
   const whose = participant && `Participant ${participant}`;
-  setText($("about"), [whose, timeText(duration_s, 1), calibration && `Calibration ${calibration}`].filter(Boolean).join(" · "));
+  setText($("about"), [whose, timeText(duration_s, 1), calibration && `Units: ${calibration}`].filter(Boolean).join(" · "));
   $("simulated").hidden = !simulated;
   const saved = saving ? "Working…" : state.revision ? "All edits are saved" : "No edits";
   setText($("saved"), trouble ? "Not connected" : saved);
   setData($("saved"), "state", trouble ? "bad" : state.revision && !saving ? "good" : "idle");
   $("saved").title = trouble;
-  const isBusy = state.work.state === "running" && state.work.kind !== "update";
   for (const [id, key] of [["undo", "Ctrl+Z"], ["redo", "Ctrl+Y"]]) {
-    $(id).disabled = isBusy || !state[id];
+    $(id).disabled = isBusy() || !state[id];
     $(id).title = `${$(id).textContent}${state[id] ? `: ${state[id]}` : ""} (${key})`;
   }
-  $("export-open").disabled = $("summarize").disabled = isBusy;
+  $("export-open").disabled = $("summarize").disabled = $("trial-add").disabled = $("calibrate").disabled = isBusy();
 }
 
-function showNotes({ lacks, notices }) {
+function showNotes({ recording, trouble }) {
+  const { lacks, cautions, notices, can_calibrate } = recording;
   const all = [...lacks, ...notices];
-  $("notes").hidden = !all.length;
-  setData($("notes"), "lacking", lacks.length > 0);
-  setText($("lacks"), lacks.join(" ") || (notices[0] ?? ""));
+  const urgent = trouble ? [trouble] : [...cautions, ...lacks];
+  $("notes").hidden = !all.length && !trouble;
+  setData($("notes"), "lacking", urgent.length > 0);
+  setText($("lacks"), urgent.join(" ") || (notices[0] ?? ""));
+  $("calibrate").hidden = !can_calibrate;
+  $("notes-open").hidden = !all.length;
   setText($("notes-open"), counted(all.length, "note"));
   render($("notes-list"), all, () => all.map((note) => h("p", { className: "note" }, note)));
 }
@@ -79,13 +82,15 @@ function showWork({ state, recording, version }) {
   const isRunning = state.work.state === "running";
   $("work").hidden = !isRunning;
   $("outdated").hidden = isRunning || state.frames_are_current;
-  setText($("work-words"), kind === "update" ? WORK.update : `${WORK[kind]}: ${step}`);
+  setText($("work-words"), `${WORK[kind]} ${Math.round(100 * fraction)} %`);
+  $("work").title = step ?? "";
   setBar($("work-bar"), fraction);
   if (!isRunning && number !== reported) {
     const isNews = reported !== undefined;
     reported = number;
     if (isNews && error) tell(error);
     else if (isNews && kind === "refit" && state.work.state === "done") tell("Decoded anew. Your edits are in place.", "good");
+    else if (isNews && kind === "calibrate" && state.work.state === "done") tell(`Calibrated: ${counted(state.units.length, "motor unit")}.`, "good");
   }
   const wasStopped = kind === "update" && state.work.state !== "done" && updatedAfter === state.revision;
   if ($("outdated").hidden || wasStopped || recording.duration_s > UPDATED_UP_TO_S) return clearTimeout(updateTimer);
@@ -99,6 +104,7 @@ function showWork({ state, recording, version }) {
 }
 
 let hasOpened = false;
+let seenOutside;
 
 watch(() => {
   setData(document.body, "ready", isReady());
@@ -107,8 +113,12 @@ watch(() => {
     hasOpened = true;
     return restorePlace();
   }
+  if (seenOutside !== review.outsideChanges) {
+    seenOutside = review.outsideChanges;
+    return change(nothingSelected()); // what was selected may be gone
+  }
   showHeader(review);
-  showNotes(review.recording);
+  showNotes(review);
   showStage(review);
   showWork(review);
 });

@@ -4,6 +4,10 @@ import { $, setData, setText } from "../shared/dom.js";
 
 const IDLE_POLL_MS = 1000;
 const BUSY_POLL_MS = 150;
+const UNREACHABLE = "crico cannot be reached. Start it again; the saved edits will be there.";
+const EDITED_ELSEWHERE = "Nothing was done, as the recording was edited in another window meanwhile. Look at it as it is now, and try again.";
+/** Commands that mean the same whatever has been edited. */
+const ALWAYS_VALID = ["update", "work"];
 const ARRAYS = { float32: Float32Array, int32: Int32Array, int8: Int8Array };
 
 /** The recording's name in the console's data folder; null under `crico review`. */
@@ -11,14 +15,18 @@ export const fileInConsole = new URLSearchParams(location.search).get("file");
 
 /**
  * `state` and `recording` are the service's last answers, and `trouble` says why there is no newer.
- * `version` changes whenever the charts have to be fetched again.
+ * `version` changes whenever the charts have to be fetched again. `outsideChanges` counts the changes
+ * of the edits that were no answer to a command of this page.
  */
-export const review = { state: null, recording: null, trouble: "", version: "", saving: 0 };
+export const review = { state: null, recording: null, trouble: "", version: "", saving: 0, outsideChanges: 0 };
 
 const watchers = [];
 export const watch = (watcher) => watchers.push(watcher);
 export const announce = () => watchers.forEach((watcher) => watcher(review));
 export const isReady = () => Boolean(review.state?.ready && review.recording);
+
+/** Whether work is under way that edits have to wait for. */
+export const isBusy = () => review.state.work.state === "running" && review.state.work.kind !== "update";
 
 export function address(path, query = {}) {
   const given = Object.entries({ file: fileInConsole, ...query }).filter(([, v]) => v != null);
@@ -37,7 +45,7 @@ function unpacked(_, value) {
 export async function request(method, url, body) {
   const json = body && { headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
   const response = await fetch(url, { method, ...json }).catch(() => {
-    throw new Error("crico cannot be reached. Start it again; the saved edits will be there.");
+    throw new Error(UNREACHABLE);
   });
   const text = await response.text();
   if (response.ok) return JSON.parse(text, unpacked);
@@ -60,11 +68,23 @@ export function tell(text, kind = "bad") {
 $("toast-close").onclick = () => tell("");
 
 let framesVersion;
+let nReconnections = 0;
 
-async function take(state) {
-  const frames = `${state.work.number} ${state.work.state === "running"} ${state.ready}`;
+/** Errors of a lost connection go once it is back. A command may have been lost with it. */
+function noteConnection() {
+  const wasTold = !$("toast").hidden && [UNREACHABLE, review.trouble].includes($("toast-words").textContent);
+  if (review.trouble || wasTold) nReconnections++;
+  if (wasTold) tell("Connected again. The page shows every edit that was saved.", "good");
+}
+
+/** `isOwn` if the state answers a command of this page. */
+async function take(state, isOwn = false) {
+  noteConnection();
+  const frames = `${state.work.number} ${state.work.state === "running"} ${state.ready} ${state.units_key} ${nReconnections}`;
   if (state.ready && frames !== framesVersion) review.recording = await get("recording");
   framesVersion = frames;
+  const differs = state.revision !== review.state?.revision || state.units_key !== review.state?.units_key;
+  if (differs && !isOwn) review.outsideChanges++;
   Object.assign(review, { state, trouble: "", version: `${state.revision} ${frames}` });
 }
 
@@ -77,8 +97,8 @@ function inTurn(action) {
   clearTimeout(pollTimer);
   queue = queue.then(action).finally(() => {
     clearTimeout(pollTimer);
-    const isBusy = review.state?.work.state === "running" && !review.trouble;
-    if (review.state) pollTimer = setTimeout(look, isBusy ? BUSY_POLL_MS : IDLE_POLL_MS);
+    const isWorking = review.state?.work.state === "running" && !review.trouble;
+    if (review.state) pollTimer = setTimeout(look, isWorking ? BUSY_POLL_MS : IDLE_POLL_MS);
     announce();
   });
   return queue;
@@ -94,13 +114,19 @@ function look(method = "GET", path = "state") {
 
 export const open = () => look("POST", "open");
 
-/** Send a command after those before it. Gives the new state, or null once the error is shown. */
-export function command(path, body, method = "POST") {
+/**
+ * Send a command after those before it. Gives the new state, or null once the error is shown.
+ * `seen` is `review.outsideChanges` from when the user began it. A command that was meant for
+ * another state than there now is gets refused, here or by the service.
+ */
+export function command(path, body, { method = "POST", seen = review.outsideChanges } = {}) {
   review.saving++;
   announce();
   return inTurn(async () => {
     try {
-      await take(await request(method, address(path), body));
+      if (seen !== review.outsideChanges && !ALWAYS_VALID.includes(path)) throw new Error(EDITED_ELSEWHERE);
+      const { revision, units_key } = review.state;
+      await take(await request(method, address(path, { revision, units_key }), body), !ALWAYS_VALID.includes(path));
       if ($("toast").dataset.kind === "bad" && path !== "update") tell("");
       return review.state;
     } catch (error) {

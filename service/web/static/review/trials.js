@@ -1,123 +1,67 @@
-// The table of trials, in which they are also rejected, restored, renamed and trimmed.
+// The commands on trials, and which trial they mean.
 
-import { $, changed, h, setData, setText } from "../shared/dom.js";
-import { command, following, isReady, review, tell, watch } from "./service.js";
-import { change, show, showTab, view } from "./view.js";
+import { command, review, tell } from "./service.js";
+import { change, isInView, middleS, show, spanS, view } from "./view.js";
 
-const percent = (share) => `${Math.round(100 * share)} %`;
-const fixed = (decimals) => (value) => value.toFixed(decimals);
-/** @type {[string, string, (value: number) => string][]} */
-const COLUMNS = [
-  ["ct_mean", "CT mean", fixed(2)],
-  ["ct_sd", "CT SD", fixed(2)],
-  ["ct_doubtful_share", "Doubtful", percent],
-  ["f0_hz_median", "f0, Hz", fixed(0)],
-  ["spl_db_mean", "SPL, dB", fixed(1)],
-  ["wire_uv_mean", "Wire, µV", fixed(1)],
-  ["units_active", "Units active", fixed(0)],
-  ["rate_hz_mean", "Rate, /s", fixed(1)],
-  ["feedback_score", "Feedback", percent],
-];
+/** How far into a trial the cursor is put when the view goes to it. */
+const INSIDE_S = 1e-3;
 
-const editTrial = (number, changes) => command("trial", { number, ...changes });
+export const editTrial = (number, changes) => command("trial", { number, ...changes });
 const hundredths = (timeS) => Math.round(timeS * 100) / 100;
 
-export const addTrial = () => editTrial(null, { task: "new trial", start_s: hundredths(view.startS), stop_s: hundredths(view.stopS) });
-
-/** The trial under the cursor, or else the nearest. */
-function trialAtCursor() {
-  const away = ({ start_s, stop_s }) => Math.max(start_s - view.cursorS, view.cursorS - stop_s);
-  return review.state.trials.toSorted((a, b) => away(a) - away(b))[0];
+export async function addTrial() {
+  const known = review.state.trials.map(({ number }) => number);
+  const state = await editTrial(null, { task: "new trial", start_s: hundredths(view.startS), stop_s: hundredths(view.stopS) });
+  if (state) tell(`Trial ${state.trials.find(({ number }) => !known.includes(number)).number} is added.`, "good");
 }
 
-export async function rejectAtCursor() {
-  const { number, rejected } = trialAtCursor();
+/** The trial that the view last went to. It tells apart trials that overlap. */
+let shownNumber = null;
+
+function nearestTrial(trials, timeS) {
+  const shown = trials.find(({ number, start_s }) => number === shownNumber && timeS === start_s + INSIDE_S);
+  const away = ({ start_s, stop_s }) => Math.max(start_s - timeS, timeS - stop_s);
+  return shown ?? trials.toSorted((a, b) => away(a) - away(b))[0];
+}
+
+/**
+ * Of the trials in view: the one at the cursor or, if that is out of view, the one in the middle.
+ * Undefined if there is none, or if the whole recording is in view and nothing picks one.
+ */
+export function trialInView() {
+  const trials = review.state.trials.filter(({ start_s, stop_s }) => stop_s > view.startS && start_s < view.stopS);
+  if (isInView(view.cursorS)) return nearestTrial(trials, view.cursorS);
+  return trials.length === 1 || spanS() < review.recording.duration_s ? nearestTrial(trials, middleS()) : undefined;
+}
+
+/** `trialInView`, or an error that says how to choose one. */
+export function chosenTrial() {
+  const trial = trialInView();
+  if (!trial) throw new Error("Choose a trial first: click in it, or press PageDown.");
+  return trial;
+}
+
+export async function rejectTrial() {
+  const { number, rejected } = chosenTrial();
   if (await editTrial(number, { rejected: !rejected })) tell(`Trial ${number} is ${rejected ? "restored" : "rejected"}.`, "good");
 }
 
 /** `edge` is start_s or stop_s. */
-export const trimAtCursor = (edge) => editTrial(trialAtCursor().number, { [edge]: hundredths(view.cursorS) });
-
-export function renameAtCursor() {
-  showTab("summary");
-  $("trials").querySelector(`[data-trial="${trialAtCursor().number}"] input`).select();
+export function trimAtCursor(edge) {
+  if (!isInView(view.cursorS) || view.tab === "summary") throw new Error("Click in a chart first, to put the cursor there.");
+  return editTrial(chosenTrial().number, { [edge]: hundredths(view.cursorS) });
 }
 
-function showTrial({ start_s, stop_s }) {
+export function showTrial({ number, start_s, stop_s }) {
   const marginS = 0.05 * (stop_s - start_s);
+  shownNumber = number;
   show(start_s - marginS, stop_s - start_s + 2 * marginS);
-  change({ cursorS: start_s + 1e-3 });
+  change({ cursorS: start_s + INSIDE_S });
 }
 
 export function stepTrial(step) {
   const { trials } = review.state;
-  showTrial(trials[trials.indexOf(trialAtCursor()) + step] ?? trialAtCursor());
+  const now = trialInView();
+  const ahead = step > 0 ? trials.find(({ stop_s }) => stop_s > view.startS) : trials.findLast(({ start_s }) => start_s < view.stopS);
+  showTrial(now ? (trials[trials.indexOf(now) + step] ?? now) : (ahead ?? nearestTrial(trials, middleS())));
 }
-
-const trialNumbered = (number) => review.state.trials.find((trial) => trial.number === number);
-
-function row(number) {
-  const field = (name, words, type) => {
-    const input = h("input", { name, type, step: "any", maxLength: 200, "aria-label": `${words} of trial ${number}` });
-    input.onchange = async () => {
-      if (type === "text" || input.value) await editTrial(number, { [name]: type === "text" ? input.value : input.valueAsNumber });
-      fill(input, trialNumbered(number));
-    };
-    input.onkeydown = ({ key }) => key === "Enter" && input.blur();
-    return h("td", {}, input);
-  };
-  const button = (name, words, onclick) => h("button", { name, className: "quiet", onclick }, words);
-  return h(
-    "tr",
-    { "data-trial": number },
-    h("td", {}, number),
-    field("task", "Task", "text"),
-    field("start_s", "Start", "number"),
-    field("stop_s", "Stop", "number"),
-    COLUMNS.map(([key]) => h("td", { "data-column": key })),
-    h(
-      "td",
-      {},
-      button("show", "Show", () => (showTrial(trialNumbered(number)), showTab("overview"))),
-      button("reject", "", () => editTrial(number, { rejected: !trialNumbered(number).rejected })),
-    ),
-  );
-}
-
-const fill = (input, trial) => (input.value = input.type === "text" ? trial.task : trial[input.name].toFixed(2));
-
-let summary = [];
-
-/** The rows are rebuilt only when trials come or go, so that typing is not interrupted. */
-function showTable() {
-  if (!isReady() || view.tab !== "summary") return;
-  const { trials, frames_are_current } = review.state;
-  const numbers = trials.map(({ number }) => number);
-  if (changed($("trials"), numbers)) {
-    const titles = ["Trial", "Task", "Start, s", "Stop, s"].map((title) => h("th", {}, title));
-    const head = h("tr", {}, titles, COLUMNS.map(([key, title]) => h("th", { "data-column": key }, title)), h("th"));
-    $("trials").replaceChildren(h("table", {}, h("thead", {}, head), h("tbody", {}, numbers.map(row))));
-  }
-  for (const [at, line] of [...$("trials").querySelectorAll("tbody tr")].entries()) {
-    const trial = trials[at];
-    const values = summary.find((each) => each.trial === trial.number) ?? {};
-    setData(line, "rejected", trial.rejected);
-    setText(line.querySelector('[name="reject"]'), trial.rejected ? "Restore" : "Reject");
-    for (const input of line.querySelectorAll("input")) if (input !== document.activeElement) fill(input, trial);
-    for (const [key, , format] of COLUMNS) {
-      const isOutdated = key.startsWith("ct_") && !frames_are_current;
-      setText(line.querySelector(`[data-column="${key}"]`), isOutdated ? "…" : values[key] == null ? "–" : format(values[key]));
-    }
-  }
-  for (const cell of $("trials").querySelectorAll("[data-column]")) cell.hidden = summary.every((each) => each[cell.dataset.column] === null);
-  setText($("trials").querySelector('th[data-column="spl_db_mean"]'), review.recording.spl_calibrated ? "SPL, dB" : "Level, relative dB");
-}
-
-watch(showTable);
-watch(following(
-  () => view.tab === "summary" && ["summary"],
-  (answer) => {
-    summary = answer?.rows ?? [];
-    showTable();
-  },
-));

@@ -1,7 +1,7 @@
 // The list of units, and the commands that edit the chosen one.
 
 import { $, h, render, setText } from "../shared/dom.js";
-import { command, get, isReady, review, tell, watch } from "./service.js";
+import { command, get, isBusy, isReady, review, tell, watch } from "./service.js";
 import { change, currentUnit, nothingSelected, sampleAt, showTab, spanS, timeOf, timeText, view } from "./view.js";
 
 const SNAP_S = 0.002;
@@ -12,8 +12,8 @@ export const muscleOf = ({ is_ct, assumed }) => (is_ct ? "CT" : "other") + (assu
 const sentence = (words) => `${words[0].toUpperCase()}${words.slice(1)}.`;
 
 /** Edit the chosen unit. True once it is saved. */
-export async function edit(action, more = {}) {
-  const state = await command("edit", { action, unit: view.unit, ...more });
+export async function edit(action, more = {}, seen = review.outsideChanges) {
+  const state = await command("edit", { action, unit: view.unit, ...more }, { seen });
   if (state) change(nothingSelected());
   return Boolean(state);
 }
@@ -28,13 +28,18 @@ async function peakAtCursor() {
 const canAddAtCursor = () =>
   !view.selected.discharges.length && spanS() <= ADDS_AT_CURSOR_WITHIN_S && view.cursorS > view.startS && view.cursorS < view.stopS;
 
-/** Ask for another unit. Gives its id, or null. */
-function chooseUnit(title, verb) {
-  const others = review.state.units.filter(({ id }) => id !== view.unit);
+/** The units that can take discharges of the chosen one. */
+const receivingUnits = () => review.state.units.filter(({ id, dropped, reviewed }) => id !== view.unit && !dropped && !reviewed);
+
+/** Ask for another unit, and make the edit that the dialog was opened for. Gives that unit, or null. */
+async function editWithOther(action, more, title, verb) {
+  const [unit, seen] = [view.unit, review.outsideChanges];
   setText($("target-title"), title);
   setText($("target-yes"), verb);
-  $("target-unit").replaceChildren(...others.map((unit) => h("option", { value: unit.id }, `${unit.id} (${muscleOf(unit)}, ${counted(unit.discharges, "discharge")})`)));
-  return ask($("target")).then((yes) => (yes ? Number($("target-unit").value) : null));
+  $("target-unit").replaceChildren(...receivingUnits().map((each) => h("option", { value: each.id }, `${each.id} (${muscleOf(each)}, ${counted(each.discharges, "discharge")})`)));
+  if (!(await ask($("target")))) return null;
+  const to = Number($("target-unit").value);
+  return (await edit(action, { unit, to, ...more }, seen)) ? to : null;
 }
 
 /** Show a dialog. True if it was confirmed, by its button or by Enter. */
@@ -50,16 +55,18 @@ export function ask(dialog) {
 }
 
 export const unitCommands = {
-  add: async () => edit("add", { samples: view.selected.peaks.length ? view.selected.peaks : [await peakAtCursor()] }),
+  async add() {
+    const [unit, seen, { peaks }] = [view.unit, review.outsideChanges, view.selected];
+    await edit("add", { unit, samples: peaks.length ? peaks : [await peakAtCursor()] }, seen);
+  },
   delete: () => edit("delete", { samples: view.selected.discharges }),
   async reassign() {
     const samples = view.selected.discharges;
-    const to = await chooseUnit(`Move ${counted(samples.length, "discharge")} of unit ${view.unit} to`, "Reassign");
-    if (to !== null) edit("reassign", { samples, to });
+    await editWithOther("reassign", { samples }, `Move ${counted(samples.length, "discharge")} of unit ${view.unit} to`, "Reassign");
   },
   async merge() {
-    const to = await chooseUnit(`Merge unit ${view.unit} into`, "Merge");
-    if (to !== null && (await edit("merge", { to }))) change({ unit: to });
+    const to = await editWithOther("merge", {}, `Merge unit ${view.unit} into`, "Merge");
+    if (to !== null) change({ unit: to });
   },
   async split() {
     if (await edit("split", { samples: view.selected.discharges })) tell(`${sentence(review.state.done)} Refit to decode the two apart.`, "good");
@@ -67,13 +74,6 @@ export const unitCommands = {
   drop: () => edit("dropped", { value: !currentUnit().dropped }),
   reviewed: () => edit("reviewed", { value: !currentUnit().reviewed }),
 };
-
-export async function undo(path) {
-  const state = await command(path);
-  if (!state) return;
-  change(nothingSelected());
-  tell(`${path === "undo" ? "Undone" : "Redone"}: ${state.done}.`, "good");
-}
 
 export function stepUnit(step) {
   const { units } = review.state;
@@ -93,7 +93,7 @@ function unitTable([units, chosen]) {
         "data-dropped": unit.dropped,
         title: `${unit.added} added, ${unit.deleted} deleted${unit.assumed ? "; its muscle is assumed" : ""}`,
       },
-      h("td", {}, unit.id, unit.added + unit.deleted > 0 && " ✎"),
+      h("td", {}, unit.id, unit.edited && " ✎"),
       h("td", { "data-muscle": unit.dropped ? "" : unit.is_ct ? "ct" : "other" }, muscleOf(unit)),
       [unit.discharges.toLocaleString("en"), unit.rate_hz?.toFixed(1) ?? "–", doubts(unit)].map((cell) => h("td", {}, cell)),
     );
@@ -109,11 +109,13 @@ $("units").onpointerdown = ({ target }) => {
   showTab("unit");
 };
 
-function selectionWords({ cov, added, deleted }) {
+function selectionWords({ id, cov, added, deleted, reviewed, template_of }) {
   const { discharges, peaks } = view.selected;
   const all = [...discharges, ...peaks];
+  if (reviewed && all.length) return "Reviewed, so it cannot be edited";
   if (all.length === 1) return `${peaks.length ? "Peak" : "Discharge"} at ${timeText(timeOf(all[0]), 3)}`;
   if (all.length) return `Selected: ${counted(discharges.length, "discharge")}, ${counted(peaks.length, "other peak")}`;
+  if (template_of !== id) return `Unit ${template_of}'s source until a refit`;
   return [cov !== null && `Interval CoV ${cov.toFixed(2)}`, added && `${added} added`, deleted && `${deleted} deleted`].filter(Boolean).join(" · ");
 }
 
@@ -121,7 +123,7 @@ let scrolledTo;
 
 watch(({ state }) => {
   if (!isReady()) return;
-  const { units, work } = state;
+  const { units } = state;
   $("units-card").hidden = !units.length;
   if (!units.length) return;
   if (!currentUnit()) return change({ unit: (units.find(({ is_ct }) => is_ct) ?? units[0]).id });
@@ -137,12 +139,13 @@ watch(({ state }) => {
   setText($("selection"), selectionWords(unit));
   setText($("drop"), unit.dropped ? "Restore" : "Drop");
   $("reviewed").ariaPressed = unit.reviewed;
-  const isBusy = work.state === "running" && work.kind !== "update";
+  const canMove = !unit.reviewed && receivingUnits().length;
   const possible = {
-    add: peaks.length || canAddAtCursor(),
-    delete: discharges.length,
-    reassign: discharges.length && units.length > 1,
-    merge: units.length > 1,
+    add: !unit.reviewed && (peaks.length || canAddAtCursor()),
+    delete: !unit.reviewed && discharges.length,
+    reassign: canMove && discharges.length,
+    merge: canMove,
+    split: !unit.reviewed,
   };
-  for (const id of [...Object.keys(unitCommands), "refit", "next-doubt"]) $(id).disabled = isBusy || !(possible[id] ?? true);
+  for (const id of [...Object.keys(unitCommands), "refit"]) $(id).disabled = isBusy() || !(possible[id] ?? true);
 });

@@ -41,7 +41,7 @@ export function show(startS, lengthS = spanS()) {
 
 export const showAround = (timeS, lengthS = spanS()) => show(timeS - lengthS / 2, lengthS);
 
-const isInView = (timeS) => timeS > view.startS && timeS < view.stopS;
+export const isInView = (timeS) => timeS > view.startS && timeS < view.stopS;
 
 /** Lengthen the view by a factor, while one moment keeps its place. */
 export function zoom(factor, aboutS = isInView(view.cursorS) ? view.cursorS : middleS()) {

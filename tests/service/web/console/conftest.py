@@ -5,6 +5,7 @@ import pytest
 
 from tests.service.running import amplifier, running, served, wait_for
 from tests.service.web.console.chromium import MISSING, chromium, find_browser
+from tests.service.workflows.review.conftest import decoded_glide, review  # noqa: F401
 
 
 def protocol_text(*tasks, prepare_s=0.1):

@@ -13,6 +13,7 @@ from playwright.sync_api import expect
 from tests.drivers.export.tools import tool
 from tests.service.running import port_of, process
 from tests.service.web.console.pages import MARKUP, opened, until_inked
+from tests.service.web.console.reviewing import pick, type_over
 from tests.service.web.console.test_layout import SCRIPT, faults_of
 from tests.service.workflows.review.conftest import busiest, reviewing
 
@@ -74,7 +75,7 @@ def test_edits_outlast_a_reload_and_a_kill_and_reach_openhdemg(browser, subject,
 
         choose(page, third)
         page.keyboard.press("g")
-        page.select_option("#target-unit", str(second))
+        pick(page, "#target-unit", second)
         page.click("#target-yes")
         expect(page.locator("#units tbody tr")).to_have_count(len(before) - 1)
         edited = counts(page)
@@ -91,7 +92,7 @@ def test_edits_outlast_a_reload_and_a_kill_and_reach_openhdemg(browser, subject,
     with reviewed(browser, path) as page:
         assert counts(page) == edited
         page.keyboard.press("e")
-        page.select_option("#export-kind", "openhdemg")
+        pick(page, "#export-kind", "openhdemg")
         page.keyboard.press("Enter")
         with page.expect_download() as download:
             page.click("#exported-files a")
@@ -121,7 +122,8 @@ def test_doubts_trials_and_the_layout_of_every_view(browser, subject, tmp_path):
         expect(page.locator("#view-channels")).to_be_visible()
         faults += faults_of(page, "channels")
         page.keyboard.press("4")
-        page.fill("#trials [name=task]", MARKUP)
+        page.click("#trials [name=task]")
+        type_over(page, MARKUP)
         page.keyboard.press("Enter")
         page.click("#trials [name=reject]")
         expect(page.locator("#trials [name=reject]")).to_have_text("Restore")
@@ -154,7 +156,7 @@ def test_in_the_console_an_edited_calibration_goes_live(browser, subject, tmp_pa
         address = f"http://127.0.0.1:{port_of(service)}"
         with opened(browser, f"{address}/review?file=glide.npz") as page:
             page.click("#export-open")
-            page.select_option("#export-kind", "calibration")
+            pick(page, "#export-kind", "calibration")
             page.keyboard.press("Enter")
             page.click("#use-live")
             expect(page.locator("#toast")).to_contain_text("now uses")

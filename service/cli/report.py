@@ -10,7 +10,7 @@ from drivers.outputs import check_output
 from drivers.recording import Recording
 from drivers.trials import select_trials
 from service.cli import common
-from service.cli.common.reading import with_read_options
+from service.cli.common.reading import with_pitch_and_read_options
 from service.study.edits.trials import open_reviewed
 from service.study.fitted import KINDS, Fitted, load
 from service.workflows.reports import write_report
@@ -22,7 +22,7 @@ def _each(maker: str) -> Any:
     return typer.Option(metavar="FILE", help=text)
 
 
-@with_read_options
+@with_pitch_and_read_options
 def command(
     files: Annotated[list[Path], typer.Argument(help="One recording, or several visits.")],
     output: common.Output,

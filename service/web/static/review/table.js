@@ -7,13 +7,13 @@ import { showTab, view } from "./view.js";
 
 const percent = (share) => `${Math.round(100 * share)} %`;
 const fixed = (decimals) => (value) => value.toFixed(decimals);
-/** @type {[string, string, (value: number) => string][]} */
+/** @type {[string, string, (value: number, row: any) => string][]} */
 const COLUMNS = [
   ["ct_mean", "CT mean", fixed(2)],
   ["ct_sd", "CT SD", fixed(2)],
   ["ct_doubtful_share", "Doubtful", percent],
   ["f0_hz_median", "f0, Hz", fixed(0)],
-  ["spl_db_mean", "SPL, dB", fixed(1)],
+  ["spl_db_mean", "SPL, dB", (value, row) => `${row.spl_clipped_share ? "≥ " : ""}${value.toFixed(1)}`],
   ["wire_uv_mean", "Wire, µV", fixed(1)],
   ["units_active", "Units active", fixed(0)],
   ["rate_hz_mean", "Rate, /s", fixed(1)],
@@ -111,7 +111,7 @@ function showRow(trial, isChosen) {
     if (input !== document.activeElement && !saving.has(input)) input.value = shownValue(input.name, trial);
   for (const [key, , format] of COLUMNS) {
     const isOutdated = key.startsWith("ct_") && !review.state.frames_are_current;
-    setText(line.querySelector(`[data-column="${key}"]`), isOutdated ? "…" : values[key] == null ? "–" : format(values[key]));
+    setText(line.querySelector(`[data-column="${key}"]`), isOutdated ? "…" : values[key] == null ? "–" : format(values[key], values));
   }
 }
 

@@ -239,6 +239,7 @@ def test_each_field_takes_keys_and_each_button_acts_once(browser, review, tmp_pa
     bare.append(trial_edit(bare.recording, 1, task="bare"))
     sweep = Sweep()
     for each, scenes in ((review, SCENES), (bare, SCENES_WITHOUT_UNITS)):
-        with page_of(browser, each, "?file=glide.npz") as page:
+        # A refusal, as of a split that finds only one shape, is no script error.
+        with page_of(browser, each, "?file=glide.npz", expected="status of 400") as page:
             sweep.run(page, each.journal.path, scenes)
     assert len(sweep.found) > 45 and sweep.found - sweep.used == set()

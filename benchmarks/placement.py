@@ -31,7 +31,7 @@ CASES: dict[str, list[dict[str, Any]]] = {
 
 
 def error_mm(subject: int, options: dict[str, Any]) -> float:
-    """From the mean of the CT's end plates at rest; infinite if no CT is seen.
+    """From the mean of the CT's end plates at rest; infinite if no position is given.
 
     At habitual pitch the simulated larynx lies within a millimetre of where it rests.
     """
@@ -50,7 +50,7 @@ def main() -> None:
         found_mm = errors_mm[np.isfinite(errors_mm)]
         sizes_mm = np.percentile(found_mm, [50, 100]).round(1) if len(found_mm) else ("", "")
         rows.append((name, len(errors_mm), len(found_mm), int(np.sum(errors_mm <= 5)), *sizes_mm))
-    header = ["Offset", "Glides", "CT seen", "Within 5 mm", "Median, mm", "Largest, mm"]
+    header = ["Offset", "Glides", "Placed", "Within 5 mm", "Median, mm", "Largest, mm"]
     print_table("Simulated: placement from one glide", header, rows)
 
 

@@ -1,16 +1,42 @@
 """Where the cricothyroid lies under the grid, and how to move the grid over it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from realtime_core.arrays import Floats
+from realtime_core.location.assignment import GLIDE_OCTAVES
 
 CENTRED_MM = 5.0
 """A smaller offset is within the error of the method."""
 
 _WORTH_MOVING_MM = 2.5
+_LARGEST_STEP_OCTAVES, _LONGEST_BREAK_HOPS, _FEWEST_GLIDE_HOPS = 2 / 12, 4, 20
+"""A glide moves by two semitones a hop at most, breaks off for under 0.1 s, and lasts 0.5 s."""
+
+
+def holds_a_glide(f0_hz: Floats) -> bool:
+    """Whether the pitch, given for each hop, moved through half an octave in one unbroken stretch.
+
+    Separate notes and syllables can span as much. But they may miss the middle of the range, on
+    which the position along the neck rests.
+    """
+    voiced = np.flatnonzero(np.isfinite(f0_hz))
+    octaves = np.log2(f0_hz[voiced])
+    jumps = np.abs(np.diff(octaves)) > _LARGEST_STEP_OCTAVES
+    breaks = np.flatnonzero(jumps | (np.diff(voiced) > _LONGEST_BREAK_HOPS)) + 1
+    return any(
+        np.ptp(np.percentile(stretch, [5, 95])) >= GLIDE_OCTAVES
+        for stretch in np.split(octaves, breaks)
+        if len(stretch) >= _FEWEST_GLIDE_HOPS
+    )
+
+
+def repeats(centre_mm: Floats, partial_centres_mm: Iterable[Floats]) -> bool:
+    """Whether the positions found from parts of a glide agree with that from all of it."""
+    return all(np.hypot(*(each - centre_mm)) <= CENTRED_MM for each in partial_centres_mm)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +50,8 @@ class Placement:
     """Between the left and right cricothyroid at habitual pitch; None if none was seen."""
     r: float | None
     """Of the held-out activity with log f0."""
+    is_unsteady: bool = False
+    """Whether a cricothyroid was seen, but its position did not repeat and is withheld."""
 
     @property
     def move_mm(self) -> Floats | None:
@@ -38,6 +66,11 @@ class Placement:
     @property
     def advice(self) -> str:
         """The verdict in words. It names electrodes, as the grid could lie any way up."""
+        if self.is_unsteady:
+            return (
+                "Glide again, slowly and evenly. The cricothyroid was seen, but parts of this "
+                "glide put it in different places."
+            )
         if (move_mm := self.move_mm) is None:
             return (
                 "No cricothyroid seen: the pitch moved, but no local activity followed it. Feel "
@@ -74,6 +107,7 @@ class Placement:
             "found": found,
             "x_mm": x_mm,
             "y_mm": y_mm,
+            "unsteady": self.is_unsteady,
             "centred": self.is_centred,
             "move_mm": listed(self.move_mm, 1),
             "advice": self.advice,

@@ -41,6 +41,9 @@ _LEAST_RISE = 1.6
 _LONGEST_MM = 12.0
 """``Bellies.length_mm`` of activity spread evenly over 42 mm, as only a strap muscle's is."""
 
+Maps = tuple[Floats, Floats | None]
+"""The power map of all raised pitches, and that of the middle of the range if it was sung."""
+
 
 @dataclass(frozen=True, eq=False)
 class Search:
@@ -57,6 +60,8 @@ class Search:
     power_map: Floats | None = None
     """The share of each channel in what follows the pitch, from 0 to 1; NaN if left out."""
     bellies: Bellies | None = None
+    partial_maps: tuple[Maps, ...] = ()
+    """The maps again, each time without one third of the hops."""
 
 
 class _Filters:
@@ -141,6 +146,14 @@ def _follows_pitch(hops: Hops, amplitude: Floats, least_r: float) -> tuple[bool,
     return r is not None and r >= least_r and high > _LEAST_RISE * low, r
 
 
+def locate(maps: Maps, positions_mm: Floats) -> Bellies | None:
+    """Fit the bellies to the maps, where they lie at habitual pitch."""
+    raised, middle = maps
+    bellies = fit_bellies(raised, positions_mm)
+    # The larynx rises with the pitch, and the habitual pitch lies in the range's middle part.
+    return bellies.moved_to(middle, positions_mm) if bellies and middle is not None else bellies
+
+
 def search(parts: Sequence[Phonation], good: Bools, positions_mm: Floats | None) -> Search:
     """Look for the cricothyroid in trials whose pitch is known."""
     if not good.any():
@@ -156,19 +169,22 @@ def search(parts: Sequence[Phonation], good: Bools, positions_mm: Floats | None)
     def covariances(folds: Bools) -> Floats:
         return sums[folds].sum(axis=0) / counts[folds].sum(axis=0).clip(1)[:, None, None]
 
+    def maps_of(filters: _Filters) -> Maps:
+        has_middle = counts[:, MIDDLE].all()
+        return filters.power_map(hops), filters.power_map(hops, MIDDLE) if has_middle else None
+
     vibration = _VIBRATION_WEIGHT * hops.vibration_covariance()
     filters = _Filters(covariances(np.ones(_FOLDS, bool)), vibration)
     power_map = filters.power_map(hops)
-    held_out = np.zeros(len(fold))
+    held_out, partial_maps = np.zeros(len(fold)), []
     for index in range(_FOLDS):
         others = _Filters(covariances(np.arange(_FOLDS) != index), vibration, filters.n_kept)
         held_out[fold == index] = hops.amplitude(others.pattern(hops, power_map))[fold == index]
+        partial_maps.append(maps_of(others))
 
-    bellies = None if positions_mm is None else fit_bellies(power_map, positions_mm)
-    if bellies and positions_mm is not None and counts[:, MIDDLE].all():
-        # The larynx rises with the pitch, and the habitual pitch lies in the range's middle part.
-        bellies = bellies.moved_to(filters.power_map(hops, MIDDLE), positions_mm)
+    bellies = None if positions_mm is None else locate(maps_of(filters), positions_mm)
     follows, r = _follows_pitch(hops, held_out, _LEAST_R if bellies else _LEAST_R_UNLOCATED)
     seen = follows and not (bellies and bellies.length_mm > _LONGEST_MM)
     pattern = filters.pattern(hops, power_map)
-    return Search(SEEN if seen else NOT_SEEN, hops, pattern, held_out, r, power_map, bellies)
+    verdict = SEEN if seen else NOT_SEEN
+    return Search(verdict, hops, pattern, held_out, r, power_map, bellies, tuple(partial_maps))

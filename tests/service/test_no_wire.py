@@ -18,7 +18,13 @@ from realtime_core.errors import InputError
 from service.live.outlets import publishing
 from service.pipeline import Setup, run_trial
 from service.rig.settings import Publishing
-from service.workflows.calibration import calibrate, calibration_from_discharges, load_calibration
+from service.workflows.calibration import (
+    calibrate,
+    calibration_from_discharges,
+    load_calibration,
+    placing,
+)
+from service.workflows.calibration.surface import search_trials
 from tests.released.test_released import FIRST
 from tests.service.running import wait_for
 from tests.service.web.console.conftest import console
@@ -140,6 +146,25 @@ def test_place(crico, silent, tmp_path):
         np.savez(tmp_path / "bare.npz", **{key: arrays[key] for key in keys})
         ran = crico("place", tmp_path / "bare.npz")
         assert ran.status == 2 and "bare.npz" in ran.err and remedy in ran.err
+
+
+@pytest.mark.parametrize("tasks", [["a_habitual"], ["a_low", "a_high"], ["pae"]])
+def test_place_gives_no_direction_without_a_glide(crico, tmp_path, tasks):
+    simulated(tasks, grid_offset_mm=(0, 12)).save(tmp_path / "notes.npz")
+    ran = crico("place", tmp_path / "notes.npz")
+    assert (ran.status, ran.out) == (2, "") and "Glide again" in " ".join(ran.err.split())
+
+
+def test_place_gives_no_direction_if_the_answer_does_not_repeat(monkeypatch):
+    def with_a_part_upside_down(prepared):
+        found, parts = search_trials(prepared)
+        turned = tuple(each[::-1] for each in found.partial_maps[0])
+        return replace(found, partial_maps=(turned, *found.partial_maps[1:])), parts
+
+    monkeypatch.setattr(placing, "search_trials", with_a_part_upside_down)
+    placed = placing.place([whole(simulated("glide", grid_offset_mm=(0, 12)).recording)]).to_dict()
+    assert (placed["unsteady"], placed["move_mm"], placed["map"]) == (True, None, None)
+    assert placed["advice"].startswith("Glide again")
 
 
 def test_live_clients_get_it_and_a_poor_model_is_not_used_unasked(no_units, tmp_path):

@@ -3,7 +3,8 @@
 from collections.abc import Collection, Sequence
 
 from drivers.trials import Trial
-from models.surface.placement import Placement
+from models.surface.placement import Placement, holds_a_glide, repeats
+from models.surface.search import locate
 from models.surface.verdicts import NO_GLIDE, NO_VOICE, SEEN
 from realtime_core.arrays import Progress, no_progress, part_of
 from realtime_core.conditioning import ConditioningSettings
@@ -12,11 +13,11 @@ from service.pipeline.conditioning import with_first_grid
 from service.workflows.calibration.preparing import names_of, prepare
 from service.workflows.calibration.surface import search_trials
 
-_GLIDE = "a glide from the lowest pitch to the highest"
+_GLIDE = "Glide again, from the lowest pitch to the highest"
 _NO_POSITIONS = "the electrodes' positions are not known. Name the grid with --grid."
 _CAUSES = {
-    NO_VOICE: f"too little voice was heard. Record {_GLIDE}, with a microphone.",
-    NO_GLIDE: f"the pitch hardly moved. Record {_GLIDE}, over half an octave at least.",
+    NO_VOICE: f"too little voice was heard. {_GLIDE}, with a microphone.",
+    NO_GLIDE: f"no glide was heard. {_GLIDE}, without a break and over half an octave at least.",
 }
 
 
@@ -29,13 +30,20 @@ def place(
     if prepared.positions_mm is None:
         raise InputError(f"{names_of(trials)}: {_NO_POSITIONS}")
     progress(0.5, "Looking for the cricothyroid")
-    found, _ = search_trials(prepared)
+    found, parts = search_trials(prepared)
     if found.verdict in _CAUSES:
         raise InputError(f"{names_of(trials)}: {_CAUSES[found.verdict]}")
+    if not any(holds_a_glide(part.f0_hz) for part in parts):
+        raise InputError(f"{names_of(trials)}: {_CAUSES[NO_GLIDE]}")
     if found.bellies is None or found.power_map is None:
         raise InputError(
             f"{names_of(trials)}: too few electrodes are usable and have a position. "
             "Check their contact, and the grid's name."
         )
-    centre_mm = found.bellies.centre_mm if found.verdict == SEEN else None
-    return Placement(prepared.positions_mm, found.power_map, centre_mm, found.r)
+    positions_mm, centre_mm = prepared.positions_mm, found.bellies.centre_mm
+    if found.verdict != SEEN:
+        return Placement(positions_mm, found.power_map, None, found.r)
+    partial_fits = (locate(maps, positions_mm) for maps in found.partial_maps)
+    if not repeats(centre_mm, (each.centre_mm for each in partial_fits if each)):
+        return Placement(positions_mm, found.power_map, None, found.r, is_unsteady=True)
+    return Placement(positions_mm, found.power_map, centre_mm, found.r)

@@ -178,9 +178,11 @@ def _acoustic(
         frames = sweep.frames_around(target)
         if frames is None:
             low, high = np.nanpercentile(sweep.values, [1, 99])
+            if (reached := _nearest_reached(sweeps, axis, target)) is not None:
+                low, high = min(low, reached), max(high, reached)
             raise TargetNotReached(
                 f"{visit.name}: the voice never held {target:g} {axis.unit}; it ranged from "
-                f"{low:.0f} to {high:.0f} {axis.unit}. {_offer(sweeps, axis, target)}"
+                f"{low:.0f} to {high:.0f} {axis.unit}. {_offer(reached, axis, len(sweeps))}"
             )
         scales[visit] = Scale(sweep.divisor_uv(frames, target, method), method, target)
     return scales
@@ -196,11 +198,10 @@ def _nearest_reached(sweeps: Sequence[_Sweep], axis: _Axis, wanted: float) -> in
     return None
 
 
-def _offer(sweeps: Sequence[_Sweep], axis: _Axis, wanted: float) -> str:
-    target = _nearest_reached(sweeps, axis, wanted)
+def _offer(target: int | None, axis: _Axis, n_visits: int) -> str:
     if target is None:
         return f"No target was reached throughout. Add a {axis.tasks[0]} trial."
-    where = " in every visit" if len(sweeps) > 1 else ""
+    where = " in every visit" if n_visits > 1 else ""
     return f"{target} {axis.unit} was reached{where}: give {axis.option} {target}."
 
 

@@ -3,9 +3,11 @@
 import re
 from functools import lru_cache
 
+from service.workflows.form_fields import with_field_names
+
 _REWORDED = {
-    r"--target-f0 ([\d.]+)": r"a pitch of \1 Hz",
-    r"--target-spl ([\d.]+)": r"a loudness of \1 dB",
+    r"--target-f0 (\d+(?:\.\d+)?)": r"a pitch of \1 Hz",
+    r"--target-spl (\d+(?:\.\d+)?)": r"a loudness of \1 dB",
     r"Or use --method peak\.": "Or go straight to Train, which then scales by the wire's peak.",
     r"give a wider --f0-range": "widen the pitch range",
     r"Name the grid with --grid": "Choose the grid's model under Set-up",
@@ -30,6 +32,7 @@ _OPTION = re.compile(r"(^|[\s(`])--[a-z]")
 @lru_cache(maxsize=512)
 def for_browser(message: str) -> str:
     """A message for someone with no terminal. Advice that only an option can follow is left out."""
+    message = with_field_names(message)
     for pattern, words in _REWORDED.items():
         message = re.sub(pattern, words, message)
     cause, *advice = re.split(r"(?<=[.?]) (?=[A-Z])", message)

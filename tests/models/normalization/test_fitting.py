@@ -48,6 +48,13 @@ def test_an_unreached_target_is_refused_and_the_offered_one_works_in_every_visit
         assert each.muscles["CT"].divisor_uv == pytest.approx(offered, rel=0.02)
 
 
+def test_the_offered_target_lies_in_the_range_that_is_stated():
+    brief = visit(top_hz=300)
+    brief.f0_hz[100:104] = 340, 345, 345, 350  # too short for the 99th percentile
+    with pytest.raises(TargetNotReached, match=r"to 345 Hz\. 345 Hz was reached"):
+        fit_normalization([brief], targets=Targets(f0_hz=900))
+
+
 @pytest.mark.parametrize("targets", [Targets(f0_hz=80), Targets(spl_db=105)])
 def test_nothing_is_extrapolated(targets):
     with pytest.raises(TargetNotReached, match="was reached: give --target"):

@@ -1,0 +1,55 @@
+"""Messages as someone reads them who has a form, and no terminal or file."""
+
+import pytest
+
+from realtime_core.errors import InputError
+from service.live.console.protocol import protocol_as_text
+from service.rig.saved import save_rig
+from service.web.routes.pages import FILES
+from service.workflows.advice import for_browser
+from service.workflows.form_fields import FIELDS
+
+
+def refusal(function, *arguments, **options):
+    with pytest.raises(InputError) as refused:
+        function(*arguments, **options)
+    return for_browser(str(refused.value))
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        (
+            {"microphone": {"device": "aux", "sensitivity_mv_per_pa": 0}},
+            "“Sensitivity (mV/Pa)” under Microphone should be greater than 0, not 0.",
+        ),
+        ({"wire": [{"input": "IN1"}, {"channel": 5000}]}, "“Channel” under Wire 2 should be less"),
+        ({"grid": [], "channel": [{"input": "IN1"}]}, "“Channel” under Pair 1 is empty."),
+        ({"microphone": {"device": "aux", "channel": "x"}}, "“Channel” under Microphone cannot"),
+        (
+            {"microphone": {"device": "soundcard", "sync_channel": "1"}, "sync": {}},
+            "“Its channel on this device” under Microphone is the voice's own channel.",
+        ),
+    ],
+)
+def test_a_refused_rig_names_the_forms_field(tmp_path, settings, expected):
+    rig = {"amplifier": {"device": "quattrocento", "host": "127.0.0.1"}, "grid": {"input": "IN1"}}
+    assert refusal(save_rig, tmp_path, "lab", rig | settings, replace=False).startswith(expected)
+
+
+def test_a_refused_protocol_names_the_editors_field_and_a_file_keeps_its_keys():
+    blank = {"name": "p", "task": [{"id": "a", "cue": " ", "seconds": 1}]}
+    expected = "“What the participant reads” under Task 1 is empty. Fill it in."
+    assert refusal(protocol_as_text, blank) == expected
+    assert "task[1].cue" in for_browser("mine.toml: task[1].cue is missing. Add it.")
+
+
+def test_the_fields_are_named_as_the_forms_name_them():
+    scripts = ("operator/setup/form.js", "operator/panels/editor.js")
+    forms = "".join(FILES[name].read_text("utf-8") for name in scripts)
+    assert [label for _, label in FIELDS.values() if label not in forms] == []
+
+
+def test_an_offered_target_ends_its_sentence():
+    offer = "550 Hz was reached: give --target-f0 550. Or use --method peak."
+    assert for_browser(offer).startswith("550 Hz was reached: give a pitch of 550 Hz. Or go")

@@ -10,7 +10,8 @@ from typing import Literal
 from drivers.recording import Recording
 from realtime_core.errors import InputError
 
-TrialEvent = Literal["start", "stop", "reject"]
+TrialEvent = Literal["start", "stop", "reject", "late"]
+"""``late`` flags a trial during which the cues reached the participant late."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +25,7 @@ class Trial:
 
 
 def trial_marker(event: TrialEvent, task: str, trial: int) -> str:
-    """The marker text that starts, stops or rejects the trial with this number."""
+    """The marker text that starts, stops, rejects or flags the trial with this number."""
     return json.dumps({"event": event, "task": task, "trial": trial}, ensure_ascii=False)
 
 

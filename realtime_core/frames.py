@@ -12,7 +12,7 @@ WINDOW_S = 2 * HOP_S
 
 WARNINGS = {
     "model_simulated": "the model was trained on simulated signals",
-    "model_outdated": "the model was trained with another calibration",
+    "model_outdated": "the model was trained with another calibration or normalisation",
     "model_poor": "the model did no better than a simpler estimate",
     "bad_channels": "many electrodes over the cricothyroid are bad",
     "pattern_changed": "the cricothyroid looks different; the grid may have slipped",

@@ -56,6 +56,8 @@ class LiveLoop:
         self.latencies_ms: deque[float] = deque(maxlen=10 * FRAME_RATE_HZ)
         self.load = 0.0
         """The share of one core that making frames took over the last second."""
+        self.frame_delay_s = 0.0
+        """How long ago the last sample of the frame that the hooks are given arrived."""
         self.listeners: list[Callable[[Outgoing], None]] = []
         """They get every message, on the thread that sends it, and must not wait."""
         self.frame_hooks: list[Callable[[dict[str, Any]], None]] = []
@@ -205,11 +207,12 @@ class LiveLoop:
         )
         self._explain_absence(frame)
         message = frame.message()
-        for hook in self.frame_hooks:
-            self._guarded(hook, message)
         streams = (self.acquisition.streams[feed.info.name] for feed in pipeline.feeds)
         arrivals = (stream.arrival_of(window_end(stream, seq)) for stream in streams)
         arrived_s = next((each for each in arrivals if each is not None), None)
+        self.frame_delay_s = 0.0 if arrived_s is None else now_s() - arrived_s
+        for hook in self.frame_hooks:
+            self._guarded(hook, message)
         self._guarded(self.publish, message, arrived_s)
         if arrived_s is not None:
             self.latencies_ms.append((now_s() - arrived_s) * 1000)

@@ -42,8 +42,8 @@ FORMAT_VERSION = 1
 _FRAMES_PER_REPORT = 100
 
 FLAG_NOTICES = {
-    "model_outdated": "The model was trained with another calibration, or with other units in the "
-    "cricothyroid, so its estimate may be off in scale. Train it again.",
+    "model_outdated": "The model was trained with another calibration or normalisation, or with "
+    "other units in the cricothyroid, so its estimate may be off in scale. Train it again.",
     "model_simulated": "The model was trained on simulated signals, and these are not marked as "
     "simulated. Its estimate says nothing about a real larynx.",
     "model_poor": "On held-out trials the model did no better than a constant or the surface "

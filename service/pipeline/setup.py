@@ -25,6 +25,12 @@ if TYPE_CHECKING:
     from models.activation import ActivationModel
 
 
+def _ct_targets(normalization: Normalization | None) -> set[float | None]:
+    """The pitches at which the CT wire counts as 1; None stands for its peak."""
+    visits = normalization.visits if normalization else ()
+    return {visit.muscles["CT"].target for visit in visits if "CT" in visit.muscles}
+
+
 @dataclass(frozen=True)
 class Setup:
     """Everything besides the samples that decides a frame."""
@@ -78,8 +84,13 @@ class Setup:
 
     @property
     def model_is_outdated(self) -> bool:
-        """Whether one subject's model was trained on other units than are in use."""
-        if self.model is None or self.calibration is None or self.model.card.get("pooled"):
+        """Whether the model was trained on other units, or to another scale of the wire."""
+        if self.model is None:
+            return False
+        trained, chosen = _ct_targets(self.model.normalization), _ct_targets(self.normalization)
+        if trained and chosen and trained.isdisjoint(chosen):
+            return True
+        if self.calibration is None or self.model.card.get("pooled"):
             return False
         return self.model.card.get("scale_id") not in (None, self.calibration.scale_id)
 

@@ -53,13 +53,16 @@ def target_in_words(target: Mapping[str, Any]) -> str:
 
 
 def readable_scores(scores: Iterable[Mapping[str, Any]]) -> list[Json]:
-    """The rounds' scores, each with its target in ``words``. A damaged one is left out."""
+    """The rounds' scores, each with its ``number``, its target in ``words``, and whether it is
+    ``void`` because nothing was measured. A damaged one is left out.
+    """
     rows = []
-    for score in scores:
+    for number, score in enumerate(scores, 1):
         try:
             keys = ("start_s", "elapsed_s", "measured_s", "in_target_s")
             times = {key: float(score[key]) for key in keys}
-            rows.append({**score, **times, "words": target_in_words(score["target"])})
+            facts = {"number": number, "void": not times["measured_s"]}
+            rows.append({**score, **times, **facts, "words": target_in_words(score["target"])})
         except (KeyError, TypeError, ValueError):
             continue
     return rows
@@ -105,7 +108,7 @@ def _feedback(scores: Sequence[Json]) -> dict[str, Json]:
                 round(sum(score[key] for score in own), 3) for key in ("in_target_s", "measured_s")
             )
             totals[signal] = {
-                "rounds": len(own),
+                "rounds": sum(not score["void"] for score in own),
                 "in_target_s": inside_s,
                 "measured_s": measured_s,
                 "share": round(inside_s / measured_s, 4) if measured_s else None,

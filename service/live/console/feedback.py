@@ -10,13 +10,19 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from realtime_core.acoustics import F0_LIMITS_HZ
 from realtime_core.frames import HOP_S
+from service.pipeline.voice import UNVOICED
 
 RATE_WINDOW_S = 0.4
 """A unit's rate is its discharges under a Hann window of this length (Roark et al., 2002)."""
 
 FRAME_KEYS = {"ct": "ct", "f0": "f0_hz", "spl": "spl_db"}
-RANGES = {"ct": (0, 1), "f0": F0_LIMITS_HZ, "spl": (0, 140), "rate": (0, 60)}
-"""Where a target can lie: activation, Hz, dB, discharges/s."""
+RANGES = {"ct": (0, 2), "f0": F0_LIMITS_HZ, "spl": (0, 140), "rate": (0, 60)}
+"""Where a target can lie: activation, Hz, dB, discharges/s. The CT can exceed 1."""
+WIDEST_TOLERANCES = {"ct": 0.5, "f0": 200, "spl": 20, "rate": 20}
+"""A wider band holds nearly every value that the signal takes."""
+
+Pause = Literal["cue", "signal", "late"]
+"""Why a round waits: a cue has the screen, the signal is lost, or the frames come too late."""
 
 
 class Target(BaseModel):
@@ -42,6 +48,8 @@ class Target(BaseModel):
         levels = (self.level, self.glide_to) if self.mode == "glide" else (self.level,)
         if not all(low <= level <= high for level in levels):
             raise ValueError(f"a target for {self.signal} must lie between {low:g} and {high:g}")
+        if self.mode != "ceiling" and self.tolerance > (widest := WIDEST_TOLERANCES[self.signal]):
+            raise ValueError(f"a band for {self.signal} can be ± {widest:g} at most")
         return self
 
     def bounds(self, elapsed_s: float) -> tuple[float | None, float]:
@@ -56,16 +64,26 @@ class Target(BaseModel):
 
 @dataclass
 class _Round:
+    """When a round began, and how many frames of each kind it has had."""
+
     start_s: float
-    elapsed_s: float = 0.0
+    started: str
+    played: int = 0
+    paused: int = 0
     measured: int = 0
     inside: int = 0
     doubtful: int = 0
+
+    @property
+    def elapsed_s(self) -> float:
+        """The time that was played, without the pauses."""
+        return self.played * HOP_S
 
     def score(self) -> dict[str, Any]:
         """Doubtful frames count neither way, nor do those without a value, as in a breath."""
         return {
             "elapsed_s": round(self.elapsed_s, 3),
+            "paused_s": round(self.paused * HOP_S, 3),
             "measured_s": round(self.measured * HOP_S, 3),
             "in_target_s": round(self.inside * HOP_S, 3),
             "doubtful_s": round(self.doubtful * HOP_S, 3),
@@ -92,40 +110,58 @@ class Feedback:
         """Whether the round has run its length."""
         return self._round is not None and self._round.elapsed_s >= self.target.round_s - 1e-6
 
-    def start(self, time_s: float) -> None:
-        self._round = _Round(time_s)
+    def start(self, time_s: float, started: str = "") -> None:
+        """Begin a round. ``started`` is the date and time of day, in ISO 8601."""
+        self._round = _Round(time_s, started)
 
     def stop(self) -> dict[str, Any]:
-        """End the round that is running, and return its result."""
+        """End the round that is running, and return its result: void if nothing was measured."""
         assert self._round is not None
         ended, self._round = self._round, None
-        return {"start_s": ended.start_s, "target": self.target.model_dump(), **ended.score()}
+        return {
+            "start_s": ended.start_s,
+            "started": ended.started,
+            "target": self.target.model_dump(),
+            **ended.score(),
+            "void": not ended.measured,
+        }
 
-    def step(self, frame: Mapping[str, Any], unit_usable: bool) -> dict[str, Any]:
-        """The smoothed value, the target and the score at this frame."""
+    def step(
+        self, frame: Mapping[str, Any], unit_usable: bool, pause: Pause | None = None
+    ) -> dict[str, Any]:
+        """The smoothed value, the target and the score at this frame.
+
+        During a ``pause``, or while the target's own samples are missing, a round's clock stands
+        still and nothing is scored.
+        """
         if self.target.signal == "rate":
             value = self._smooth(self._rate_hz(frame, unit_usable))
         else:
             value = self._smooth(frame.get(FRAME_KEYS[self.target.signal]))
+        silent = self.target.signal == "f0" and frame.get("absent", {}).get("f0_hz") == UNVOICED
+        if value is None and not silent and "samples_missing" in frame.get("flags", ()):
+            pause = pause or "signal"
         scored = self._round
         if scored:
-            scored.elapsed_s = frame["time_s"] - scored.start_s
+            scored.paused += pause is not None
+            scored.played += pause is None
         low, high = self.target.bounds(scored.elapsed_s if scored else 0.0)
         doubtful = self.target.signal == "ct" and bool(frame.get("doubtful"))
         inside = None
-        if value is not None and not doubtful:
+        if value is not None and not doubtful and pause != "cue":
             inside = (low is None or low <= value) and value <= high
-        if scored:
+        if scored and pause is None:
             scored.doubtful += doubtful
-        if scored and inside is not None:
-            scored.measured += 1
-            scored.inside += inside
+            scored.measured += inside is not None
+            scored.inside += bool(inside)
         return {
             "value": None if value is None else round(value, 4),
             "low": low,
             "high": high,
             "inside": inside,
             "doubtful": doubtful,
+            "silent": silent,
+            "paused": pause,
             "score": scored.score() if scored else None,
         }
 

@@ -143,3 +143,17 @@ def save_protocol(data_folder: Path, name: str, text: str, *, replace: bool) -> 
     with replacing(path) as temporary:
         temporary.write_bytes(content)
     return path.stem
+
+
+def delete_protocol(data_folder: Path, name: str) -> None:
+    """Delete a user's protocol. A shipped one of that name then applies again."""
+    path = find_protocol(data_folder, name)
+    if path.parent == SHIPPED:
+        raise InputError(f"'{name}' comes with crico, so it cannot be deleted.")
+    try:
+        path.unlink()
+    except OSError as error:
+        raise InputError(
+            f"{path.name} could not be deleted: {error.strerror}. Close any program that has it "
+            "open, and try again."
+        ) from None

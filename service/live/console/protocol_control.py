@@ -3,13 +3,18 @@
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from itertools import count
 from typing import Any, TypeVar
 
 from realtime_core.errors import InputError
 from realtime_core.frames import HOP_S, frame_time_s
 from service.live import Engine
-from service.live.console.protocol import Protocol, find_protocol, load_protocol
+from service.live.console.protocol import (
+    Protocol,
+    delete_protocol,
+    find_protocol,
+    load_protocol,
+    protocol_files,
+)
 from service.live.console.runner import Runner
 from service.live.jobs.calibrating import MAX_SECONDS, calibrate_recent, place_recent
 from service.pipeline.conditioning import why_not_a_grid
@@ -33,7 +38,8 @@ class ProtocolControl:
         self._engine, self._call = engine, engine.loop.call
         self._chosen = DEFAULT_PROTOCOL
         self._revision = 0
-        self._numbers = count(1)
+        self._n_trials = 0
+        self._numbered_in: object = None
         self._runner: Runner | None = None
         self._recorder: object = None
         self._stalled_s = self._lost_s = 0.0
@@ -43,6 +49,11 @@ class ProtocolControl:
         self._calibration_error = ""
         self._noted: object = None
 
+    @property
+    def is_calibrating(self) -> bool:
+        """Whether a calibration or a placement check is being cued."""
+        return self._calibration_from_s is not None
+
     def choose(self, name: str) -> None:
         find_protocol(self._engine.folder.root, name)
 
@@ -51,6 +62,12 @@ class ProtocolControl:
             self._revision += 1
 
         self._command(choose)
+
+    def delete(self, name: str) -> None:
+        """Delete one of the user's protocols. A run of it goes on."""
+        root = self._engine.folder.root
+        delete_protocol(root, name)
+        self.choose(self._chosen if self._chosen in protocol_files(root) else DEFAULT_PROTOCOL)
 
     def start(self) -> None:
         """Run the chosen protocol, and record it."""
@@ -147,7 +164,7 @@ class ProtocolControl:
         self._runner, self._recorder, self._calibration_error = None, None, ""
         self._revision += 1
         with suppress(ValueError, TypeError, LookupError):  # none, or damaged
-            arguments = self._now_s(), self._engine.mark, self._numbers.__next__
+            arguments = self._now_s(), self._engine.mark, self._next_number
             self._runner = Runner.resumed(stored["run"], *arguments)
 
     def _command(self, change: Callable[[], Result]) -> Result:
@@ -167,7 +184,7 @@ class ProtocolControl:
             is_news = run is not None or self._chosen != DEFAULT_PROTOCOL
             self._engine.visit.update(protocol={"chosen": self._chosen, "run": run}, begins=is_news)
 
-    def step(self, frame: dict[str, Any], language: str) -> None:
+    def step(self, frame: dict[str, Any], language: str, *, is_late: bool) -> None:
         lost = self._signal_is_lost(frame)
         runner = self._runner
         if runner is None:
@@ -176,7 +193,7 @@ class ProtocolControl:
             self._follow_recording(runner)
         if lost:
             runner.pause_now("The amplifier's signal was lost.")
-        runner.step(frame["time_s"])
+        runner.step(frame["time_s"], is_late=is_late)
         if (state := (runner.phase, runner.n_trials)) != self._noted:
             self._noted = state
             self._note_progress()
@@ -193,7 +210,7 @@ class ProtocolControl:
             "chosen": self._chosen,
             "revision": self._revision,
             "run": self._runner.status() if self._runner else None,
-            "calibrating": self._calibration_from_s is not None,
+            "calibrating": self.is_calibrating,
             "calibration_error": self._calibration_error,
             "no_calibration": self.why_no_calibration(),
         }
@@ -205,6 +222,13 @@ class ProtocolControl:
         gone = lead.state not in ("streaming", "silent")
         return gone or self._stalled_s >= STALL_S or self._lost_s - earlier_s >= LOSS_S
 
+    def _next_number(self) -> int:
+        """Trials count from 1 in each recording, as the review and the tables count them."""
+        if (recorder := self._engine.recorder) is not self._numbered_in:
+            self._n_trials, self._numbered_in = 0, recorder
+        self._n_trials += 1
+        return self._n_trials
+
     def _now_s(self) -> float:
         return frame_time_s(self._engine.pipeline.seq - 1)
 
@@ -215,7 +239,7 @@ class ProtocolControl:
 
     def _run(self, protocol: Protocol) -> None:
         self._recorder = self._engine.recorder
-        self._runner = Runner(protocol, self._now_s(), self._engine.mark, self._numbers.__next__)
+        self._runner = Runner(protocol, self._now_s(), self._engine.mark, self._next_number)
 
     def _follow_recording(self, runner: Runner) -> None:
         if (recorder := self._engine.recorder) is not self._recorder:

@@ -6,9 +6,13 @@ from typing import Any, Literal
 
 from drivers.trials import TrialEvent, trial_marker
 from realtime_core.errors import InputError
+from realtime_core.frames import HOP_S
 from service.live.console.protocol import Protocol, Task
 
 Phase = Literal["prepare", "task", "rest", "paused", "finished"]
+
+FLAGGED_AFTER_S = 0.25
+"""A trial is flagged once so much of it has had late frames."""
 
 
 @dataclass
@@ -20,16 +24,23 @@ class _Row:
     kept: int = 0
     rejected: int = 0
     skipped: bool = False
+    late: int = 0
+    """How many of the kept trials are flagged."""
 
     @property
     def pending(self) -> bool:
         return self.kept < self.wanted and not self.skipped
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Trial:
     index: int
     number: int
+    late_frames: int = 0
+
+    @property
+    def is_late(self) -> bool:
+        return self.late_frames * HOP_S >= FLAGGED_AFTER_S
 
 
 class Runner:
@@ -68,9 +79,11 @@ class Runner:
         """How many trials have ended, kept or rejected."""
         return sum(row.kept + row.rejected for row in self._rows)
 
-    def step(self, time_s: float) -> None:
-        """Move on to the time of a frame."""
+    def step(self, time_s: float, *, is_late: bool = False) -> None:
+        """Move on to the time of a frame, which may be too late for the participant's screen."""
         self._time_s = time_s
+        if self._running:
+            self._running.late_frames += is_late
         while self.active and time_s >= self._until_s - 1e-6:
             task = self._rows[self._index].task
             if self.phase == "prepare":
@@ -119,6 +132,7 @@ class Runner:
             self._send("reject", self._last)
             self._rejectable = False
             self._rows[self._last.index].kept -= 1
+            self._rows[self._last.index].late -= self._last.is_late
             self._rows[self._last.index].rejected += 1
             self.go_to(self._last.index)
         else:
@@ -163,7 +177,7 @@ class Runner:
             "phase": self.phase,
             "index": self._index,
             "pausing": self._pause_next,
-            "notice": self._notice,
+            "notice": self._notice or self._late_notice(),
             "can_repeat": bool(self._running or self._last),
             "can_reject": bool(self._running) or self._rejectable,
             "tasks": [
@@ -173,6 +187,7 @@ class Runner:
                     "wanted": row.wanted,
                     "kept": row.kept,
                     "rejected": row.rejected,
+                    "late": row.late,
                     "skipped": row.skipped,
                 }
                 for row in self._rows
@@ -183,7 +198,8 @@ class Runner:
         """What ``resumed`` needs, as JSON."""
         protocol = self.protocol.model_dump(by_alias=True, exclude_defaults=True)
         counts = [[row.wanted, row.kept, row.rejected, row.skipped] for row in self._rows]
-        return {"protocol": protocol, "index": self._index, "counts": counts}
+        late = [row.late for row in self._rows]
+        return {"protocol": protocol, "index": self._index, "counts": counts, "late": late}
 
     @classmethod
     def resumed(cls, progress: Mapping[str, Any], *arguments: Any) -> "Runner":
@@ -195,9 +211,19 @@ class Runner:
                 runner.protocol.tasks, progress["counts"], strict=True
             )
         ]
+        for row, late in zip(runner._rows, progress.get("late", ()), strict=False):
+            row.late = int(late)
         runner._enter("paused")
         runner._turn_to(runner._pending_from(int(progress["index"])))
         return runner
+
+    def _late_notice(self) -> str:
+        if self._running or not (self._last and self._last.is_late and self._rejectable):
+            return ""
+        return (
+            f"Trial {self._last.number} is flagged: its cue came late, as the analysis had fallen "
+            "behind. Reject does it again."
+        )
 
     def _enter(self, phase: Phase, length_s: float = 0.0) -> None:
         self.phase = phase
@@ -228,9 +254,12 @@ class Runner:
     def _finish_trial(self) -> None:
         assert self._running is not None
         self._send("stop", self._running)
-        self._last, self._running, self._rejectable = self._running, None, True
         row = self._rows[self._index]
         row.kept += 1
+        if self._running.is_late:
+            self._send("late", self._running)
+            row.late += 1
+        self._last, self._running, self._rejectable = self._running, None, True
         following = self._pending_from(self._index + (self.protocol.order == "rounds"))
         if following is None or self._pause_next:
             self._turn_to(following)

@@ -12,16 +12,18 @@ from drivers.streams import UNCALIBRATED, main_stream
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ, frame_time_s
 from service.live import Engine, Outgoing
-from service.live.console.feedback import Feedback, Target
+from service.live.console.feedback import Feedback, Pause, Target
 from service.live.console.history import History, VoiceMap
 from service.live.console.noise import RestNoise
 from service.live.console.protocol_control import ProtocolControl
 from service.pipeline.frame import json_number
-from service.pipeline.voice import UNVOICED
-from service.study.visit import Visit
+from service.study.visit import Visit, timestamp
+from service.workflows.history import readable_scores
 
 KEPT_EVENTS = 200
 SHOWN_SCORES = 50
+LATE_S = 0.5
+"""The participant's screen shows no frame that is older. ``shared/link.js`` has the same limit."""
 _SAVE_MAP_EVERY_FRAMES = 10 * FRAME_RATE_HZ
 
 
@@ -46,6 +48,7 @@ class ConsoleState:
         self.engine, self._visit, self._call = engine, engine.visit, engine.loop.call
         self.protocols = ProtocolControl(engine)
         self._revision = 0
+        self._last_score: dict[str, Any] | None = None
         self._enter_visit(self._visit.manifest)
         engine.on_frame(self._step)
         engine.subscribe(self._hear)
@@ -66,8 +69,11 @@ class ConsoleState:
         def start() -> None:
             if self._feedback is None:
                 raise InputError("There is no target yet. Choose what the participant is shown.")
+            if self.protocols.is_calibrating:
+                raise InputError("The participant is following cues. Wait, or cancel them first.")
             if not self._feedback.scoring:
-                self._feedback.start(frame_time_s(self.engine.pipeline.seq - 1))
+                self._feedback.start(frame_time_s(self.engine.pipeline.seq - 1), timestamp())
+                self._last_score = None
                 self.engine.mark("feedback round started")
 
         self._command(start)
@@ -121,7 +127,7 @@ class ConsoleState:
             "feedback": {
                 "target": target.model_dump() if target else None,
                 "scoring": self._feedback is not None and self._feedback.scoring,
-                "scores": list(visit.scores[-SHOWN_SCORES:]),
+                "scores": readable_scores(visit.scores)[-SHOWN_SCORES:],
             },
             "agreement": self._history.agreement(),
         }
@@ -142,7 +148,7 @@ class ConsoleState:
         self._feedback: Feedback | None = None
         with suppress(ValidationError):  # it has none, or a damaged one
             self._feedback = Feedback(Target.model_validate(visit.target))
-        self._last_score: dict[str, Any] | None = None
+        self._last_score = None
         self._revision += 1
         self._setup, self._map_scale = self.engine.pipeline.setup, visit.ct_scale
         self._follow_setup()
@@ -166,11 +172,12 @@ class ConsoleState:
         visit = self._visit.manifest
         recording = visit.recordings[-1] if self.engine.recorder and visit.recordings else None
         self._visit.update(scores=(*visit.scores, score | {"recording": recording}))
-        stop_s = score["start_s"] + score["elapsed_s"]
+        stop_s = score["start_s"] + score["elapsed_s"] + score["paused_s"]
         self.engine.publish({"type": "score", "time_s": stop_s, **score})
+        paused = f", {score['paused_s']:g} s paused" if score["paused_s"] else ""
         self.engine.mark(
             f"feedback round ended: {score['in_target_s']:g} s in target "
-            f"of {score['measured_s']:g} s measured"
+            f"of {score['measured_s']:g} s measured{paused}"
         )
 
     def _note_map(self) -> None:
@@ -194,10 +201,12 @@ class ConsoleState:
         if (scale := self._setup.ct_scale) is not None and scale != self._map_scale:
             self.voice_map.forget_ct()
             self._map_scale = scale
+        target = self._target()
+        if target is not None and target.signal == "ct" and scale != old.ct_scale:
+            self._stop_round()  # the same level now asks for another effort
         before, after = (each.unit_keys for each in (old, self._setup))
         if replaced := {unit for unit, key in before.items() if after.get(unit) != key}:
             self._history.forget_spikes()
-            target = self._target()
             if target is not None and target.signal == "rate" and target.unit in replaced:
                 self._set_target(None)
 
@@ -210,15 +219,29 @@ class ConsoleState:
         if frame["seq"] % _SAVE_MAP_EVERY_FRAMES == 0:
             self._note_map()
         self._noise.add(frame, pipeline.surface.rms_uv if pipeline.surface else None)
-        self.protocols.step(frame, self._visit.manifest.language)
+        is_late = self.engine.loop.frame_delay_s > LATE_S
+        self.protocols.step(frame, self._visit.manifest.language, is_late=is_late)
+        if self.protocols.is_calibrating:
+            self._stop_round()
         if (feedback := self._feedback) is not None:
             target = feedback.target
             decoding = frame["cst"] is not None or frame["cst_other"] is not None
             usable = target.signal == "rate" and decoding and target.unit in pipeline.usable_units
-            frame["feedback"] = {
-                **feedback.step(frame, usable),
-                "silent": target.signal == "f0" and frame["absent"].get("f0_hz") == UNVOICED,
-                "revision": self._revision,
-            }
+            pause = self._why_paused(frame, is_scoring=feedback.scoring, is_late=is_late)
+            frame["feedback"] = {**feedback.step(frame, usable, pause), "revision": self._revision}
             if feedback.due:
                 self._stop_round()
+
+    def _why_paused(
+        self, frame: Mapping[str, Any], *, is_scoring: bool, is_late: bool
+    ) -> Pause | None:
+        """Why the participant cannot follow the target in this frame, if they cannot.
+
+        A protocol's cue stands alone, except in the trials of a round that the operator started.
+        """
+        phase = frame["cue"]["phase"] if "cue" in frame else "finished"
+        if phase != "finished" and not (phase == "task" and is_scoring):
+            return "cue"
+        if self.engine.acquisition.lead.state != "streaming":
+            return "signal"
+        return "late" if is_late else None

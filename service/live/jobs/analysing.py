@@ -8,6 +8,7 @@ from realtime_core.arrays import Progress
 from realtime_core.errors import InputError
 from service.live.engine import Engine
 from service.live.jobs.context import JobContext
+from service.workflows.advice import for_browser
 
 Json = dict[str, Any]
 
@@ -59,7 +60,8 @@ def _report(context: JobContext, progress: Progress) -> Json:
     from service.workflows.reports import write_report
 
     trials = context.trials()
-    written = write_report(trials, context.output, **context.fitted_for(trials), progress=progress)
+    fitted = context.fitted_for(trials)
+    written = write_report(trials, context.output, **fitted, reword=for_browser, progress=progress)
     return {"file": context.output_name, "notices": written["missing"]}
 
 

@@ -53,7 +53,8 @@ def change_participant(console: CurrentConsole, body: Participant) -> Json:
 
 
 def _listed(name: str, path: Path) -> Json:
-    row = {"name": name, "own": path.parent != SHIPPED}
+    row: Json = {"name": name, "own": path.parent != SHIPPED}
+    row["shipped"] = (SHIPPED / f"{name}.toml").exists()
     try:
         protocol = load_protocol(path)
     except InputError as error:
@@ -72,7 +73,10 @@ def _listed(name: str, path: Path) -> Json:
 
 @router.get("/protocols")
 def list_protocols(console: CurrentConsole) -> Json:
-    """The shipped protocols and those in the data folder; one that cannot be read has `error`."""
+    """The shipped protocols and those in the data folder; one that cannot be read has `error`.
+
+    One that is both `own` and `shipped` is the user's, in the place of crico's.
+    """
     files = protocol_files(console.engine.folder.root)
     return {"protocols": [_listed(name, path) for name, path in files.items()]}
 
@@ -94,6 +98,13 @@ def keep_protocol(console: CurrentConsole, body: ProtocolText) -> Json:
     folder = console.engine.folder.root
     text = body.text if body.settings is None else protocol_as_text(body.settings)
     console.protocols.choose(save_protocol(folder, body.name, text, replace=body.replace))
+    return console.status()
+
+
+@router.delete("/protocols/{name}")
+def delete_protocol(console: CurrentConsole, name: str) -> Json:
+    """Delete one of your own protocols. A shipped one of that name then applies again."""
+    console.protocols.delete(name)
     return console.status()
 
 
@@ -163,7 +174,7 @@ def set_target(console: CurrentConsole, body: TargetChoice) -> Json:
 
 @router.post("/feedback/start")
 def start_round(console: CurrentConsole) -> Json:
-    """Score the time in target for `round_s` seconds."""
+    """Score the time in target for `round_s` seconds, not counting pauses."""
     console.start_round()
     return console.status()
 

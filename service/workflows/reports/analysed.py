@@ -12,8 +12,9 @@ from models.normalization import Normalization
 from realtime_core.arrays import Bools, Floats, Progress, part_of
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ
-from service.pipeline import Processed, run_trial
+from service.pipeline import Processed, Setup, run_trial
 from service.workflows.calibration import Calibration
+from service.workflows.reports.live import AsShown
 from service.workflows.validation import Validation, compare_with_wires
 from service.workflows.visits import within
 
@@ -44,6 +45,9 @@ class Analysed:
     drawn: bool
     """Whether it gets figures of its own, and not only rows in the tables."""
     notices: list[str]
+    shown: AsShown
+    recomputation: str
+    """How its CT differs from the one that the console showed; empty if it does not."""
     validation: Validation | None = None
     wire_span_s: tuple[float, float] = (0, 0)
     """The stretch in which the wires were decomposed."""
@@ -153,6 +157,7 @@ def analyse(
     model: "ActivationModel | None",
     normalization: Normalization | None,
     *,
+    shown: AsShown,
     drawn: bool,
     wire_seconds: float,
     progress: Progress,
@@ -167,7 +172,9 @@ def analyse(
         normalization=normalization,
         progress=part_of(progress, 0, halfway),
     )
-    result = Analysed(name, trial, processed, drawn, list(processed.notices))
+    recomputation = shown.recomputation(trial.start_s, trial.stop_s, Setup(calibration, model))
+    notices = [*filter(None, [recomputation]), *processed.notices]
+    result = Analysed(name, trial, processed, drawn, notices, shown, recomputation)
     if not decompose:
         return result
     start_s, stop_s = _busiest_s(trial, processed, wire_seconds)

@@ -5,7 +5,7 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from html import escape
 from importlib.resources import files
@@ -68,9 +68,13 @@ class Page:
         *,
         simulated: bool = False,
         implied: Sequence[str] = (),
+        reword: Callable[[str], str] = str,
     ) -> None:
-        """Columns named in ``implied`` go without saying, and are only in the CSV files."""
-        self.simulated, self._implied = simulated, implied
+        """Columns named in ``implied`` go without saying, and are only in the CSV files.
+
+        ``reword`` is applied to each of the ``notes``.
+        """
+        self.simulated, self._implied, self._reword = simulated, implied, reword
         self._title, self._subtitle = title, subtitle
         self._parts: list[str] = []
         self._sections: list[str] = []
@@ -89,7 +93,7 @@ class Page:
 
     def notes(self, texts: Iterable[str]) -> None:
         """A box of cautions, or of what is missing and how to get it. Nothing if there are none."""
-        items = "".join(f"<li>{escape(text)}</li>" for text in dict.fromkeys(texts))
+        items = "".join(f"<li>{escape(self._reword(text))}</li>" for text in dict.fromkeys(texts))
         if items:
             self._parts.append(f'<ul class="notes">{items}</ul>')
 

@@ -1,12 +1,12 @@
 """The report of ``crico report``: whatever the inputs allow, and a list of what they do not."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from drivers.outputs import check_output
 from drivers.recording import Recording
-from drivers.trials import Trial
+from drivers.trials import Trial, marked_trials
 from models.normalization import METHODS, Normalization, Targets
 from realtime_core.arrays import Progress, no_progress, part_of
 from realtime_core.errors import InputError
@@ -14,6 +14,7 @@ from service.study.fitted import Fitted
 from service.workflows.calibration import Calibration
 from service.workflows.comparing import Normalized, compare_visits
 from service.workflows.reports.analysed import Analysed, analyse, trial_names
+from service.workflows.reports.live import AsShown
 from service.workflows.reports.page import Page
 from service.workflows.reports.sections.estimate import add_estimate
 from service.workflows.reports.sections.firing import add_firing
@@ -43,13 +44,15 @@ def write_report(
     wire_seconds: float | None = None,
     title: str = "",
     force: bool = False,
+    reword: Callable[[str], str] = str,
     progress: Progress = no_progress,
 ) -> dict[str, Any]:
     """Write the page and its tables; return ``files``, ``missing``, ``notices`` and ``simulated``.
 
     The first four trials get figures of their own, and their wires are decomposed over
     ``wire_seconds`` each: by default 30 s shared between them, and at least 10 s. ``own`` holds
-    a recording's own calibration, model or normalisation, in place of the common ones.
+    a recording's own calibration, model or normalisation, in place of the common ones. ``reword``
+    puts the page's advice into the reader's terms.
     """
     if output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{output}: a report is a web page. Give a name that ends in .html.")
@@ -62,12 +65,14 @@ def write_report(
 
     common = {"calibration": calibration, "model": model, "normalization": normalization}
     given = [{**common, **(own or {}).get(trial.recording, {})} for trial in trials]
+    shown = {trial.recording: AsShown(trial.recording) for trial in trials}
     share = 0.7 / len(trials)
     analysed = [
         analyse(
             name,
             trial,
             **given[index],
+            shown=shown[trial.recording],
             drawn=index < MOST_DRAWN,
             wire_seconds=wire_seconds if index < MOST_DRAWN else 0,
             progress=part_of(progress, index * share, (index + 1) * share),
@@ -81,9 +86,10 @@ def write_report(
     notices = _notices(analysed)
     page = Page(
         title or "Laryngeal EMG report",
-        analysed[0].name if len(analysed) == 1 else f"{len(analysed)} trials",
+        analysed[0].name if len(analysed) == 1 else _extent(trials),
         simulated=any(trial.recording.simulated for trial in trials),
         implied=("Trial", "Session") if len(trials) == 1 else (),
+        reword=reword,
     )
     add_overview(page, analysed, missing, notices)
     sections = (add_trials, add_signals, add_units, add_firing, add_validation, add_estimate)
@@ -98,6 +104,23 @@ def write_report(
         "notices": notices,
         "simulated": page.simulated,
     }
+
+
+def _are_recordings(trials: Sequence[Trial]) -> bool:
+    """Whether each is a recording of its own, which may hold many marked trials."""
+    return len({trial.recording for trial in trials}) == len(trials)
+
+
+def _extent(trials: Sequence[Trial]) -> str:
+    """How many recordings the report covers, and how many of their marked trials."""
+    n_recordings = len({trial.recording for trial in trials})
+    n_marked = sum(
+        marked.start_s < trial.stop_s and marked.stop_s > trial.start_s
+        for trial in trials
+        for marked in marked_trials(trial.recording)
+    )
+    counts = {"recording": n_recordings, "trial": n_marked}
+    return ", ".join(f"{n} {noun}{'s' if n > 1 else ''}" for noun, n in counts.items() if n)
 
 
 def _normalized(
@@ -157,8 +180,9 @@ def _notices(analysed: Sequence[Analysed]) -> list[str]:
         if calibration.simulated and not all(trial.recording.simulated for trial in trials):
             notices.append("The calibration was made on simulated signals, and these are not.")
     if len(analysed) > MOST_DRAWN:
+        parts = "recordings" if _are_recordings([each.trial for each in analysed]) else "trials"
         notices.append(
-            f"The first {MOST_DRAWN} of the {len(analysed)} trials have figures and wire units of "
+            f"The first {MOST_DRAWN} of the {len(analysed)} {parts} have figures and wire units of "
             "their own. The tables cover them all."
         )
     return notices

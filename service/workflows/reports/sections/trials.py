@@ -1,11 +1,12 @@
 """The visit as it went: its trials, the operator's notes, feedback rounds and the voice map."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from matplotlib.ticker import ScalarFormatter
 
 from drivers.recording import Recording
+from drivers.trials import trial_event
 from realtime_core.acoustics import without_slips
 from realtime_core.frames import FRAME_RATE_HZ
 from service.study.edits.trials import other_markers
@@ -13,15 +14,16 @@ from service.study.visit import visit_of
 from service.workflows.history import readable_scores
 from service.workflows.reports.analysed import Analysed
 from service.workflows.reports.page import Page
-from service.workflows.summary import COLUMNS, rows_of
+from service.workflows.summary import COLUMNS, Row, rows_of
 
 _TITLES = {
     "file": "File",
-    "trial": "No.",
+    "number": "No.",
     "task": "Task",
     "start_s": "Start (s)",
     "stop_s": "Stop (s)",
     "ct_mean": "CT, mean",
+    "ct_shown": "CT, as shown",
     "ct_sd": "CT, SD",
     "ct_doubtful_share": "Share doubtful",
     "f0_hz_median": "f0 (Hz)",
@@ -31,14 +33,40 @@ _TITLES = {
     "units_active": "Units active",
     "rate_hz_mean": "Rate (/s)",
     "feedback_score": "Share in target",
+    "flag": "Flag",
 }
 _STEP_DB, _FEWEST_FRAMES = 2, 2
 _LOWEST_HZ = 55
 
 
+def _rows(each: Analysed) -> Iterator[Row]:
+    """The table of trials, and what the console showed of each."""
+    shown = each.shown
+    for row in rows_of(each.trial, each.processed):
+        number = shown.numbers[row["trial"]]
+        ct = shown.ct_mean(row["start_s"], row["stop_s"]) if each.recomputation else None
+        flag = "late cue" if number in shown.late_trials else None
+        yield row | {"number": number, "ct_shown": ct, "flag": flag}
+
+
+def _remarks(rows: Sequence[Row]) -> Iterator[str]:
+    if any(row["ct_shown"] is not None for row in rows):
+        yield "The CT was recomputed. “CT, as shown” is the mean of what the console showed."
+    if any(row["flag"] for row in rows):
+        yield (
+            "In a trial with a late cue the analysis had fallen behind, so the participant saw "
+            "the cue and its countdown late, and the trial may be longer than planned."
+        )
+    if any(row["number"] != row["trial"] for row in rows):
+        yield (
+            "Trials have the console's numbers. The review and the table for statistics count "
+            "from 1 in each recording."
+        )
+
+
 def add_trials(page: Page, analysed: Sequence[Analysed]) -> None:
     page.section("Trials")
-    rows = [row for each in analysed for row in rows_of(each.trial, each.processed)]
+    rows = [row for each in analysed for row in _rows(each)]
     kept = [row for row in rows if not row["rejected"]]
     if n_rejected := len(rows) - len(kept):
         page.text(f"Rejected trials are left out: {n_rejected} of {len(rows)}.")
@@ -48,6 +76,7 @@ def add_trials(page: Page, analysed: Sequence[Analysed]) -> None:
     if len({row["file"] for row in kept}) == 1:
         columns.remove("file")
     if kept:
+        page.notes(_remarks(kept))
         cells = ([row[key] for key in columns] for row in kept)
         page.table("by_trial", "Trial by trial.", [_TITLES[key] for key in columns], cells)
     header = [key for key in COLUMNS if key != "simulated"]
@@ -70,6 +99,7 @@ def _add_notes(page: Page, recordings: Sequence[Recording]) -> None:
         (each.path.name, float(marker.time_s), marker.text)
         for each in recordings
         for marker in other_markers(each)
+        if (trial_event(marker.text) or [""])[0] != "late"  # the table of trials has these
     ]
     if any(notes) or markers:
         page.heading("The operator's notes")
@@ -84,19 +114,26 @@ def _add_feedback(page: Page, recordings: Sequence[Recording]) -> None:
     rows = [
         (
             visit.id,
-            number,
+            score["number"],
+            str(score.get("started", ""))[11:16] or None,
             score["words"],
             score["elapsed_s"],
+            score.get("paused_s"),
             score["measured_s"],
-            100 * score["in_target_s"] / score["measured_s"] if score["measured_s"] else None,
+            None if score["void"] else 100 * score["in_target_s"] / score["measured_s"],
         )
         for visit in visits.values()
-        for number, score in enumerate(readable_scores(visit.scores), 1)
+        for score in readable_scores(visit.scores)
     ]
     if rows:
         page.heading("Feedback")
-        header = ("Visit", "Round", "Target", "Length (s)", "Measured (s)", "In target (%)")
-        caption = "Every round of the visit. Silent and doubtful time is not measured."
+        lengths = ("Length (s)", "Paused (s)", "Measured (s)")
+        header = ("Visit", "Round", "Time", "Target", *lengths, "In target (%)")
+        caption = (
+            "Every round of the visit, as it was scored then. A round pauses while the participant "
+            "cannot see the signal. A doubtful CT is not measured, nor is silence under a pitch "
+            "target; under other targets silence counts. A round with nothing measured is void."
+        )
         page.table("feedback", caption, header, rows)
 
 

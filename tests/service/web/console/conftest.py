@@ -1,8 +1,10 @@
+import math
 import os
 from contextlib import contextmanager
 
 import pytest
 
+from service.live.console import state
 from tests.service.running import amplifier, running, served, wait_for
 from tests.service.web.console.chromium import MISSING, chromium, find_browser
 
@@ -27,6 +29,17 @@ def console(sources, folder, setup=None, access=None, rigs=None, **options):
         wait_for(lambda: engine.pipeline.feeds)
         engine.heard.next_frame(lambda frame: "samples_missing" not in frame["flags"])
         yield client
+
+
+@pytest.fixture(autouse=True)
+def frames_are_late(monkeypatch):
+    """No frame counts as late, however busy the machine, until ``frames_are_late(True)``."""
+
+    def make(late):
+        monkeypatch.setattr(state, "LATE_S", -1 if late else math.inf)
+
+    make(False)
+    return make
 
 
 @pytest.fixture

@@ -37,6 +37,32 @@ def test_a_doubtful_estimate_counts_neither_way(signal, measured_s, doubtful_s):
     assert (score["share"] == 1) == (shown["inside"] is None) == (signal == "ct")
 
 
+def test_a_ct_target_may_lie_above_1():
+    assert scored([1.25] * 30 + [1.0] * 10, level=1.2)[1].stop()["share"] == 0.75
+
+
+@pytest.mark.parametrize(
+    ("frame", "pause", "reason"),
+    [
+        ({"ct": None, "flags": ["samples_missing"]}, None, "signal"),
+        ({"ct": 0.9}, "late", "late"),
+        ({"ct": 0.9, "doubtful": True}, "cue", "cue"),
+    ],
+)
+def test_a_pause_stops_the_rounds_clock_its_glide_and_its_score(frame, pause, reason):
+    glide = {"mode": "glide", "level": 0.4, "glide_to": 0.45, "glide_s": 1, "round_s": 1}
+    shown, feedback = scored([0.4] * 20, **glide)
+    for _ in range(200):
+        paused = feedback.step(frame, False, pause)
+    assert (paused["paused"], paused["high"], feedback.due) == (reason, shown[-1]["high"], False)
+    for _ in range(20):
+        feedback.step({"ct": 0.4}, False)
+    assert feedback.due
+    score = feedback.stop()
+    keys = ("elapsed_s", "paused_s", "measured_s", "doubtful_s", "share", "void")
+    assert [score[key] for key in keys] == [1, 5, 1, 0, 1, False]
+
+
 def test_no_signal_is_not_under_the_ceiling():
     shown, _ = scored([None, 0.0, 0.3, 0.31], mode="ceiling", level=0.3)
     assert [each["inside"] for each in shown] == [None, True, True, False]
@@ -80,6 +106,9 @@ def test_a_units_rate_is_its_own_and_is_absent_until_known():
         {"signal": "f0", "level": 0.4},
         {"mode": "glide", "glide_to": 300},
         {"tolerance": 0},
+        {"tolerance": 10},
+        {"level": 2.5},
+        {"signal": "spl", "level": 70, "tolerance": 100},
         {"level": math.nan},
     ],
 )

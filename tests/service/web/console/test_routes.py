@@ -5,7 +5,8 @@ import re
 import pytest
 
 from drivers.files import open_recording, read_notes
-from drivers.trials import marked_trials, rejected_trials
+from drivers.trials import marked_trials, rejected_trials, trial_event
+from service.live.console import state as console_state
 from service.web import Access
 from service.web.routes.pages import FILES
 from tests.service.running import amplifier, wait_for
@@ -111,6 +112,79 @@ def test_a_rounds_score_is_saved_with_the_recording(client):
     assert second["share"] == 0
 
 
+def start_round(client, **target):
+    target = {"signal": "f0", "level": 200, "tolerance": 5, "round_s": 600} | target
+    ok(client.put("/api/feedback/target", json={"target": target}))
+    ok(client.post("/api/feedback/start"))
+
+
+def until_paused(client, reason):
+    frame = client.engine.heard.next_frame(lambda frame: frame["feedback"]["paused"] == reason)
+    return frame["feedback"]
+
+
+def test_a_round_waits_for_the_amplifier_and_is_void_without_it(client):
+    client.emulator.pull_cable()
+    wait_for(lambda: client.engine.acquisition.lead.state == "reconnecting")
+    start_round(client, round_s=1)
+    client.engine.heard.next_frame(lambda frame: frame["feedback"]["score"]["paused_s"] > 1.1)
+    (void,) = ok(client.post("/api/feedback/stop"))["feedback"]["scores"]
+    assert (void["void"], void["share"], void["elapsed_s"]) == (True, None, 0)
+    start_round(client, round_s=1)
+    client.emulator.restore_cable()
+    second = wait_for(lambda: state(client)["feedback"]["scores"][1:])[0]
+    assert (second["number"], second["elapsed_s"], second["void"]) == (2, 1, False)
+    assert second["paused_s"] > 0 and second["share"] == 1
+
+
+def test_frames_that_fall_behind_pause_the_round_and_flag_the_trial(client, monkeypatch):
+    def fall_behind(frame):
+        """Keep the loop in the trial's first frame until 2 s more of samples have come."""
+        if frame.get("cue", {}).get("remaining_s") == 2:
+            until_s = client.engine.acquisition.lead_stop_s + 2
+            wait_for(lambda: client.engine.acquisition.lead_stop_s > until_s)
+
+    monkeypatch.setattr(console_state, "LATE_S", 0.5)
+    client.engine.on_frame(fall_behind)
+    start_round(client)
+    start(client, ("first", 2))
+    assert until_phase(client, "finished")["tasks"][0]["late"] == 1
+    frames = client.engine.heard.of("frame")
+    late = [f["feedback"] for f in frames if f.get("cue") and f["feedback"]["paused"] == "late"]
+    assert len(late) >= 40 and late[0]["score"]["measured_s"] == late[39]["score"]["measured_s"]
+    assert ("late", "first", 1) in [trial_event(each.text) for each in recorded(client).markers]
+
+
+def test_a_cue_stands_alone_except_in_the_trials_of_a_round(client):
+    start_round(client)
+    ok(client.post("/api/protocol/calibrate"))
+    assert until_paused(client, "cue")["inside"] is None
+    assert not state(client)["feedback"]["scoring"]
+    assert "following cues" in refusal(client.post("/api/feedback/start"))
+    ok(client.post("/api/protocol/end"))
+    wait_for(lambda: not client.engine.recording_status()["active"])
+    until_paused(client, None)
+    start(client, ("long", 600))
+    until_phase(client, "task")
+    assert client.engine.heard.next_frame()["feedback"]["paused"] == "cue"
+    start_round(client)
+    until_paused(client, None)
+    ok(client.post("/api/recording/stop"))
+    assert until_paused(client, "cue")["score"]["elapsed_s"] > 0
+
+
+def test_trials_count_from_1_in_each_recording(client):
+    def numbers_after(n_runs):
+        for _ in range(n_runs):
+            ok(client.post("/api/protocol/start"))
+            until_phase(client, "finished")
+        events = filter(None, (trial_event(each.text) for each in recorded(client).markers))
+        return [number for event, _, number in events if event == "start"]
+
+    ok(client.post("/api/protocols", json={"name": "one", "text": protocol_text(("a", 0.1))}))
+    assert [numbers_after(2), numbers_after(1)] == [[1, 2], [1]]
+
+
 def test_commands_that_cannot_be_met_say_what_to_do(client):
     def post(path, **body):
         return refusal(client.post(path, json=body))
@@ -124,6 +198,7 @@ def test_commands_that_cannot_be_met_say_what_to_do(client):
     assert "There is no protocol" in refusal(client.get("/api/protocols/..%5Crig"))
     long = {"name": "calibration", "text": protocol_text(("a", 100))}
     ok(client.post("/api/protocols", json=long))
+    assert "cannot be deleted" in refusal(client.delete("/api/protocols/placement"))
     assert "Shorten it" in post("/api/protocol/calibrate")
     (client.engine.folder.root / "protocols" / "broken.toml").write_text("name =", encoding="utf-8")
     errors = {row["name"]: row["error"] for row in ok(client.get("/api/protocols"))["protocols"]}

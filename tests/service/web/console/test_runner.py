@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from drivers.recording import Recording
 from drivers.streams import Marker
-from drivers.trials import marked_trials
+from drivers.trials import marked_trials, trial_event
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ
 from service.live.console.protocol import Protocol
@@ -28,10 +28,10 @@ class Run:
     def mark(self, text):
         self.markers.append(Marker(self.frames / FRAME_RATE_HZ, text))
 
-    def wait(self, seconds):
+    def wait(self, seconds, is_late=False):
         for _ in range(round(seconds * FRAME_RATE_HZ)):
             self.frames += 1
-            self.runner.step(self.frames / FRAME_RATE_HZ)
+            self.runner.step(self.frames / FRAME_RATE_HZ, is_late=is_late)
         return self.runner
 
     def trials(self):
@@ -105,6 +105,22 @@ def test_a_trial_of_a_closed_recording_cannot_be_rejected():
     assert run.runner.status()["notice"] == "The recording stopped."
     with pytest.raises(InputError):
         run.runner.reject()
+
+
+def test_only_a_trial_with_late_frames_is_flagged_and_rejecting_it_clears_the_flag():
+    run = Run()
+    for seconds, is_late in ((1, True), (1, False), (0.1, True), (3.4, False), (0.5, True)):
+        run.wait(seconds, is_late)
+    runner = run.wait(5)
+    events = [trial_event(marker.text) for marker in run.markers]
+    assert [each for each in events if each[0] == "late"] == [("late", "b", 2)]
+    assert run.trials() == [("a", 1, 3), ("b", 5, 7)]
+    assert "Trial 2 is flagged" in runner.status()["notice"]
+    resumed = Runner.resumed(runner.progress(), 0.0, print, count(1).__next__)
+    assert [task["late"] for task in resumed.status()["tasks"]] == [0, 1]
+    runner.reject()
+    assert run.order() == "ab"
+    assert [task["late"] for task in runner.status()["tasks"]] == [0, 0]
 
 
 ACTIONS = ["pause", "resume", "skip", "repeat", "reject", "pause_now", "leave_recording", 0, 1, 2]

@@ -111,7 +111,7 @@ function* estimateAlerts(status, view) {
   if (model?.simulated && !status.simulated)
     yield ["warn", "Simulated model on real signals: its estimate says nothing about this larynx.", choose];
   if (model?.outdated) {
-    const text = "The model was trained with another calibration, so its scale may be off.";
+    const text = "The model was trained with another calibration or normalisation, so its scale may be off.";
     yield ["warn", text, ["Train again", "train"]];
   }
   if (model?.poor) yield ["warn", `${model.poor}, so its estimate is doubtful.`, choose];

@@ -36,9 +36,9 @@ function nameOf({ key, shiftKey }) {
 }
 
 addEventListener("keydown", (event) => {
-  const typing = targetOf(event).closest(
-    "input:not([type=checkbox], [type=range]), textarea, select, dialog",
-  );
+  // A dialog keeps the keys even when none of its fields has the focus.
+  if (document.querySelector("dialog[open]")) return;
+  const typing = targetOf(event).closest("input:not([type=checkbox], [type=range]), textarea, select");
   if (typing && event.key === "Escape") targetOf(event).blur();
   if (typing || event.ctrlKey || event.metaKey || event.altKey) return;
   const name = nameOf(event);
@@ -53,5 +53,6 @@ addEventListener("keydown", (event) => {
 
 // A button that was clicked gives up the focus, or the next Space would press it again.
 addEventListener("click", (event) => {
-  if (event.detail) targetOf(event).closest("button, summary, [type=checkbox]")?.blur();
+  if (event.detail && !targetOf(event).closest("dialog"))
+    targetOf(event).closest("button, summary, [type=checkbox]")?.blur();
 });

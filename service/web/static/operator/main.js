@@ -1,5 +1,6 @@
 // The operator's page. Each module finds its own elements and watches the service's status.
 
+import "./presses.js";
 import "./keys.js";
 import "./panels/feedback.js";
 import "./panels/protocol.js";

@@ -88,11 +88,11 @@ export function command(method, path, body) {
 
 const DOUBLE_CLICK_MS = 700;
 
-/** For a button that starts and stops: the second half of a double click does not undo the first. */
+/** For a button that starts and stops: a second press so soon, by key or mouse, does not undo the first. */
 export function onToggle(button, action) {
   let pressedMs = -Infinity;
-  button.onclick = ({ timeStamp, detail }) => {
-    if (detail > 1 || timeStamp - pressedMs < DOUBLE_CLICK_MS) return;
+  button.onclick = ({ timeStamp }) => {
+    if (timeStamp - pressedMs < DOUBLE_CLICK_MS) return;
     pressedMs = timeStamp;
     action();
   };

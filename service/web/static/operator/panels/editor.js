@@ -1,9 +1,10 @@
 // The protocol editor: a form for the tasks, or the file's text if it has a fault.
 
-import { $, h, setText } from "../../shared/dom.js";
+import { $, changed, h, setText } from "../../shared/dom.js";
 import { clock, counted } from "../format.js";
-import { request } from "../service.js";
+import { request, tell, watch } from "../service.js";
 import { labelled, numberInput, rebuild, selectInput, textInput } from "./fields.js";
+import { ask } from "./question.js";
 
 const ORDERS = [["blocks", "Each task’s repeats together"], ["rounds", "Rounds through all tasks"]];
 const SECONDS = { min: 0, max: 3600 };
@@ -18,8 +19,19 @@ const COLUMNS = [
   ["rest_s", "Rest (s)", numberInput, SECONDS],
 ];
 
+const BLANK = { name: "My protocol", order: "blocks", repeats: 1, prepare_s: 3, rest_s: 2, task: [{ seconds: 5 }] };
+const USES = { calibration: "Record and calibrate", placement: "Check the placement" };
+
+/** The row of the protocols' list that is being edited, or null for a new one. */
 let edited = null;
+let listed = [];
 let settings = null;
+let asOpened = "";
+let isSending = false;
+
+const content = () => (settings ? { settings } : { text: $("editor-text").value });
+const typed = () => JSON.stringify([content(), $("editor-name").value]);
+const pathOf = ({ name }) => `/api/protocols/${encodeURIComponent(name)}`;
 
 function cueInput(task, key, properties) {
   const oninput = ({ target }) => (task[key] = target.value.replace(/\s+/g, " ").trim());
@@ -83,11 +95,14 @@ function showFields() {
   ]);
 }
 
-/** Open the editor on a row of the protocols' list. A shipped one is saved under another name. */
-export async function editProtocol(protocol) {
-  const path = `/api/protocols/${encodeURIComponent(protocol.name)}`;
-  const answer = await request("GET", path).catch((error) => error);
-  [edited, settings] = [protocol, answer.settings ?? null];
+/**
+ * Open the editor on one of `protocols`, the rows of their list, or with null on a new one.
+ * A shipped one is offered under another name.
+ */
+export async function editProtocol(protocol, protocols) {
+  const answer = protocol ? await request("GET", pathOf(protocol)).catch((error) => error) : { settings: structuredClone(BLANK) };
+  [edited, listed, settings] = [protocol, protocols, answer.settings ?? null];
+  if (settings && protocol && !protocol.own) settings.name = `${settings.name}, my version`;
   $("editor-text").value = answer.text ?? "";
   $("editor-text").hidden = Boolean(settings);
   for (const id of ["editor-fields", "editor-tasks", "editor-more"]) $(id).hidden = !settings;
@@ -96,26 +111,92 @@ export async function editProtocol(protocol) {
     showFields();
     showTasks();
   }
-  $("editor-name").value = protocol.own ? protocol.name : `my_${protocol.name}`;
-  setText($("editor-error"), answer.message ?? protocol.error ?? "");
+  $("editor-name").value = protocol?.own ? protocol.name : `my_${protocol?.name ?? "protocol"}`;
+  $("editor-delete").hidden = !protocol?.own;
+  setText($("editor-delete"), protocol?.shipped ? "Restore crico’s" : "Delete");
+  setText($("editor-title"), protocol ? "Edit the protocol" : "New protocol");
+  setText($("editor-error"), answer.message ?? protocol?.error ?? "");
+  asOpened = typed();
   $("editor").showModal();
 }
 
+/** Send a change, and close the editor unless it is refused. */
+async function send(method, path, body) {
+  if (isSending) return;
+  isSending = true;
+  try {
+    await request(method, path, body);
+    $("editor").close();
+  } catch (error) {
+    setText($("editor-error"), error.message);
+  }
+  isSending = false;
+}
+
+/** Name the first field that is empty or out of range, and go to it. False if there is none. */
+function showFault() {
+  const isEmpty = (field) => field.required && !field.value.trim();
+  const field = [...$("editor-form").elements].find((each) => isEmpty(each) || !each.validity.valid);
+  if (!field) return false;
+  const name = field.ariaLabel ?? field.closest("label").firstChild.textContent.trim();
+  const whole = field.step === "1" ? "whole " : "";
+  const remedy = field.type === "number" ? `takes a ${whole}number from ${field.min} to ${field.max}.` : "is empty. Fill it in.";
+  setText($("editor-error"), `“${name}” ${remedy}`);
+  field.focus();
+  return true;
+}
+
+/** The shipped protocol whose place a file of this name would take. */
+function shippedNamesake(name) {
+  const letters = (text) => text.replace(/\.toml$/, "").replace(/[^\p{L}\p{N}]/gu, "");
+  return listed.find((each) => !each.own && letters(each.name) === letters(name));
+}
+
+async function save() {
+  if (showFault()) return;
+  const name = $("editor-name").value.trim();
+  const namesake = shippedNamesake(name);
+  if (namesake) {
+    const use = USES[namesake.name] ? ` “${USES[namesake.name]}” would then cue your tasks, for every participant.` : "";
+    const words = `“${namesake.name}” is one of crico’s own protocols, and yours would take its place.${use} You can restore crico’s under Edit.`;
+    if (!(await ask(words, "Replace it"))) return;
+  }
+  send("POST", "/api/protocols", { name, ...content(), replace: Boolean(edited?.own) && name === edited.name });
+}
+
+async function leave() {
+  if (typed() === asOpened || (await ask("This protocol has changes that are not saved.", "Discard them"))) $("editor").close();
+}
+
 $("editor-form").oninput = showTotals;
-$("editor-cancel").onclick = () => $("editor").close();
+$("editor-form").onsubmit = (event) => {
+  event.preventDefault();
+  save();
+};
+$("editor-cancel").onclick = leave;
+// The key itself is caught, as a browser lets a dialog refuse to close only once in a row.
+addEventListener("keydown", (event) => {
+  if (event.key !== "Escape" || !$("editor").open || $("question").open) return;
+  event.preventDefault();
+  if (!event.repeat) leave();
+});
 $("editor-add").onclick = () => {
   settings.task.push({ seconds: 5 });
   showTasks();
   $("editor-tasks").querySelector("tbody tr:last-child input").focus();
 };
-$("editor-form").onsubmit = async (event) => {
-  event.preventDefault();
-  const name = $("editor-name").value.trim();
-  const content = settings ? { settings } : { text: $("editor-text").value };
-  try {
-    await request("POST", "/api/protocols", { name, ...content, replace: edited.own && name === edited.name });
-    $("editor").close();
-  } catch (error) {
-    setText($("editor-error"), error.message);
-  }
+$("editor-delete").onclick = async () => {
+  const after = edited.shipped ? "crico’s own then applies again." : "Recordings made with it stay.";
+  if (await ask(`Delete your protocol “${edited.title}” for good? ${after}`, "Delete it")) send("DELETE", pathOf(edited));
 };
+
+watch(({ visit }) => {
+  if (!changed($("editor"), visit.id)) return;
+  if ($("editor").open) {
+    tell("Another visit has begun, so the protocol editor was closed without saving.");
+    for (const id of ["question", "editor"]) $(id).close();
+  }
+  [edited, settings, asOpened] = [null, null, ""];
+  for (const id of ["editor-fields", "editor-tasks", "editor-error"]) $(id).replaceChildren();
+  $("editor-form").reset();
+});

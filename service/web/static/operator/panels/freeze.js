@@ -3,9 +3,12 @@
 import { $, h, render, setData, setText } from "../../shared/dom.js";
 import { timeTicks } from "../charts/strip.js";
 import { clock, fixed } from "../format.js";
-import { framesBetween, live, onReset } from "../frames.js";
+import { framesBetween, live, onFrame, onReset } from "../frames.js";
 
 let frozen = null;
+/** When the newest frame was taken, and the newest frozen one, on the page's own clock. */
+let newestMs = 0;
+let frozenMs = 0;
 let onChange = () => {};
 
 export const spanS = () => Number($("span").value);
@@ -22,9 +25,10 @@ export function framesInView() {
 }
 
 /** Says how old a frozen view is, so that it cannot pass for the present. */
-export function showAge() {
+function showAge() {
   if (!frozen) return;
-  const agoS = Math.max((live.frames.at(-1)?.time_s ?? 0) - $("look-back").valueAsNumber, 0);
+  const backS = Math.max(frozen.at(-1).time_s - $("look-back").valueAsNumber, 0);
+  const agoS = backS + (performance.now() - frozenMs) / 1000;
   setText($("frozen-at"), `Frozen, ${clock(agoS)} ago`);
 }
 
@@ -47,6 +51,7 @@ function show() {
 
 function freeze(on) {
   frozen = on && live.frames.length ? [...live.frames] : null;
+  frozenMs = newestMs;
   show();
   if (frozen) $("look-back").value = $("look-back").max;
   show();
@@ -64,5 +69,10 @@ $("strips").addEventListener(
   },
   { passive: false },
 );
+onFrame((frame) => {
+  if (frame) newestMs = performance.now() - (frame.latency_ms ?? 0);
+});
+// The age goes on counting when no frames come.
+setInterval(showAge, 250);
 onReset(() => freeze(false));
 show();

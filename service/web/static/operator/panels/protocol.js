@@ -26,6 +26,12 @@ async function fetchProtocols() {
   announce();
 }
 
+/** A protocol's title, with its file's name if another has the same title. */
+function titleOf({ name, title, own }) {
+  const isShared = protocols.filter((each) => each.title === title).length > 1;
+  return own && isShared ? `${title} (${name})` : title;
+}
+
 /** What the main button does and says. */
 function mainAction({
   console: {
@@ -60,6 +66,7 @@ function taskRow(task, index, run) {
       properties,
       h("span", {}, task.cue),
       rejected,
+      task.late > 0 && h("small", { title: "Trials whose cue came late" }, `⚑ ${task.late}`),
       h("small", {}, done ? `✓ ${tally}` : tally),
     ),
   );
@@ -67,12 +74,13 @@ function taskRow(task, index, run) {
 
 function hint(status, run, chosen) {
   if (run?.phase === "finished" && status.recording.active)
-    return "Stop the recording when no trial needs redoing.";
+    return `${run.notice} Stop the recording when no trial needs redoing.`.trim();
   if (run) return run.notice;
   if (!chosen) return "";
+  const replaces = chosen.own && chosen.shipped ? ` Yours, in place of crico’s “${chosen.name}”.` : "";
   return (
     chosen.error ??
-    `${counted(chosen.tasks.length, "task")} in about ${Math.ceil(chosen.duration_s / 60)} min. ${chosen.description}`
+    `${counted(chosen.tasks.length, "task")} in about ${Math.ceil(chosen.duration_s / 60)} min.${replaces} ${chosen.description}`
   );
 }
 
@@ -85,7 +93,7 @@ watch((status) => {
       h(
         "option",
         { value: each.name, selected: each.name === name },
-        each.own ? each.name : each.title,
+        titleOf(each),
       ),
     ),
   );
@@ -136,4 +144,5 @@ onToggle($("protocol-go"), () => send(mainAction(service.status)[0]));
 for (const action of ["end", "repeat", "reject", "skip"])
   $(`protocol-${action}`).onclick = () => send(action);
 
-$("protocol-edit").onclick = () => chosenNow() && editProtocol(chosenNow());
+$("protocol-edit").onclick = () => chosenNow() && editProtocol(chosenNow(), protocols);
+$("protocol-new").onclick = () => editProtocol(null, protocols);

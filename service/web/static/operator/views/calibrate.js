@@ -3,9 +3,9 @@
 import { $, h, render, setText } from "../../shared/dom.js";
 import { baseName, counted, percent } from "../format.js";
 import { factList, noteList } from "../panels/facts.js";
-import { startFeedback } from "../panels/feedback.js";
 import { fileLoader, trialPicker } from "../panels/files.js";
 import { showPanel } from "../panels/participant.js";
+import { startFeedback } from "../panels/target.js";
 import { command, mainStream, watch } from "../service.js";
 
 const HINT =

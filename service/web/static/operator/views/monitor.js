@@ -10,7 +10,7 @@ import { Strip, covering, following } from "../charts/strip.js";
 import { createVoiceMap } from "../charts/voicemap.js";
 import { fixed, percent } from "../format.js";
 import { framesBetween, live, onFrame } from "../frames.js";
-import { framesInView, isFrozen, onWindowChange, showAge, spanS } from "../panels/freeze.js";
+import { framesInView, isFrozen, onWindowChange, spanS } from "../panels/freeze.js";
 import { command, isGridless, isSplCalibrated, mainStream, service, watch } from "../service.js";
 import { onSignal, want } from "../signals.js";
 
@@ -185,7 +185,6 @@ function showReadings() {
   $("cst-values").title = frame?.absent?.cst ?? frame?.absent?.cst_other ?? "";
   if (frame?.flags?.includes("spl_clipped")) setText($("why-spl_db"), "clipped: reads too low");
   setText($("now-note"), noteName(frame?.f0_hz));
-  showAge();
   setText($("now-wire"), fixed(frame && wireOf(frame)));
   setText($("about-ct"), frame ? aboutEstimate(frame) : "");
   setData($("now-ct"), "doubtful", Boolean(frame?.doubtful));

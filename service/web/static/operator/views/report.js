@@ -13,6 +13,8 @@ $("report").onclick = () => startOnTrials("/api/jobs/report");
 
 $("files-all").onchange = announce;
 
+const downloadLink = (name) => Object.assign(fileLink(name, "Download"), { className: "button", download: "", target: "" });
+
 const facts = ({ kind, participant, bytes: size, modified }) => [
   participant,
   kind.replace("normalization", "normalisation"),
@@ -41,7 +43,7 @@ watch(({ job }) => {
   if ($("view-report").hidden) return;
   $("report").disabled = job?.state === "running";
   const made = job?.kind === "report" && job.result?.file;
-  render($("report-made"), made, () => made && fileLink(made, "Open the report ↗"));
+  render($("report-made"), made, () => made && [fileLink(made, "Open the report ↗"), downloadLink(made)]);
   render($("report-notes"), made ? job.result.notices : [], noteList);
   const wanted = (file) => file.kind !== "visit" && ($("files-all").checked || isOfThisVisit(file));
   render($("files"), folder.files.filter(wanted).slice(0, MOST_SHOWN), fileTable);

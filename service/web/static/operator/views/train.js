@@ -1,6 +1,6 @@
 // Normalise and train, or load a model.
 
-import { $, h, render, setText } from "../../shared/dom.js";
+import { $, changed, h, render, setText } from "../../shared/dom.js";
 import { baseName, fixed } from "../format.js";
 import { factList, noteList, table } from "../panels/facts.js";
 import { fileLoader, trialPicker } from "../panels/files.js";
@@ -74,6 +74,7 @@ function modelFacts(model, source) {
     model.simulated && "simulated",
   ];
   return [
+    noteList(model.outdated ? ["Train again: the calibration or the normalisation has changed since."] : []),
     factList([
       ["File", baseName(model.file)],
       ["Data", kind.filter(Boolean).join(", ")],
@@ -102,6 +103,7 @@ function hint(status) {
 
 watch((status) => {
   const { normalization, model, job } = status;
+  if (changed($("normalize"), status.visit.id)) $("normalize").reset();
   const busy = job?.state === "running";
   $("normalize-button").disabled = busy;
   $("train").disabled = busy || !status.calibration;

@@ -61,6 +61,28 @@ def until_inked(page, box, colour, inked=True):
     wait_for(lambda: page.wait_for_timeout(200) or page.evaluate(look, [box, colour]) == inked)
 
 
+def type_in(field, text):
+    """Click into a field and type over what it holds, key by key."""
+    field.click()
+    field.page.keyboard.press("ControlOrMeta+A")
+    field.page.keyboard.press("Backspace")
+    field.page.keyboard.type(text)
+
+
+def choose(select, value):
+    """Open a list with the mouse, and pick an option with the arrow keys and Enter."""
+    expect(select.locator(f"option[value='{value}']")).to_be_enabled()
+    values = select.evaluate("(list) => [...list].filter((o) => !o.disabled).map((o) => o.value)")
+    select.click()
+    for key in ("Home", *["ArrowDown"] * values.index(value), "Enter"):
+        select.page.keyboard.press(key)
+    expect(select).to_have_value(value)
+
+
+def show_tab(page, name):
+    page.get_by_role("tab", name=name).click()
+
+
 def go(page, view):
     page.click(f"#flow a[href='#{view}']")
     expect(page.locator(f"#view-{view}")).to_be_visible()
@@ -77,8 +99,8 @@ def finish_job(page, engine, kind):
 
 def set_up_emulator(page, port, rate_hz):
     """Fill in the set-up form for an emulated Quattrocento with the voice on AUX, and no wire."""
-    page.fill("#rig-amplifier [name=host]", "127.0.0.1")
-    page.fill("#rig-amplifier [name=port]", str(port))
-    page.select_option("#rig-amplifier [name=rate_hz]", str(rate_hz))
+    type_in(page.locator("#rig-amplifier [name=host]"), "127.0.0.1")
+    type_in(page.locator("#rig-amplifier [name=port]"), str(port))
+    choose(page.locator("#rig-amplifier [name=rate_hz]"), str(rate_hz))
     page.check("#rig-amplifier [name=emulated]")
-    page.select_option("#rig-microphone [name=device]", "aux")
+    choose(page.locator("#rig-microphone [name=device]"), "aux")

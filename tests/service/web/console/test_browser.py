@@ -24,7 +24,17 @@ from service.web import Access
 from service.web.server import listen, make_server
 from tests.service.running import held_up, running, wait_for
 from tests.service.web.console.conftest import console, protocol_text
-from tests.service.web.console.pages import MARKUP, NUMBER, finish_job, go, opened, until_inked
+from tests.service.web.console.pages import (
+    MARKUP,
+    NUMBER,
+    choose,
+    finish_job,
+    go,
+    opened,
+    show_tab,
+    type_in,
+    until_inked,
+)
 
 pytestmark = pytest.mark.timeout(900)
 
@@ -51,14 +61,14 @@ def check_signals(page, engine):
     page.keyboard.press("l")
     wait_for(lambda: page.evaluate("window.heard"))
     page.click("#listen")
-    page.fill("#subject", "P07")
+    type_in(page.locator("#subject"), "P07")
     page.keyboard.press("Enter")
     expect(page.locator("#visit-code")).to_have_text("P07")
-    page.select_option("#language", "es")
+    choose(page.locator("#language"), "es")
 
 
 def record_protocol(page, screen):
-    page.select_option("#protocol", "calibration")
+    choose(page.locator("#protocol"), "calibration")
     expect(page.locator("#tasks li")).to_have_count(1)
     page.click("#protocol-edit")
     page.click("#editor-add")
@@ -69,8 +79,8 @@ def record_protocol(page, screen):
         "What the participant reads, task 2": "Glide",
         "Trial (s), task 2": "8",
     }.items():
-        page.get_by_label(words).fill(text)
-    page.fill("#editor-name", "Two tasks")
+        type_in(page.get_by_label(words), text)
+    type_in(page.locator("#editor-name"), "Two tasks")
     page.click("#editor-save")
     expect(page.locator("#tasks li").first).to_contain_text("Do <b>it</b>")
     page.keyboard.press("Space")
@@ -85,14 +95,14 @@ def record_protocol(page, screen):
 
 
 def give_feedback(page, screen):
-    page.get_by_role("tab", name="Target").click()
-    page.select_option("#target [name=signal]", "ct")
-    page.select_option("#target [name=mode]", "ceiling")
+    show_tab(page, "Target")
+    choose(page.locator("#target [name=signal]"), "ct")
+    choose(page.locator("#target [name=mode]"), "ceiling")
     for name, value in (("level", "1"), ("round_s", "1")):
-        page.fill(f"#target [name={name}]", value)
+        type_in(page.locator(f"#target [name={name}]"), value)
         page.keyboard.press("Escape")
     page.keyboard.press("f")
-    expect(page.locator("#scores tbody tr")).to_contain_text(["CT ceiling"])
+    expect(page.locator("#scores tbody tr")).to_contain_text(["CT under 1"])
     expect(screen.locator("#score-name")).to_have_text("Última ronda")
     expect(screen.locator("#advice")).to_contain_text("En el objetivo")
     until_inked(screen, "#scene", "voice")
@@ -134,7 +144,7 @@ def calibrate_and_record(page, screen, engine):
 
 def train_and_start_report(page, client):
     go(page, "train")
-    page.fill("#normalize [name=f0_hz]", "300")
+    type_in(page.locator("#normalize [name=f0_hz]"), "300")
     page.click("#normalize-button")
     finish_job(page, client.engine, "normalization")
     expect(page.locator("#normalization")).to_contain_text("µV at 300 Hz")
@@ -144,14 +154,18 @@ def train_and_start_report(page, client):
     finish_job(page, client.engine, "training")
     expect(page.locator("#model")).to_contain_text("On trials it had not seen")
     go(page, "report")
-    page.fill("#report-trials .field input", "a_*")
+    type_in(page.locator("#report-trials .field input"), "a_*")
     page.click("#report")
 
 
 def open_report(page, client):
     finish_job(page, client.engine, "report")
     go(page, "report")
-    assert "<table" in client.get(page.locator("#report-made a").get_attribute("href")).text
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download").click()
+    assert download.value.suggested_filename.endswith(".html")
+    report = Path(download.value.path()).read_text("utf-8")
+    assert "<table" in report and "with the model P07_" in report
 
 
 def monitor(page):
@@ -201,8 +215,8 @@ def test_a_calibrated_service_opens_on_the_monitor_and_tabs_agree(browser, subje
         client.engine.on_status("drift", lambda: True)
         expect(page.locator("#alerts")).to_contain_text("drifting")
 
-        page.get_by_role("tab", name="Target").click()
-        page.select_option("#target [name=signal]", "rate")
+        show_tab(page, "Target")
+        choose(page.locator("#target [name=signal]"), "rate")
         expect(page.locator("#feedback-now")).to_have_text(NUMBER)
 
         first, second = (page.locator(f"[data-unit='{i}']") for i in setup.calibration.unit_ids[:2])
@@ -213,15 +227,14 @@ def test_a_calibrated_service_opens_on_the_monitor_and_tabs_agree(browser, subje
         edited = client.engine.calibration
         assert edited.unit_dropped[0] and edited.unit_is_ct[1] != setup.calibration.unit_is_ct[1]
 
-        page.get_by_role("tab", name="Notes").click()
+        show_tab(page, "Notes")
         for field in ("subject", "notes", "marker-text"):
-            page.fill(f"#{field}", MARKUP)
+            type_in(page.locator(f"#{field}"), MARKUP)
             page.keyboard.press("Tab" if field == "notes" else "Enter")
         expect(page.locator("#markers")).to_contain_text(MARKUP)
         page.keyboard.press("Escape")
-        page.click("#record")
+        page.dblclick("#record")
         expect(page.locator("#record")).to_contain_text("Stop")
-        page.locator("#record").dispatch_event("click", {"detail": 2})
         with opened(browser, client.base_url) as other:
             expect(other.locator("#visit-code")).to_have_text(MARKUP)
             expect(other.locator("#notes")).to_have_value(MARKUP)
@@ -229,7 +242,7 @@ def test_a_calibrated_service_opens_on_the_monitor_and_tabs_agree(browser, subje
             expect(other.locator("#record")).to_contain_text("Stop")
             expect(other.locator("#unit-table input").first).not_to_be_checked()
             other.click("#visit-rename")
-            other.fill("#code", "P08")
+            type_in(other.locator("#code"), "P08")
             other.keyboard.press("Enter")
             expect(page.locator("#visit-code")).to_have_text("P08")
         assert client.engine.recording_status()["active"], "a double click stopped it"
@@ -258,13 +271,14 @@ def test_four_electrodes_and_nothing_else_make_a_normal_rig(browser, tmp_path):
         expect(page.locator("#flow li:visible")).to_have_text(
             ["Check signals", "Feedback", "Report"]
         )
-        page.select_option("#protocol", "broken")
+        choose(page.locator("#protocol"), "broken")
         expect(page.locator("#protocol-hint")).to_contain_text("line 1")
         page.click("#protocol-edit")
-        page.fill("#editor-text", "\nname = oops")
+        type_in(page.locator("#editor-text"), "\nname = oops")
         page.click("#editor-save")
         expect(page.locator("#editor-error")).to_contain_text("line 2")
         page.click("#editor-cancel")
+        page.click("#question-yes")
         go(page, "monitor")
         expect(page.locator("#why-f0_hz")).to_have_text("no microphone")
         now_s = client.engine.time_s
@@ -307,7 +321,11 @@ def test_a_lone_microphone_and_a_service_that_stalls_and_goes_away(browser, tmp_
             page.evaluate("window.latencyMs = 600")
             expect(page.locator("#why-f0_hz")).to_have_text("no current data")
             page.evaluate("window.latencyMs = 0")
+            page.keyboard.press("z")
         expect(page.locator("#origin")).to_have_text("No connection")
+        expect(page.locator("#frozen-at")).to_be_visible()
+        for _ in range(2):  # no frame comes any more, and the age still grows
+            expect(page.locator("#frozen-at")).not_to_have_text(page.inner_text("#frozen-at"))
         with serving(engine, port):
             expect(page.locator("#origin")).to_have_text("Replay")
             expect(page.locator("#now-f0_hz")).to_have_text("200")

@@ -1,6 +1,7 @@
 """From an empty folder to a participant's second visit, in Chromium alone. No file is edited."""
 
 import re
+import sys
 
 import pytest
 from playwright.sync_api import expect
@@ -10,15 +11,29 @@ from drivers.simulator import simulate
 from service.rig import load_rig
 from service.study.visit import list_visits
 from tests.service.running import port_of, process
-from tests.service.web.console.pages import NUMBER, go, opened, set_up_emulator, until_inked
+from tests.service.web.console.pages import (
+    NUMBER,
+    choose,
+    go,
+    opened,
+    set_up_emulator,
+    show_tab,
+    type_in,
+    until_inked,
+)
 
 RECONNECTING = "net::ERR_|WebSocket connection"
+NEVER_LATE = (
+    "import runpy, service.live.console.state as state; state.LATE_S = float('inf');"
+    "runpy.run_module('service', run_name='__main__')"
+)
+"""The service, with rounds that do not pause on a busy machine."""
 
 
 def begin_visit(page, button, code=None):
     page.click(button)
     if code:
-        page.fill("#code", code)
+        type_in(page.locator("#code"), code)
     page.click("#code-go")
 
 
@@ -42,7 +57,7 @@ def reach_feedback(page, screen):
 
 
 def score_a_round_and_look_back(page):
-    page.fill("#target [name=round_s]", "5")
+    type_in(page.locator("#target [name=round_s]"), "5")
     page.keyboard.press("Escape")
     page.click("#round")
     page.click("#freeze")
@@ -53,18 +68,18 @@ def score_a_round_and_look_back(page):
     page.locator("#look-back").press("Home")
     expect(page.locator("#why-ct")).to_contain_text("calibration")
     page.click("#freeze")
-    page.get_by_role("tab", name="Notes").click()
-    page.fill("#notes", "Hoarse <today>")
+    show_tab(page, "Notes")
+    type_in(page.locator("#notes"), "Hoarse <today>")
 
 
 @pytest.mark.timeout(1200)
 def test_set_up_feedback_a_second_participant_and_a_second_visit(browser, tmp_path):
     # The emulated participant cannot read the cues, and so glides throughout.
     voice = simulate(["glide"] * 3, subject=1, hold_s=4, rate_hz=2048, wires=()).recording
-    data = tmp_path / "crico-data"
+    data, program = tmp_path / "crico-data", (sys.executable, "-c", NEVER_LATE)
     with (
         AmplifierEmulator(RecordingFeed(voice), rate_hz=2048) as emulator,
-        process("serve", "--port", 0, "--no-lsl", cwd=tmp_path) as service,
+        process("serve", "--port", 0, "--no-lsl", cwd=tmp_path, program=program) as service,
         opened(browser, f"http://127.0.0.1:{port_of(service)}", expected=RECONNECTING) as page,
     ):
         page.get_by_role("link", name="Set up your devices").click()
@@ -77,7 +92,7 @@ def test_set_up_feedback_a_second_participant_and_a_second_visit(browser, tmp_pa
         expect(page.locator("#rig-findings")).to_contain_text("64 of 64 are good")
         page.click("#rig-next")
 
-        page.fill("#subject", "P01")
+        type_in(page.locator("#subject"), "P01")
         page.keyboard.press("Enter")
         with opened(browser, page.url.partition("#")[0] + "participant") as screen:
             reach_feedback(page, screen)
@@ -91,7 +106,7 @@ def test_set_up_feedback_a_second_participant_and_a_second_visit(browser, tmp_pa
         expect(page.locator("#scores tr")).to_have_count(0)
 
         go(page, "history")
-        page.select_option("#history-code", "P01")
+        choose(page.locator("#history-code"), "P01")
         begin_visit(page, "#history-new")
         expect(page.locator("#visit-code")).to_have_text("P01")
         expect(page.locator("#visit-started")).to_contain_text("Visit 2")

@@ -13,7 +13,7 @@ from service.live.rigs import RigChoice
 from service.pipeline import Setup
 from service.rig import load_rig, make_sources
 from tests.service.web.console.conftest import console
-from tests.service.web.console.pages import NUMBER, go, opened
+from tests.service.web.console.pages import NUMBER, go, opened, show_tab
 from tests.service.workflows.test_history import store_visits
 
 SIZES = {"laptop": (1366, 768), "desktop": (1920, 1080), "tablet": (820, 1180)}
@@ -37,7 +37,8 @@ def address(subject, tmp_path_factory):
         client = stack.enter_context(console(make_sources(rigs.rig), folder, setup, rigs=rigs))
         client.patch("/api/participant", json={"subject": "P07"})
         client.put("/api/feedback/target", json={"target": {"mode": "glide", "round_s": 3600}})
-        client.post("/api/feedback/start")
+        for action in ("start", "stop", "start"):
+            client.post(f"/api/feedback/{action}")
         yield str(client.base_url)
 
 
@@ -76,14 +77,14 @@ def test_the_operators_views(browser, address):
     faults = []
     with opened(browser, address, script=SCRIPT) as page:
         expect(page.locator("#now-ct")).to_have_text(NUMBER)
-        tabs = {"monitor": "Target", "report": "Notes"}
+        tabs = {"monitor": "Target", "report": "Notes", "train": "Scores"}
         for view in VIEWS:
             if view in tabs:
-                page.get_by_role("tab", name=tabs[view]).click()
+                show_tab(page, tabs[view])
             go(page, view)
             faults += faults_of(page, view)
         go(page, "report")
-        page.get_by_role("tab", name="Protocol").click()
+        show_tab(page, "Protocol")
         for button, shown in (("#protocol-edit", "#editor"), ("#keys-button", "#help")):
             page.click(button)
             expect(page.locator(shown)).to_be_visible()

@@ -56,8 +56,8 @@
     /** The name of a control that has not been tried, and whether it is a field. */
     next() {
       const left = controls().filter((each) => !swept.has(nameOf(each)));
-      // The fixed buttons come first, as a changed form disables some of them.
-      const control = left.find((each) => each.matches("button[id]:not(dialog *)")) ?? left[0];
+      // The fixed and the main buttons come first, as a changed form disables some of them.
+      const control = left.find((each) => each.matches("button[id]:not(dialog *), .primary")) ?? left[0];
       if (control) swept.add(nameOf(control));
       return control && [nameOf(control), control.matches(FIELDS)];
     },

@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from service.live.console.protocol import SHIPPED, protocol_files
+from service.workflows.reports.page import Page
 from tests.service.running import wait_for
 from tests.service.web.console.conftest import protocol_text
 from tests.service.web.console.pages import choose, opened, show_tab, type_in
@@ -164,3 +165,11 @@ def test_the_editor_asks_before_anything_is_lost(page, client):
     expect(page.locator("#editor")).to_be_visible()
     page.keyboard.press("Escape")
     expect(page.locator("#editor")).to_be_hidden()
+
+
+def test_a_report_keeps_the_line_breaks_of_notes(browser):
+    report = Page("Report")
+    report.text("Hoarse\nNeeded a rest")
+    with opened(browser, "about:blank") as page:
+        page.set_content(report.html())
+        assert page.inner_text("main p") == "Hoarse\nNeeded a rest"

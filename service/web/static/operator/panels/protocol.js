@@ -97,7 +97,7 @@ watch((status) => {
       ),
     ),
   );
-  $("protocol-choice").hidden = Boolean(run);
+  for (const part of ["choice", "edit", "new"]) $(`protocol-${part}`).hidden = Boolean(run);
   $("cue").hidden = !run;
   $("protocol-controls").hidden = !run || calibrating;
   $("protocol-end").hidden = !run || calibrating || run.phase === "finished";

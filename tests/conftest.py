@@ -83,6 +83,8 @@ def pytest_collection_modifyitems(items):
         "test_journey.py",
         "test_layout.py",
         "test_review.py",
+        "test_review_sweep.py",
+        "test_review_mistakes.py",
         "test_shipping.py",
         "test_docs.py",
         "test_batch.py",

@@ -44,8 +44,8 @@ _DECIDED_WITHIN_S = 1.0
 """By so long after a discharge, the decoder has decided it."""
 
 FLAG_NOTICES = {
-    "model_outdated": "The model was trained with another calibration, or with other units in the "
-    "cricothyroid, so its estimate may be off in scale. Train it again.",
+    "model_outdated": "The model was trained with another calibration or normalisation, or with "
+    "other units in the cricothyroid, so its estimate may be off in scale. Train it again.",
     "model_simulated": "The model was trained on simulated signals, and these are not marked as "
     "simulated. Its estimate says nothing about a real larynx.",
     "model_poor": "On held-out trials the model did no better than a constant or the surface "

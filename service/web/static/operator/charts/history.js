@@ -49,7 +49,7 @@ function columns(context, { left, right, bottom }, visits) {
   label(context, "Visit", (left + right) / 2, bottom + 29);
   return shown.map((visit, index) => {
     const x = left + (index + 0.5) * room;
-    label(context, visit.number, x, bottom + 13);
+    label(context, visit.simulated ? `${visit.number} sim.` : visit.number, x, bottom + 13);
     return [visit, x, room];
   });
 }

@@ -13,6 +13,8 @@ $("report").onclick = () => startOnTrials("/api/jobs/report");
 
 $("files-all").onchange = ({ target }) => showEverybodys(target.checked);
 
+const downloadLink = (name) => Object.assign(fileLink(name, "Download"), { className: "button", download: "", target: "" });
+
 const facts = ({ kind, participant, bytes: size, modified }) => [
   participant,
   kind.replace("normalization", "normalisation"),
@@ -40,7 +42,7 @@ function fileTable(files) {
 watch(({ job, visit }) => {
   $("report").disabled = job?.state === "running";
   const made = visit.reports.at(-1);
-  render($("report-made"), made, () => made && fileLink(made, "Open the report ↗"));
+  render($("report-made"), made, () => made && [fileLink(made, "Open the report ↗"), downloadLink(made)]);
   render($("report-notes"), (job?.kind === "report" && job.result?.notices) || [], noteList);
   const wanted = (file) => file.kind !== "visit" && ($("files-all").checked || isOfThisVisit(file));
   if (changed($("files-all"), [folder.fetched, $("files-all").checked, visit.id])) {

@@ -28,8 +28,7 @@ export const day = (iso) => new Date(iso).toLocaleDateString("en-GB", DAY);
 export const dayAndTime = (iso) =>
   new Date(iso).toLocaleString("en-GB", { ...DAY, hour: "2-digit", minute: "2-digit" });
 export const timeOfDay = (iso) => new Date(iso).toLocaleTimeString("en-GB", { hour: "2-digit", minute: "2-digit" });
-
-export const timeOfDay = (iso) => new Date(iso).toLocaleTimeString("en-GB");
+export const timeToTheSecond = (iso) => new Date(iso).toLocaleTimeString("en-GB");
 
 /** A file's name without its folders. */
 export const baseName = (name) => name?.split("/").at(-1);

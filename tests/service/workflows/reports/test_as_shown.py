@@ -15,7 +15,8 @@ from models.normalization.stored import Scale, VisitScales
 from service.live.console.feedback import Target
 from service.pipeline import Setup
 from service.pipeline.setup import setup_note
-from service.study.visit import new_visit, save_visit
+from service.study.manifest import save_visit
+from service.study.visit import new_visit
 from service.workflows.advice import for_browser
 from service.workflows.reports import write_report
 from tests.service.workflows.reports.reading import Report

@@ -1,7 +1,7 @@
 // The participant's language, pitch range and notes, markers, and the tabs of the side desk.
 
 import { $, changed, h, render } from "../../shared/dom.js";
-import { timeOfDay } from "../format.js";
+import { timeToTheSecond } from "../format.js";
 import { command, service, watch } from "../service.js";
 
 const SAVE_AFTER_MS = 500;
@@ -90,6 +90,6 @@ watch((status) => {
   const token = status.viewer_token ? `?token=${encodeURIComponent(status.viewer_token)}` : "";
   if (changed($("participant-link"), token)) $("participant-link").href = `/participant${token}`;
   render($("markers"), status.visit.markers, (markers) =>
-    markers.toReversed().map(({ at, text }) => h("li", {}, h("span", { className: "hint" }, timeOfDay(at)), readable(text))),
+    markers.toReversed().map(({ at, text }) => h("li", {}, h("span", { className: "hint" }, timeToTheSecond(at)), readable(text))),
   );
 });

@@ -76,8 +76,18 @@ def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="Leave out the slow tests.")
 
 
-def pytest_collection_modifyitems(items):
+SLOW_FIXTURES = {"subject", "browser", "wheel", "scripts"}
+
+
+def is_slow(item):
+    return item.get_closest_marker("slow") or SLOW_FIXTURES & set(item.fixturenames)
+
+
+def pytest_collection_modifyitems(config, items):
     """The longest files first, so that parallel workers finish together."""
+    if config.option.quick:
+        config.hook.pytest_deselected(items=list(filter(is_slow, items)))
+        items[:] = [item for item in items if not is_slow(item)]
     longest = (
         "test_browser.py",
         "test_journey.py",
@@ -85,6 +95,9 @@ def pytest_collection_modifyitems(items):
         "test_review.py",
         "test_review_sweep.py",
         "test_review_mistakes.py",
+        "test_every_control.py",
+        "test_next_participant.py",
+        "test_feedback_pages.py",
         "test_shipping.py",
         "test_docs.py",
         "test_batch.py",

@@ -17,6 +17,7 @@ MISTAKES = {
 }
 
 
+@pytest.mark.slow
 def test_a_misspelt_import_an_undefined_name_and_a_wrong_argument_count_fail(tmp_path):
     tools = tasks.ROOT / "node_modules" / ".bin"
     if not tools.is_dir():

@@ -76,6 +76,7 @@ def free_port():
         return str(listener.getsockname()[1])
 
 
+@pytest.mark.slow
 def test_the_compose_files_commands_record_from_the_emulator(tmp_path):
     """As written, but on free ports and listening on loopback."""
     swaps = {"8750": free_port(), "23456": free_port(), "0.0.0.0": "127.0.0.1"}

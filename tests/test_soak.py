@@ -8,8 +8,10 @@ from benchmarks.soak.checking import measure, misses
 from benchmarks.soak.running import shuffled_faults, soak
 
 import numpy as np
+import pytest
 
 
+@pytest.mark.slow
 def test_every_sample_is_in_its_place_or_in_a_reported_gap(tmp_path):
     kinds = len(faults.REPEATED) + 1
     result = soak(

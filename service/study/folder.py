@@ -1,8 +1,8 @@
 """The data folder: the only place whose files the API can reach."""
 
 import os
-import shutil
 import tempfile
+import uuid
 from collections.abc import Container, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
@@ -18,7 +18,7 @@ from service.study.listing import list_files
 from service.study.visit import present_name
 
 LOG_NAMES = ("crico.log", "crico.old.log")
-_LOCK, _SCRATCH = ".crico.lock", ".temporary"
+_LOCK, _SCRATCH = ".crico.lock", ".temporary-"
 
 
 def fallback_folders() -> list[Path]:
@@ -76,10 +76,9 @@ class DataFolder:
         """Its files, the newest first, except those in the folders of these names."""
         return list_files(self.root, leaving_out)
 
-    @property
-    def scratch(self) -> Path:
-        """For signals that a job needs for a moment. A service empties it when it starts."""
-        return self.root / _SCRATCH
+    def scratch_path(self, suffix: str) -> Path:
+        """For signals that a job needs for a moment. What a kill leaves, the next start removes."""
+        return self.root / f"{_SCRATCH}{uuid.uuid4().hex}{suffix}"
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -94,7 +93,9 @@ class DataFolder:
             ) from None
         except (OSError, NotImplementedError):
             pass  # nothing can be written there, which the first recording or visit will say
-        shutil.rmtree(self.scratch, ignore_errors=True)
+        for left in self.root.glob(f"{_SCRATCH}*"):
+            with suppress(OSError):
+                left.unlink()
         try:
             yield
         finally:

@@ -89,7 +89,7 @@ def _row(number: int, visit: Visit) -> Json:
             ct_by_f0.append([f0_hz, round(sum(s * ct for s, ct in known) / known_s, 3)])
     return {
         **visit.model_dump(include={"id", "participant", "started", "notes", "simulated", "rig"}),
-        "ct_scale": visit.ct_scale and visit.ct_scale | {"simulated": visit.simulated},
+        "ct_scale": visit.ct_scale and {"simulated": visit.simulated} | visit.ct_scale,
         "disposable": visit.is_disposable,
         "old_code_in": [visit.name_in_root(name) for name in visit.old_code_in],
         "number": number,

@@ -41,6 +41,7 @@ def test_the_keys_and_columns_of_outputs(tmp_path):
     assert not missing_keys(RELEASED["outputs"], observing.outputs(tmp_path))
 
 
+@pytest.mark.slow
 def test_routes_and_message_keys(tmp_path):
     with interface.replaying(tmp_path) as client:
         routes = interface.routes(client.get("/openapi.json").json())
@@ -64,6 +65,7 @@ def test_a_calibration_and_a_model_give_the_result_that_they_gave(crico, tmp_pat
     assert float(rows[-1]["ct"]) == pytest.approx(then["ct"][-1], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_data_folder_with_a_visit_and_its_review(tmp_path):
     shutil.copytree(SECOND / "data", tmp_path / "data")
     with observing.serving(tmp_path / "data") as ask:

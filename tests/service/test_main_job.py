@@ -13,6 +13,7 @@ def trains(path):
     return [arrays[f"spikes_{index}"] for index in range(len(arrays["unit_is_ct"]))]
 
 
+@pytest.mark.slow
 def test_real_units_found_in_one_half_are_decoded_in_the_other(crico, data, tmp_path):
     calibration, output = tmp_path / "cal.npz", tmp_path / "out.npz"
     ran = crico("calibrate", data / "emg" / "otb_testfile.mat", "--stop", 16.25, "-o", calibration)
@@ -57,6 +58,7 @@ def test_noise_or_silence_gives_no_unit_and_no_cst(crico, tmp_path, scale):
     assert ran.status == 0 and np.isnan(np.load(tmp_path / "out.npz")["cst"]).all()
 
 
+@pytest.mark.slow
 def test_one_unit_is_found_among_bad_channels_and_can_be_overruled(crico, tmp_path):
     rng = np.random.default_rng(1)
     emg, spikes = rng.normal(0, 10, (10 * 2048, 16)), np.cumsum(rng.integers(90, 130, 170))

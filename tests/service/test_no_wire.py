@@ -67,6 +67,7 @@ def test_process_gives_the_surface_estimate_with_its_interval(crico, subject, tm
     assert np.mean(out["ct"][np.abs(out["f0_hz"] - 350) < 30]) == pytest.approx(1, abs=0.3)
 
 
+@pytest.mark.slow
 def test_it_reads_the_muscle_and_not_the_voice(no_units):
     glide = simulated("glide", seed=1, troubles=["pops", "loose"])
     heard, deaf = (
@@ -80,6 +81,7 @@ def test_it_reads_the_muscle_and_not_the_voice(no_units):
     assert np.mean(frames.ct[np.isfinite(frames.f0_hz)] <= 0.2) > 0.9
 
 
+@pytest.mark.slow
 def test_bad_channels_widen_the_interval_and_many_make_it_doubtful(no_units):
     recording = simulated("a_habitual", seed=1, hold_s=2).recording
     grid, frames = recording.main("emg"), []
@@ -130,6 +132,7 @@ def test_a_damaged_surface_estimate_is_refused(subject, tmp_path, damage):
         load_calibration(tmp_path / "bad.npz")
 
 
+@pytest.mark.slow
 def test_place(crico, silent, tmp_path):
     glide = simulated("glide", grid_offset_mm=(0, 12))
     glide.save(tmp_path / "glide.npz")
@@ -167,6 +170,7 @@ def test_place_gives_no_direction_if_the_answer_does_not_repeat(monkeypatch):
     assert placed["advice"].startswith("Glide again")
 
 
+@pytest.mark.slow
 def test_live_clients_get_it_and_a_poor_model_is_not_used_unasked(no_units, tmp_path):
     simulated("rest", wires=("CT",), hold_s=6).save(tmp_path / "rest.npz")
     source = ReplaySource(simulated("a_high", seconds=60, units=False, heartbeat=False).recording)

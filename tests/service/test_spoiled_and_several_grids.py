@@ -53,6 +53,7 @@ def best_roa(truth, trains):
     return max(rate_of_agreement(truth, train).roa for train in trains)
 
 
+@pytest.mark.slow
 def test_one_calibration_decodes_both_grids(two_grids, on_both):
     recording, truths = two_grids
     spikes = run_trial(whole(recording), calibration=on_both).spikes
@@ -63,6 +64,7 @@ def test_one_calibration_decodes_both_grids(two_grids, on_both):
         assert min(best_roa(truth, own) for truth in trains) > 0.9
 
 
+@pytest.mark.slow
 def test_a_calibration_of_the_first_grid_decodes_that_grid_and_is_renewed_on_it(
     two_grids, on_the_first
 ):
@@ -74,6 +76,7 @@ def test_a_calibration_of_the_first_grid_decodes_that_grid_and_is_renewed_on_it(
 
 
 @pytest.mark.parametrize(("chosen", "n_channels"), [("on_both", 2 * N), ("on_the_first", N)])
+@pytest.mark.slow
 def test_the_live_service_reads_the_grids_of_its_calibration(
     request, tmp_path, two_grids, chosen, n_channels
 ):

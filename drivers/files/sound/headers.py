@@ -73,7 +73,10 @@ class CorrectedFile(io.FileIO):
         self._added_bytes = _BIT_RATE_RANGE * self._size if header.length_is_guessed else 0
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        return super().seek(offset + (self._added_bytes if whence == io.SEEK_END else 0), whence)
+        try:
+            return super().seek(offset + self._added_bytes * (whence == io.SEEK_END), whence)
+        except OSError:  # a damaged header points before the start, and libsndfile notices
+            return self.tell()
 
     def readinto(self, buffer: Any) -> int:
         start, view = self.tell(), memoryview(buffer)

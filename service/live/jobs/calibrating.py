@@ -1,6 +1,5 @@
 """Calibration and the placement check for the running service, each in another process."""
 
-import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from dataclasses import replace
@@ -108,7 +107,7 @@ def _snapshot(engine: Engine, path: Path, start_s: float, stop_s: float) -> Iter
     """The analysed streams as a temporary recording: a pipe would hold up the other threads."""
     streams = [engine.acquisition.streams[feed.info.name] for feed in engine.pipeline.feeds]
     try:
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         with closing(XdfWriter(path, simulated=engine.simulated)) as writer:
             StreamCopier(writer, start_s).copy(streams, stop_s)
             voice = Setup(f0_range_hz=engine.pipeline.setup.f0_range_hz)
@@ -139,7 +138,7 @@ def _recent(engine: Engine, seconds: float) -> _Recent:
                 "This visit has only just begun, and earlier samples are not its own. "
                 "Have the participant do the tasks, then try again."
             )
-    path = engine.folder.scratch / f"{uuid.uuid4().hex}.xdf"
+    path = engine.folder.scratch_path(".xdf")
     own = engine.visit.provenance
     file = engine.recording_status()["file"] if engine.recorder else ""
     name = f"{stop_s - start_s:.0f} s" + (f" of {Path(file).name}" if file else "")

@@ -121,6 +121,7 @@ def test_a_recording_of_the_wrong_kind_is_told_so(crico, tmp_path):
 
 @settings(max_examples=80)
 @given(chunk=st.integers(1, 4), place=st.integers(0, 24), byte=st.integers(0, 255))
+@pytest.mark.slow
 def test_one_bad_byte_in_a_chunks_head_costs_at_most_that_chunk(
     tmp_path_factory, chunk, place, byte
 ):

@@ -72,6 +72,7 @@ def lab_sender(name, kind, make, labels=(), units="", channel_format="float32", 
         thread.join()
 
 
+@pytest.mark.slow
 def test_a_bare_rig_finds_the_whole_simulator_and_so_does_a_quattrocentos(name, tmp_path):
     wired = 'grid = {input = "MULTIPLE IN1", model = "GR04MM1305"}\nwire.input = "IN1"\n'
     with LslEmulator(Neck("rest", rate_hz=2048), name), closing(LslOutlets(name + "x")):
@@ -85,6 +86,7 @@ def test_a_bare_rig_finds_the_whole_simulator_and_so_does_a_quattrocentos(name, 
             assert got.source.origin == "simulated"
 
 
+@pytest.mark.slow
 def test_streams_start_together_and_survive_a_loss_a_jump_a_burst_and_the_cable(name, tmp_path):
     with LslEmulator(array_feed(2000, np.tile(RAMP, 8), RAMP), name) as sender:
         (source,) = sources_of(sender.rig_text(), tmp_path)
@@ -113,6 +115,7 @@ def test_streams_start_together_and_survive_a_loss_a_jump_a_burst_and_the_cable(
             assert again.more(10)["grid"][0, 0] > got["grid"][-1, 0]
 
 
+@pytest.mark.slow
 def test_a_labs_quattrocento_stream_is_split_by_its_labels(name, tmp_path):
     labels = [f"IN1-{n + 1}" for n in range(16)] + [f"MULTIN1-{n + 1}" for n in range(64)]
     labels += ["AUX-1", "AUX-2", "SampleCounter", "Trigger"]
@@ -157,6 +160,7 @@ def test_a_jump_of_the_timestamps_beside_a_counter_is_marked_too(name, tmp_path)
     assert got.markers[0].text.endswith("+100.000 s") and not got.lost("emg")
 
 
+@pytest.mark.slow
 def test_a_labs_bipolar_stream_and_microphone_are_found_by_type(name, tmp_path):
     text = BARE + '[[wire]]\nchannel = 3\n[microphone]\ndevice = "lsl"\nsync_channel = 2\n'
     amplifier, microphone = sources_of(text, tmp_path)
@@ -176,6 +180,7 @@ def test_a_labs_bipolar_stream_and_microphone_are_found_by_type(name, tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_rivals_must_be_named_and_a_missing_unit_is_said(name, tmp_path):
     def make(index):
         return np.ones((len(index), 8))
@@ -188,6 +193,7 @@ def test_rivals_must_be_named_and_a_missing_unit_is_said(name, tmp_path):
             assert "microvolts are assumed" in got.source.details()["warning"]
 
 
+@pytest.mark.slow
 def test_our_own_raw_outlet_is_not_taken_for_an_amplifier(name, tmp_path):
     with closing(LslOutlets(name, frames=False)) as outlets:
         outlets.raw(StreamInfo("grid", "emg", 1000, ("1",), "uV"), np.ones((5, 1)), now_s())

@@ -81,6 +81,7 @@ def test_a_voice_does_not_lift_the_estimate_of_a_silent_muscle(model):
     ("lacking", "amplitude"),
     [(("cst",), "pattern"), (("pattern",), "amplitude_ct"), (("cst", "pattern"), "grid_rms")],
 )
+@pytest.mark.slow
 def test_the_default_trains_on_whatever_the_calibration_gives(lacking, amplitude):
     absent = dict.fromkeys(lacking, np.nan)
     model = fitted(examples(n_trials=4, **absent))
@@ -136,6 +137,7 @@ def test_the_published_preset_takes_three_inputs_and_needs_the_voice():
     assert np.isnan(silent.ct) and "voice" in silent.reason
 
 
+@pytest.mark.slow
 def test_a_model_trained_without_a_microphone_ignores_one():
     deaf = fitted(examples(f0_hz=np.nan, spl_db=np.nan, cst_other=np.nan))
     assert "voice_only" not in deaf.card["scores"]
@@ -143,6 +145,7 @@ def test_a_model_trained_without_a_microphone_ignores_one():
     assert held(deaf, measures(0.5)).ct == pytest.approx(0.5, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_subject_left_out_is_scored_by_the_others_alone():
     frames = examples(n_trials=6, n_subjects=2)
     frames.target[frames.subject == 1] += 0.5

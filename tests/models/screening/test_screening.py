@@ -51,6 +51,7 @@ def test_the_fisher_ratio_is_between_over_within_group_variance():
     np.testing.assert_allclose(fisher_ratios(x, GROUPS), f_classif(x, GROUPS)[0] / (len(x) - 2))
 
 
+@pytest.mark.slow
 def test_noise_scores_at_chance_though_some_features_fit_it_well():
     scores = [
         CrossValidation(cohort(0, seed), GROUPS).scores([CHOSEN], 0)[CHOSEN] for seed in range(12)
@@ -68,6 +69,7 @@ def test_a_folds_own_groups_do_not_reach_its_answers():
     assert any((before[name] != after[name]).any() for name in names)
 
 
+@pytest.mark.slow
 def test_a_difference_in_one_task_is_found_despite_missing_tasks():
     values = cohort(4, n_tasks=3)
     values[::4, 0] = np.nan
@@ -81,6 +83,7 @@ def test_a_difference_in_one_task_is_found_despite_missing_tasks():
     )
 
 
+@pytest.mark.slow
 def test_p_values_of_noise_are_spread_evenly():
     validations = (CrossValidation(cohort(0, seed, n_features=30), GROUPS) for seed in range(30))
     p_values = [each.scores(["knn"], 19)["knn"].p_value for each in validations]

@@ -38,6 +38,7 @@ def test_templates_are_in_microvolts(found, held):
     assert np.linalg.norm(template - mean) < 0.25 * np.linalg.norm(mean)
 
 
+@pytest.mark.slow
 def test_trials_at_several_pitches_give_one_set_of_units():
     paths = (lambda t: -3, lambda t: 3, lambda t: 3.5 * np.sin(1.3 * t))
     trials = [record(4, seed, shift_mm=path) for seed, path in enumerate(paths)]
@@ -63,6 +64,7 @@ def test_recalibration_refuses_another_grid(found, held):
         decompose([held.samples[:5000, :8]], RATE_HZ, previous=found)
 
 
+@pytest.mark.slow
 def test_published_preset_finds_true_units(held):
     found = decompose([held.samples[: 4 * RATE_HZ, ::2]], RATE_HZ, preset="published")
     true = [train[train < 4 * RATE_HZ] for train in held.trains]
@@ -89,6 +91,7 @@ def test_any_rate_and_scale_on_eight_channels(rate_hz, scale):
     assert agreement(found.discharges[0], trial.trains)[0] > 0.95
 
 
+@pytest.mark.slow
 def test_384_channels():
     positions_mm = np.array([(2.0 * x, 2.0 * y) for x in range(16) for y in range(24)])
     trial = record(5, 4, units=[0, 1, 2], positions_mm=positions_mm)

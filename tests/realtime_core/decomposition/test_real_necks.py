@@ -50,6 +50,7 @@ def test_expected_accuracy_falls_with_the_true_one(found, unseen):
     assert max(np.subtract(expected, true)) < 0.02  # in white noise it errs on the low side
 
 
+@pytest.mark.slow
 def test_a_larynx_that_leaps_8_mm_at_each_onset_is_found_at_once():
     def leaping(seed, heights_mm):
         return record(
@@ -68,6 +69,7 @@ def test_a_larynx_that_leaps_8_mm_at_each_onset_is_found_at_once():
     assert agreement(decode(UnitDecoder(found), unseen.samples), unseen.trains).min() > 0.85
 
 
+@pytest.mark.slow
 def test_a_unit_that_turns_as_it_rises_is_one_unit_with_a_changing_template():
     seen, unseen = (
         record(
@@ -96,6 +98,7 @@ def two_grids(held):
     return samples, positions_mm, held.trains + other.trains
 
 
+@pytest.mark.slow
 def test_each_grid_gives_its_own_units_and_outlasts_the_other(two_grids):
     samples, positions_mm, true = two_grids
     found = decompose([samples], RATE_HZ, positions_mm=positions_mm)
@@ -109,6 +112,7 @@ def test_each_grid_gives_its_own_units_and_outlasts_the_other(two_grids):
     assert sum(map(len, trains[:6])) == 0 and agreement(trains[6:], true[6:]).min() > 0.95
 
 
+@pytest.mark.slow
 def test_a_unit_under_two_grids_is_reported_once(held, two_grids):
     again = 0.7 * held.samples + record(8, 22, units=[]).samples
     found = decompose([np.hstack([held.samples, again])], RATE_HZ, positions_mm=two_grids[1])

@@ -45,6 +45,7 @@ def test_overlapping_discharges_are_timed_to_a_fraction_of_a_sample(rate_hz):
     assert np.median(np.abs(errors_s - np.median(errors_s))) < 15e-6
 
 
+@pytest.mark.slow
 def test_a_unit_that_doubles_in_size_stays_one_unit():
     samples, trains = wire(26, drift=1.0)
     units = decompose_wire(samples, 10_000)
@@ -72,6 +73,7 @@ def test_a_slow_rate_is_refused():
         decompose_wire(np.zeros((5000, 1)), 500)
 
 
+@pytest.mark.slow
 def test_a_dense_simulated_wire_gains_from_three_channels():
     simulation = simulate("a_high", subject=3, grid=False, quadrifilar=True)
     truth, samples = simulation.truth, simulation.recording.main("iemg").read()

@@ -34,6 +34,7 @@ def system(monkeypatch):
     return library
 
 
+@pytest.mark.slow
 def test_ctrl_break_or_a_closed_terminal_ends_the_file_and_stops_the_amplifier(tmp_path):
     options = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP} if ON_WINDOWS else {}
     if not ON_WINDOWS:  # under nohup it would inherit the signal as ignored

@@ -9,6 +9,7 @@ import zipfile
 from contextlib import contextmanager
 
 import httpx
+import pytest
 import pyxdf
 from scipy.io import loadmat
 
@@ -49,6 +50,7 @@ def readable(path):
     return content + b"".join(Report(path).files.values()) if path.suffix == ".html" else content
 
 
+@pytest.mark.slow
 def test_after_a_correction_nothing_that_is_made_shows_the_old_code(crico, tmp_path):
     with service(tmp_path) as client:
         ok(client.patch("/api/participant", json={"subject": NAME}))
@@ -84,6 +86,7 @@ def test_after_a_correction_nothing_that_is_made_shows_the_old_code(crico, tmp_p
     assert b"P01" in readable(out / "copy.csv") and b"P01" in readable(out / "result.npz")
 
 
+@pytest.mark.slow
 def test_what_came_before_the_first_code_joins_the_visit(tmp_path):
     with service(tmp_path) as client:
         calibration, name = calibrate_in_visit(client), record(client)
@@ -130,6 +133,7 @@ def fill_visit(client):
     ok(client.post("/api/jobs/report", json={"files": [name]}))
 
 
+@pytest.mark.slow
 def test_the_next_participants_status_is_that_of_a_new_service(tmp_path):
     def settled():
         answers = {route: ok(client.get(f"/api/{route}")) for route in ("status", "feedback")}
@@ -211,6 +215,7 @@ def laboratory(data):
         yield Laboratory(client)
 
 
+@pytest.mark.slow
 def test_a_visit_follows_its_rig_through_connecting_and_a_kill(crico, tmp_path):
     (rigs := tmp_path / "data" / "rigs").mkdir(parents=True)
     with amplifier(tmp_path) as emulator:

@@ -55,6 +55,7 @@ def stopped(engine):
 
 
 @pytest.mark.parametrize("claims", [None, 25_000], ids=["wrapped", "reset"])
+@pytest.mark.slow
 def test_the_host_clock_mends_what_a_counter_claims(tmp_path, claims):
     sender = Sender()
     with running([sender], tmp_path, record=True) as engine:
@@ -111,6 +112,7 @@ def test_samples_overwritten_before_they_are_written_are_a_marked_gap(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_long_chunks_give_no_empty_frame_and_stop_waits_for_the_last(tmp_path):
     with running([Sender(chunk_s=2)], tmp_path, record=True) as engine:
         engine.heard.next_frame(lambda frame: frame["time_s"] > 3.9)

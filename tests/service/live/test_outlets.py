@@ -4,6 +4,7 @@ import uuid
 from contextlib import closing
 
 import pylsl
+import pytest
 
 from drivers.files import open_recording, read_notes
 from drivers.lsl import LslOutlets
@@ -40,6 +41,7 @@ def test_a_gesture_reaches_the_clients_lsl_and_the_recording(tmp_path):
     assert event in [strict(note.text) for note in read_notes(recording, "events")]
 
 
+@pytest.mark.slow
 def test_two_services_of_one_name_raise_an_alarm_until_one_has_gone(tmp_path, monkeypatch):
     monkeypatch.setattr(namesakes, "SEARCH_EVERY_S", 0.1)
     name = f"test-{uuid.uuid4().hex}"

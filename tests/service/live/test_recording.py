@@ -49,6 +49,7 @@ def test_a_fixed_duration_holds_exactly_those_samples_and_their_frames(tmp_path)
     assert len(streams["frames"]["time_stamps"]) == 79
 
 
+@pytest.mark.slow
 def test_rolling_over_drops_no_sample_and_waits_for_the_end_of_a_trial(tmp_path):
     markers = tuple(Marker(t, trial_marker(e, "a", 1)) for t, e in ((0.2, "start"), (4.0, "stop")))
     limits = RecorderLimits(file_s=1.5, in_trial=10)
@@ -61,6 +62,7 @@ def test_rolling_over_drops_no_sample_and_waits_for_the_end_of_a_trial(tmp_path)
     assert all(list(read_notes(part, "setup")) for part in parts)
 
 
+@pytest.mark.slow
 def test_a_replay_that_ends_while_a_roll_over_is_due_is_recorded_whole(tmp_path):
     limits = RecorderLimits(cycle_s=0.6, file_bytes=1)
     with running(replay(2, 10), tmp_path, record=True, limits=limits) as engine:
@@ -68,6 +70,7 @@ def test_a_replay_that_ends_while_a_roll_over_is_due_is_recorded_whole(tmp_path)
     assert np.array_equal(counts_of(stored(engine)), COUNTS[: 2 * RATE_HZ])
 
 
+@pytest.mark.slow
 def test_analysis_that_falls_behind_costs_no_raw_sample_and_is_reported(tmp_path, monkeypatch):
     monkeypatch.setattr(device, "HISTORY_S", 6.0)
     released = threading.Event()
@@ -119,6 +122,7 @@ def test_a_full_disk_warns_first_is_reported_and_leaves_feedback_running(tmp_pat
 
 
 @pytest.mark.parametrize("how", ["kill", "terminate"])
+@pytest.mark.slow
 def test_a_killed_service_leaves_a_file_that_opens_with_all_it_had_reported(tmp_path, how):
     with (
         amplifier(tmp_path) as emulator,

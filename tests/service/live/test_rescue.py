@@ -76,6 +76,7 @@ def test_a_disk_that_has_gone_is_made_up_for_from_memory(tmp_path, fallback, mon
     assert folders == [fallback]
 
 
+@pytest.mark.slow
 def test_a_share_that_hangs_raises_the_alarm_and_is_given_up(tmp_path, fallback, monkeypatch):
     over = threading.Event()
 
@@ -103,6 +104,7 @@ class WithLateStream(Sender):
         return [*events, Block("late", np.arange(first, self.late, dtype=np.float32)[:, None], 0)]
 
 
+@pytest.mark.slow
 def test_a_stream_that_lags_loses_nothing_between_the_two_files(tmp_path, monkeypatch):
     def full(writer, data):
         raise OSError(errno.ENOSPC, "No space left on device")

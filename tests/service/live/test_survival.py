@@ -63,6 +63,7 @@ def test_a_cable_pulled_and_put_back(rig):
     assert assert_losses_are_on_record(engine) > 0.3 * 2048
 
 
+@pytest.mark.slow
 def test_a_device_that_is_connected_but_silent_is_opened_again(rig, monkeypatch):
     emulator, engine = rig
     emulator.silence()
@@ -85,6 +86,7 @@ def test_a_counter_gap_is_counted_exactly_among_split_packets(rig):
     assert assert_losses_are_on_record(engine) == 123
 
 
+@pytest.mark.slow
 def test_a_sender_that_pauses_and_then_bursts_loses_nothing(rig):
     emulator, engine = rig
     emulator.pause(1.5)
@@ -139,6 +141,7 @@ def test_pulses_align_a_microphone_whose_timestamps_are_off(tmp_path):
     assert alignment.origin_s + sample / alignment.rate_hz == pytest.approx(true_s, abs=0.001)
 
 
+@pytest.mark.slow
 def test_either_device_streams_on_without_the_other(tmp_path, monkeypatch):
     monkeypatch.setattr(timeline, "GRACE_S", 0.2)
     grid, microphone = Ticker("grid", "emg", 2048), Ticker("audio", "audio", 8000)

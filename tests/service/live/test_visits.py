@@ -48,6 +48,7 @@ def let_frames_pass(client, seconds=0.5):
     client.engine.heard.next_frame(lambda frame: frame["time_s"] > first + seconds)
 
 
+@pytest.mark.slow
 def test_another_code_starts_a_clean_visit_and_a_new_file(tmp_path):
     with service(tmp_path) as client:
         ok(client.patch("/api/participant", json={"subject": "P01", "notes": "hoarse"}))
@@ -71,6 +72,7 @@ def test_another_code_starts_a_clean_visit_and_a_new_file(tmp_path):
         assert (b"hoarse" in (visit.folder / name).read_bytes()) == has_notes
 
 
+@pytest.mark.slow
 def test_a_report_takes_the_recordings_own_calibration_and_names_it(tmp_path):
     with service(tmp_path) as client:
         ok(client.patch("/api/participant", json={"subject": "P03", "notes": "<b>tired</b>"}))
@@ -116,6 +118,7 @@ def test_another_participants_files_are_flagged_in_training_and_every_frame(
     assert Report(tmp_path / "report.html").table("estimate")[0]["Seen in training"] == "True"
 
 
+@pytest.mark.slow
 def test_units_of_unrelated_calibrations_never_share_a_train(crico, tmp_path):
     first = load_calibration(FIRST / "calibration.npz")
     found = first.decomposition
@@ -164,6 +167,7 @@ def test_after_a_restart_the_visit_is_offered_with_everything_in_it(tmp_path):
         assert client.engine.visit.manifest.notes == "hoarse"
 
 
+@pytest.mark.slow
 def test_a_recording_that_still_runs_is_not_called_cut_off(tmp_path):
     with service(tmp_path) as client:
         ok(client.post("/api/recording/start"))

@@ -101,6 +101,7 @@ def test_a_device_that_fell_silent_fails():
     assert problems(device)["reached"].verdict == "failed"
 
 
+@pytest.mark.slow
 def test_check_calibrates_the_microphone_and_fails_once_the_device_is_gone(crico, tmp_path):
     rig = tmp_path / "rig.toml"
     tone_pa = 3 * np.sin(2 * np.pi * 250 * np.arange(2048) / 2048)

@@ -130,17 +130,19 @@ def test_the_listing_follows_changes_and_refuses_rather_than_omits(root, monkeyp
         sizes()
 
 
-def test_one_service_holds_a_folder(root):
+def test_one_service_holds_a_folder_and_the_next_removes_its_signals(root):
     with DataFolder(root).held(), pytest.raises(InputError, match="Another crico"):
         DataFolder(root).held().__enter__()
+    (left := DataFolder(root).scratch_path(".xdf")).touch()
     with DataFolder(root).held():
-        pass
+        assert not left.exists()
 
 
 class Killed(BaseException):
     pass
 
 
+@pytest.mark.slow
 def test_a_correction_is_finished_wherever_it_was_killed(tmp_path, monkeypatch):
     replace = os.replace
     for allowed in count():

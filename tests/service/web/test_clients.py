@@ -34,6 +34,7 @@ def connected(client, sent=b""):
     return connection
 
 
+@pytest.mark.slow
 def test_the_sockets_buffers_hide_no_backlog(client, engine, monkeypatch):
     monkeypatch.setattr(frames, "LAG_S", 0.5)
     with client.socket(OPERATOR, max_queue=4) as slow:
@@ -57,6 +58,7 @@ def test_the_participants_link_gets_only_what_its_page_shows(client, engine):
             assert message.keys() - {"messages"} <= {"type", "seq", "time_s", "latency_ms"}
 
 
+@pytest.mark.slow
 def test_idle_connections_make_room_for_the_operator(client):
     with ExitStack() as idle:
         oldest = idle.enter_context(connected(client))

@@ -66,6 +66,7 @@ def test_a_faulty_rig_is_not_saved(client, changes, message):
     assert not (client.engine.folder.root / "rigs" / "faulty.toml").exists()
 
 
+@pytest.mark.slow
 def test_the_running_rig_is_checked_over_its_one_connection(client):
     answer = client.post("/api/rig/check", json={"seconds": 2}).json()
     findings = {(each["subject"], each["check"]): each for each in answer["findings"]}

@@ -28,6 +28,7 @@ def days(tmp_path_factory):
     return paths
 
 
+@pytest.mark.slow
 def test_two_visits_are_scaled_checked_compared_and_drawn(crico, days, tmp_path):
     ran = crico("normalize", *days, "-o", tmp_path / "scale.json")
     assert ran.status == 0 and "ICC(2,1)" in ran.out and "(simulated)" in ran.out
@@ -43,6 +44,7 @@ def test_two_visits_are_scaled_checked_compared_and_drawn(crico, days, tmp_path)
     assert "--force" in crico("normalize", *days, "-o", tmp_path / "scale.json").err
 
 
+@pytest.mark.slow
 def test_an_unreached_target_writes_nothing_and_offers_one_that_works(crico, days, tmp_path):
     command = ("normalize", days[0], "--task", "glide", "-o", tmp_path / "scale.json", "--json")
     ran = crico(*command, "--target-f0", 900, "--target-spl", 130)

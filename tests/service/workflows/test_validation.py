@@ -15,6 +15,7 @@ def wire_trains(path):
 
 
 @pytest.mark.parametrize(("start_s", "stop_s"), [(0, 10), (3, 6)])
+@pytest.mark.slow
 def test_the_real_needle_record_is_decomposed(crico, data, tmp_path, start_s, stop_s):
     record = data / "emg" / "emglab_R00108" / "R00108.hea"
     part = ["--start", start_s, "--stop", stop_s]

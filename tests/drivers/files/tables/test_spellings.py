@@ -50,6 +50,7 @@ def assert_comes_back(path, rate_hz, /, **options):
     header=st.sampled_from(["EMG {} ({})", "EMG {} [{}]", "emg{}_{}", "row of units"]),
     encoding=st.sampled_from(["utf-8", "utf-16", "cp1252"]),
 )
+@pytest.mark.slow
 def test_tables(
     tmp_path_factory, rate_hz, unit, spell, key, distraction, dialect, times, header, encoding
 ):

@@ -42,6 +42,7 @@ def recorded(client):
     )
 
 
+@pytest.mark.slow
 def test_a_protocol_is_recorded_with_its_trials_code_and_notes(client):
     ok(client.patch("/api/participant", json={"subject": " P/07 ", "language": "es"}))
     start(client, ("first", 0.3), ("second", 0.3))
@@ -123,6 +124,7 @@ def until_paused(client, reason):
     return frame["feedback"]
 
 
+@pytest.mark.slow
 def test_a_round_waits_for_the_amplifier_and_is_void_without_it(client):
     client.emulator.pull_cable()
     wait_for(lambda: client.engine.acquisition.lead.state == "reconnecting")
@@ -137,6 +139,7 @@ def test_a_round_waits_for_the_amplifier_and_is_void_without_it(client):
     assert second["paused_s"] > 0 and second["share"] == 1
 
 
+@pytest.mark.slow
 def test_frames_that_fall_behind_pause_the_round_and_flag_the_trial(client, monkeypatch):
     def fall_behind(frame):
         """Keep the loop in the trial's first frame until 2 s more of samples have come."""

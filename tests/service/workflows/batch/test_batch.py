@@ -57,6 +57,7 @@ def contents(folder):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
 
+@pytest.mark.slow
 def test_every_step_is_done_and_a_bad_file_stops_nothing(results):
     rows = summary(results)
     assert {name: row["status"] for name, row in rows.items()} == {
@@ -77,6 +78,7 @@ def test_every_step_is_done_and_a_bad_file_stops_nothing(results):
         assert "Zoë/day 1/glide.npz" in record["inputs"]
 
 
+@pytest.mark.slow
 def test_it_resumes_with_what_is_missing(study, results, tmp_path, crico):
     shutil.copytree(results, output := tmp_path / "again")
     (output / "Zoë/day_1/glide_processed.npz").unlink()
@@ -119,6 +121,7 @@ def test_local_processes_run_apart_and_one_may_die():
     assert isinstance(outcomes[1], int) and outcomes[1] != os.getpid()
 
 
+@pytest.mark.slow
 def test_local_processes_give_the_same(study, results, tmp_path):
     shutil.copytree(results, output := tmp_path / "again")
     (output / "Zoë/day_1/glide_processed.npz").unlink()
@@ -126,6 +129,7 @@ def test_local_processes_give_the_same(study, results, tmp_path):
     assert contents(output) == contents(results)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same(study, results, tmp_path):
     from distributed import Client, LocalCluster
 
@@ -190,6 +194,7 @@ def test_a_cluster_whose_workers_are_all_gone_is_given_up(monkeypatch, caplog):
     assert "no worker was left" in str(result) and "no workers left" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_consoles_visit_with_two_glides_and_a_report_is_one_visit(tmp_path, crico):
     save_visit(visit := new_visit(tmp_path / "data", "P 01"))
     glides = [visit.folder / f"glide{seed}.npz" for seed in (1, 2)]

@@ -69,6 +69,7 @@ def test_units_keep_their_ids_and_muscles_when_one_is_deleted(run):
 
 
 @pytest.mark.parametrize("first", ["report", "export"])
+@pytest.mark.slow
 def test_a_report_and_an_export_of_one_name_keep_their_own_tables(run, tmp_path, first):
     commands = {"report": ("k.html", "--wire-seconds", 0), "export": ("k.csv",)}
     [second] = commands.keys() - {first}

@@ -37,6 +37,7 @@ def ramp(tmp_path):
     return tmp_path / "ramp.npz"
 
 
+@pytest.mark.slow
 def test_openhdemgs_thresholds_are_in_the_forces_unit(crico, ramp, tmp_path):
     python = tool("CRICO_OPENHDEMG_PYTHON")
     assert crico("export", ramp, *GIVEN, "--start", 0.25, "-o", tmp_path / "a.json").status == 0

@@ -23,6 +23,7 @@ def session():
     return simulate_bipolar(seed=1, repetitions=5, rate_hz=2048)
 
 
+@pytest.mark.slow
 def test_gestures_are_named_within_100_ms_of_their_end(model, session):
     labels, delays_s, extra = answers(model, session)
     assert (
@@ -33,6 +34,7 @@ def test_gestures_are_named_within_100_ms_of_their_end(model, session):
     assert extra == 0
 
 
+@pytest.mark.slow
 def test_other_movements_are_unknown(model):
     others = simulate_bipolar(seed=2, cues=OTHER_MOVEMENTS, repetitions=6, rate_hz=1000)
     assert np.mean(np.array(answers(model, others)[0]) == UNKNOWN) >= 0.8

@@ -31,6 +31,7 @@ def manifest(folder, rows):
     return folder / "manifest.csv"
 
 
+@pytest.mark.slow
 def test_marked_trials_evaluate_above_90_percent(printed, gesture_files, tmp_path):
     result = printed("gestures", "evaluate", gesture_files[0], "--report", tmp_path / "r.html")
     confusion = np.array(result["confusion_matrix"])
@@ -43,6 +44,7 @@ def test_marked_trials_evaluate_above_90_percent(printed, gesture_files, tmp_pat
     assert "Simulated data" in (tmp_path / "r.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_manifest_gives_the_same_however_it_was_saved(printed, study):
     folder, rows = study
     plain = printed("gestures", "evaluate", manifest(folder, rows))
@@ -64,6 +66,7 @@ def test_folds_can_go_by_subject(crico, study):
     assert "For research only" in ran.out
 
 
+@pytest.mark.slow
 def test_real_words_are_told_from_rest_and_shuffled_labels_are_not(printed, data, tmp_path):
     path = data / "semg" / "p05_sim.npz"
     with np.load(path) as file:
@@ -119,6 +122,7 @@ def test_a_bad_row_is_refused_and_nothing_is_written(refusal, study, tmp_path, r
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_other_bad_input_is_refused(refusal, study, gesture_files, tmp_path):
     examples, model = gesture_files
     bare, out = study[0] / "señal 1" / "0.npz", tmp_path / "m.npz"

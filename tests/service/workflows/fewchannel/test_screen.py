@@ -37,6 +37,7 @@ def manifest(folder, rows):
     return folder / "cohort.csv"
 
 
+@pytest.mark.slow
 def test_a_planted_asymmetry_is_found_and_named(printed, study, tmp_path):
     folder, rows = study
     rows = [*rows[:-1], "s19,healthy,swallow,lost.npz", "s19,healthy,shrug,19_swallow.npz"]
@@ -60,6 +61,7 @@ def test_a_planted_asymmetry_is_found_and_named(printed, study, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_train_then_predict(crico, printed, refusal, study, tmp_path):
     folder, rows = study
     model = tmp_path / "model.npz"
@@ -91,6 +93,7 @@ def test_features_of_a_marked_recording(printed, tmp_path):
         ]
 
 
+@pytest.mark.slow
 def test_other_processes_compute_the_same_features(study, monkeypatch):
     monkeypatch.setattr(cohort, "_ENTRIES_A_WORKER", 1)
     entries = cohort.source_entries(manifest(study[0], study[1][:4]), None, ReadOptions(), [])

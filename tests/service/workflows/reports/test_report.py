@@ -52,6 +52,7 @@ def test_a_trial_with_everything(crico, subject, tmp_path):
     np.testing.assert_allclose(times_s, expected.spikes[busiest] / expected.fs, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_visits_are_compared(crico, tmp_path):
     files = [tmp_path / f"day {day}" / "visit.npz" for day in (1, 2)]
     for day, file in enumerate(files):
@@ -101,6 +102,7 @@ def test_dead_signals_give_a_report_without_numbers(subject, tmp_path, value):
     assert {row["discharges"] for row in report.table("rates")} == {"0"}
 
 
+@pytest.mark.slow
 def test_many_trials_are_all_in_the_tables(crico, tmp_path):
     simulate("a_low", seconds=16, hold_s=2, wires=(), **CHEAP).save(tmp_path / "many.npz")
     assert (

@@ -45,6 +45,7 @@ def test_a_new_code_goes_into_a_name_once_and_into_nothing_else():
     renamed = with_new_code(f"1 s of 1/v1/{name}", "1", "1 b", "v1")
     assert renamed == "1 s of 1_b/v1/1_b_block_1_2026-01-01_101010.xdf"
     assert with_new_code(renamed, "1", "1 b", "v1") == renamed
+    assert with_new_code("P01_2026-01-01_101010.xdf", "p01", "Q", "v1").startswith("Q_2026")
     logged = r"C:\data\Ana_Ruiz\2026-01-01_101010_ab12\Ana_Ruiz_2026-01-01_101011.xdf: full"
     assert "Ana" not in without_codes(logged) and "2026-01-01_101010_ab12" in without_codes(logged)
 

@@ -80,7 +80,7 @@ function noteConnection() {
 /** `isOwn` if the state answers a command of this page. */
 async function take(state, isOwn = false) {
   noteConnection();
-  const frames = `${state.work.number} ${state.work.state === "running"} ${state.ready} ${state.units_key} ${nReconnections}`;
+  const frames = `${state.name} ${state.work.number} ${state.work.state === "running"} ${state.ready} ${state.units_key} ${nReconnections}`;
   if (state.ready && frames !== framesVersion) review.recording = await get("recording");
   framesVersion = frames;
   const differs = state.revision !== review.state?.revision || state.units_key !== review.state?.units_key;

@@ -1,6 +1,7 @@
 """``crico serve``."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -35,6 +36,15 @@ from service.study.fitted import load_fitted
 from service.study.pitch_range import RangedOptions, range_in
 from service.web import Access
 from service.web.server import listen
+
+
+def _starting_notices(engine: Engine, *, has_source: bool, gestures: bool) -> Iterator[str]:
+    if not has_source:
+        yield "With no rig file, the signals come from the simulator. See Set-up in the console."
+    if engine.calibration is None and not gestures:
+        yield "There is no calibration yet, so CST and CT will be null. Make one in the console."
+    elif engine.calibration is not None and engine.pipeline.setup.ct_source is None:
+        yield VERDICT_NOTICES[engine.calibration.verdict]
 
 
 @with_pitch_and_read_options
@@ -111,17 +121,10 @@ def command(
     engine.visit.given_names |= {
         key: engine.folder.name_of(path) for key, path in named.items() if path
     }
-    if not (rig_file or replay):
-        common.print_notices(
-            ["With no rig file, the signals come from the simulator. See Set-up in the console."]
-        )
-    if engine.calibration is None and not gestures:
-        common.print_notices(
-            ["There is no calibration yet, so CST and CT will be null. Make one in the console."]
-        )
-    elif engine.calibration is not None and engine.pipeline.setup.ct_source is None:
-        common.print_notices([VERDICT_NOTICES[engine.calibration.verdict]])
     with listen(host, port) as listener, engine.folder.held(), service_log(engine.folder):
+        common.print_notices(
+            _starting_notices(engine, has_source=bool(rig_file or replay), gestures=bool(gestures))
+        )
         engine = serve_rigs(
             engine,
             rig,

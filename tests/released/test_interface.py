@@ -55,7 +55,6 @@ def test_commands_and_flags():
 
 
 @pytest.mark.timeout(600)
-@pytest.mark.slow
 def test_routes_and_message_keys(tmp_path):
     with interface.replaying(tmp_path) as client:
         routes = interface.routes(client.get("/openapi.json").json())

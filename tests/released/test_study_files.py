@@ -49,7 +49,6 @@ def test_a_result_is_exported_and_is_what_its_inputs_still_give(crico, tmp_path)
 
 
 @pytest.mark.timeout(600)
-@pytest.mark.slow
 def test_a_flat_data_folder(tmp_path):
     shutil.copytree(FIRST / "data", tmp_path / "data")
     with replaying(tmp_path) as client:

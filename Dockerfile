@@ -1,10 +1,10 @@
-FROM python:3.11-slim AS build
+FROM python:3.14-slim AS build
 WORKDIR /source
 COPY . .
 RUN python -m venv /opt/crico \
     && /opt/crico/bin/pip install --no-cache-dir -c constraints.txt ".[formats]"
 
-FROM python:3.11-slim
+FROM python:3.14-slim
 COPY --from=build /opt/crico /opt/crico
 RUN useradd --create-home --uid 1000 crico && install -d -o crico -g crico /app /app/recordings
 WORKDIR /app

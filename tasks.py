@@ -17,6 +17,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+VERSION = (ROOT / ".python-version").read_text(encoding="utf-8").strip()
+"""The newest Python for which onnxruntime and h5py have builds."""
 TASKS = {"start": "lab", "demo": "lab", "test": "test", "check": "dev", "install": "dev"}
 """Each with the extra that it needs."""
 EXTRAS = ("lab", "test", "dev")
@@ -29,20 +31,47 @@ COMPILED = (
 NO_WHEELS = (
     "crico could not be installed with Python {python} on {system}. If pip could not reach the "
     "network, mend that and run this again. Otherwise a library has no build for this Python: "
-    "install the 64-bit Python 3.11 or 3.12 (on Windows on ARM, the x64 one), delete the folder "
-    ".venv, and run this again with that Python."
+    "install the 64-bit Python {wanted} (on Windows on ARM, the x64 one), and run this again. "
+    "Other versions can stay installed."
 )
 
 
-def status_of(*arguments: str) -> int:
-    """Run a module in the environment."""
-    with subprocess.Popen([PYTHON, "-m", *arguments], cwd=ROOT) as process:
+def wait_for(command: list) -> int:
+    """Run a program, and return its exit status."""
+    with subprocess.Popen(command, cwd=ROOT) as process:
         while process.returncode is None:
             try:
                 process.wait()
             except KeyboardInterrupt:
                 continue  # it got the same Ctrl+C, and may have a recording to close
     return process.returncode
+
+
+def status_of(*arguments: str) -> int:
+    """Run a module in the environment."""
+    return wait_for([PYTHON, "-m", *arguments])
+
+
+def version_of(command: list) -> str:
+    """That of the Python which a command starts, such as 3.14; empty if it starts none."""
+    code = "import sys; print(*sys.version_info[:2], sep='.')"
+    try:
+        ran = subprocess.run([*command, "-c", code], cwd=ROOT, capture_output=True, check=False)
+    except OSError:
+        return ""
+    return ran.stdout.decode(errors="replace").strip() if ran.returncode == 0 else ""
+
+
+def use_tested_python() -> None:
+    """Hand over to Python ``VERSION`` if this is another. Without it, a later one is tried."""
+    own, wanted = sys.version_info[:2], tuple(map(int, VERSION.split(".")))
+    if own == wanted:
+        return
+    for command in (["py", f"-{VERSION}"], [f"python{VERSION}"]):
+        if version_of(command) == VERSION:
+            sys.exit(wait_for([*command, ROOT / "tasks.py", *sys.argv[1:]]))
+    if own < wanted:
+        sys.exit(f"crico needs Python {VERSION}. Install it from python.org, and run this again.")
 
 
 def run(*arguments: str) -> None:
@@ -60,7 +89,8 @@ def install_packages(extra: str) -> None:
     if not status_of(*pip, f".[{extra}]"):
         return
     if extra != "lab" or status_of(*pip, "."):
-        sys.exit(NO_WHEELS.format(python=platform.python_version(), system=platform.platform()))
+        python, system = platform.python_version(), platform.platform()
+        sys.exit(NO_WHEELS.format(python=python, system=system, wanted=VERSION))
     print(
         "The libraries for sound cards, NI DAQs and some file formats could not be installed. "
         "crico runs without them, and says how to install one when you need it.",
@@ -71,15 +101,16 @@ def install_packages(extra: str) -> None:
 def install(extra: str) -> None:
     """Install crico and its libraries, unless they are there already."""
     wanted = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
-    digest = hashlib.sha256(wanted + bytes(ROOT)).hexdigest()
+    version = "{}.{}".format(*sys.version_info)
+    digest = hashlib.sha256(wanted + bytes(ROOT) + version.encode()).hexdigest()
     stamp = VENV / "installed.txt"
     enough = [f"{digest} {each}" for each in EXTRAS[EXTRAS.index(extra) :]]
     if PYTHON.exists() and stamp.exists() and stamp.read_text(encoding="utf-8") in enough:
         return
     print("Installing into .venv. The first time takes a few minutes.", flush=True)
-    if not (PYTHON.exists() and stamp.exists()):
+    if not (stamp.exists() and version_of([PYTHON]) == version):
         try:
-            venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
+            venv.create(VENV, clear=True, with_pip=True, symlinks=os.name != "nt")
         except (OSError, subprocess.CalledProcessError) as error:
             sys.exit(f"{VENV} could not be made: {error}. On Debian, install python3-venv.")
     install_packages(extra)
@@ -89,7 +120,7 @@ def install(extra: str) -> None:
 def check_javascript() -> None:
     """Lint the pages' scripts and check their types, with the tools that package.json names."""
     if (npm := shutil.which("npm")) is None:
-        missing = "The JavaScript was not checked, as npm is missing. Install Node.js 20 or later."
+        missing = "The JavaScript was not checked, as npm is missing. Install Node.js 26 or later."
         if os.environ.get("CRICO_REQUIRE_ALL"):
             sys.exit(missing)
         print(missing, flush=True)
@@ -118,13 +149,12 @@ def check() -> None:
 
 
 def main() -> None:
-    if sys.version_info < (3, 11):  # noqa: UP036
-        sys.exit("crico needs Python 3.11 or later.")
     if hasattr(signal, "SIGBREAK"):  # Ctrl+Break is then waited out like Ctrl+C
         signal.signal(signal.SIGBREAK, signal.default_int_handler)
     task, *rest = sys.argv[1:] or [""]
     if task not in TASKS:
         sys.exit(__doc__)
+    use_tested_python()
     install(TASKS[task])
     if task == "start":
         run("service", "serve", "--browser", *rest)

@@ -29,7 +29,7 @@ class Signal:
     """For EMG, the microvolts in the unit that the file, or ``--unit``, gave its values."""
 
     @classmethod
-    def from_array(cls, info: StreamInfo, counts: Array) -> "Signal":
+    def from_array(cls, info: StreamInfo, counts: Array) -> Signal:
         return cls(info, len(counts), lambda start, stop: counts[start:stop])
 
     def alignment_at(self, time_s: float) -> Alignment:

@@ -34,7 +34,7 @@ def trial_event(text: str) -> tuple[str, str, int] | None:
     try:
         fields = json.loads(text)
         return str(fields["event"]), str(fields["task"]), int(fields["trial"])
-    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
+    except ValueError, TypeError, KeyError, OverflowError, RecursionError:
         return None
 
 

@@ -42,7 +42,7 @@ class Interval:
     slope: float
 
     @classmethod
-    def from_errors(cls, estimate: Floats, truth: Floats) -> "Interval":
+    def from_errors(cls, estimate: Floats, truth: Floats) -> Interval:
         """A line fitted to the size of held-out errors, and then scaled to cover them."""
         both = np.isfinite(estimate) & np.isfinite(truth)
         levels, errors = estimate[both], np.abs(estimate - truth)[both]
@@ -52,7 +52,7 @@ class Interval:
         slope = min(max(slope, 0.0), (1 - _LEAST_AT_REST) * mean_error / (mean_level + 1e-9))
         return cls(mean_error - slope * mean_level, slope).covering(estimate, truth)
 
-    def covering(self, estimate: Floats, truth: Floats) -> "Interval":
+    def covering(self, estimate: Floats, truth: Floats) -> Interval:
         """Scaled to cover 90 % of held-out errors: normalised conformal prediction."""
         scores = np.abs(estimate - truth) / (self.at_rest + self.slope * estimate)
         factor = float(np.nanquantile(scores, COVERAGE, method="higher"))

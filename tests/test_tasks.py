@@ -1,8 +1,11 @@
 """What is installed, and the advice where something is not."""
 
+import ast
 import re
 import sys
 import tomllib
+from contextlib import nullcontext
+from unittest.mock import Mock
 
 import pytest
 
@@ -30,7 +33,7 @@ def test_other_versions_are_tried_only_if_the_pinned_ones_fail(monkeypatch, caps
 
 def test_where_no_version_installs_it_says_which_python_to_use(monkeypatch):
     pip_answering(monkeypatch, 1, 1)
-    with pytest.raises(SystemExit, match=r"64-bit Python 3\.11"):
+    with pytest.raises(SystemExit, match=r"64-bit Python 3\.14"):
         tasks.install_packages("test")
 
 
@@ -66,3 +69,26 @@ def test_all_advice_names_this_environment(monkeypatch):
     assert f"{sys.executable}" in how_to_install("neo")
     monkeypatch.setattr(sys, "executable", r"C:\Voice lab\.venv\Scripts\python.exe")
     assert r'`"C:\Voice lab\.venv\Scripts\python.exe" -m pip install neo`' in how_to_install("neo")
+
+
+@pytest.mark.parametrize("own", [(3, 11), (3, 15)])
+def test_another_python_hands_over_to_the_tested_one(own, monkeypatch):
+    started = []
+    monkeypatch.setattr(tasks, "sys", Mock(version_info=own, argv=["", "demo"], exit=sys.exit))
+    monkeypatch.setattr(tasks, "wait_for", lambda command: started.append(command) or 7)
+    monkeypatch.setattr(tasks, "version_of", lambda command: "3.14" * (command[0] == "py"))
+    with pytest.raises(SystemExit, match="7"):
+        tasks.use_tested_python()
+    assert started == [["py", "-3.14", tasks.ROOT / "tasks.py", "demo"]]
+
+    monkeypatch.setattr(tasks, "version_of", lambda command: "")
+    is_too_old = pytest.raises(SystemExit, match=r"needs Python 3\.14")
+    with is_too_old if own < (3, 14) else nullcontext():
+        tasks.use_tested_python()
+
+
+def test_every_file_names_the_same_python():
+    assert PROJECT["requires-python"] == f">={tasks.VERSION}"
+    images = re.findall(r"FROM python:([\d.]+)", (tasks.ROOT / "Dockerfile").read_text("utf-8"))
+    assert set(images) == {tasks.VERSION}
+    ast.parse((tasks.ROOT / "tasks.py").read_text("utf-8"), feature_version=(3, 9))

@@ -57,7 +57,7 @@ class Link:
         try:
             self._socket.settimeout(max(timeout_s, 0.0))
             size = self._socket.recv_into(self._buffer, limit)
-        except (TimeoutError, BlockingIOError):
+        except TimeoutError, BlockingIOError:
             return b""
         except OSError as error:
             raise DeviceError(f"the connection was lost ({_reason(error)})") from error

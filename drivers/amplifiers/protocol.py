@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, TypeVar
+from typing import Literal
 
 from drivers.amplifiers.scales import AUX_V, volts_per_count
 from drivers.amplifiers.wiring import Input, Panel
 from realtime_core.errors import InputError
 
 SampleFormat = Literal["<i2", ">i2", ">i3"]
-Choice = TypeVar("Choice")
 
 AUX_V_PER_COUNT = volts_per_count(AUX_V)
 
@@ -53,7 +52,7 @@ def with_crc(message: bytes) -> bytes:
     return message + bytes([crc8(message)])
 
 
-def code_of(value: Choice, choices: Sequence[Choice], key: str) -> int:
+def code_of[Choice](value: Choice, choices: Sequence[Choice], key: str) -> int:
     """The code of a setting, which is its place among the choices."""
     if value not in choices:
         shown = f"{value:g}" if isinstance(value, float) else value

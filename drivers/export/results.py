@@ -103,7 +103,7 @@ class Excerpt:
     rate_hz: float
 
     @classmethod
-    def of(cls, signal: Signal, trial: Trial) -> "Excerpt":
+    def of(cls, signal: Signal, trial: Trial) -> Excerpt:
         return cls(signal, trial, signal.info.rate_hz)
 
     @property

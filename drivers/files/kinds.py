@@ -85,7 +85,7 @@ def kind_of(path: Path) -> str | None:
     """What a file plainly is, in words, or None."""
     try:
         return _kind_of(path) if path.is_file() and path.stat().st_size else None
-    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+    except OSError, ValueError, NotImplementedError, zipfile.BadZipFile:
         return None
 
 

@@ -28,7 +28,7 @@ def parsing(path: Path, what: str) -> Iterator[None]:
     with reading(path):
         try:
             yield
-        except (InputError, PermissionError):
+        except InputError, PermissionError:
             raise
         except MemoryError:
             raise InputError(f"{path} does not fit in memory. Save it in shorter parts.") from None

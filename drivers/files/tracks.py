@@ -54,7 +54,7 @@ class Track:
     meta: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
-    def from_array(cls, name: str, rate_hz: float, rows: Any, columns: Sequence[Column]) -> "Track":
+    def from_array(cls, name: str, rate_hz: float, rows: Any, columns: Sequence[Column]) -> Track:
         """From anything that gives (samples, channels) when sliced."""
         return cls(name, rate_hz, len(rows), lambda start, stop: rows[start:stop], columns)
 
@@ -62,13 +62,13 @@ class Track:
     def start_s(self) -> float:
         return self.alignments[0].origin_s if self.alignments else 0.0
 
-    def starting_at(self, start_s: float) -> "Track":
+    def starting_at(self, start_s: float) -> Track:
         """The track with its first sample at this time. Less than a sample's delay is ignored."""
         late = abs(start_s) * self.rate_hz >= 1
         return replace(self, alignments=(Alignment(0.0, start_s, self.rate_hz),) if late else ())
 
     @classmethod
-    def from_signal(cls, signal: Signal) -> "Track":
+    def from_signal(cls, signal: Signal) -> Track:
         info = signal.info
         places = None if info.positions_mm is None else info.positions_mm.tolist()
         columns = [

@@ -18,7 +18,7 @@ def load_pylsl() -> Any:
         import pylsl
     except ImportError:
         raise InputError(f"LSL needs the pylsl package. {how_to_install('pylsl')}") from None
-    except (RuntimeError, OSError):
+    except RuntimeError, OSError:
         raise InputError(
             "LSL needs the liblsl library, which pylsl lacks on this system. Install it "
             "(`conda install -c conda-forge liblsl`), and name its file in PYLSL_LIB."

@@ -59,7 +59,7 @@ class _LslSource(Source):
                 for inlet in self._inlets:
                     inlet.start()
                 self._start_together()
-        except (DeviceError, InputError):
+        except DeviceError, InputError:
             self.close()
             raise
         self.counter_period_s = self._inlets[0].counter_period_s

@@ -95,7 +95,7 @@ class NidaqMicrophone(Microphone):
                 rate_hz = float(self._task.timing.samp_clk_rate)
                 if self._iepe_ma:
                     self._wait_until_settled(rate_hz)
-        except (DeviceError, InputError):
+        except DeviceError, InputError:
             self.close()
             raise
         voice = StreamInfo(
@@ -195,7 +195,7 @@ class NidaqMicrophone(Microphone):
         errors = _library().errors
         try:
             yield errors
-        except (errors.DaqNotFoundError, errors.DaqNotSupportedError):
+        except errors.DaqNotFoundError, errors.DaqNotSupportedError:
             raise InputError(
                 "The rig's microphone needs National Instruments' NI-DAQmx driver (Windows or "
                 f"Linux). Install it with {python_command('nidaqmx installdriver')}."

@@ -86,7 +86,7 @@ def chunk_at(file: BinaryIO, begin: int, end: int) -> Chunk | None:
         (tag,) = struct.unpack_from("<H", head, start)
         owned = tag in _OF_A_STREAM
         stream_id = struct.unpack_from("<I", head, start + 2)[0] if owned else 0
-    except (ValueError, struct.error):
+    except ValueError, struct.error:
         return None
     skip = 6 if owned else 2
     if length < skip or tag == DAMAGE:

@@ -68,7 +68,7 @@ class Settings(Troubles):
     @classmethod
     def of(
         cls, *, realistic: bool = False, troubles: Sequence[str] = (), **fields: Any
-    ) -> "Settings":
+    ) -> Settings:
         """From the subject's ``realistic`` mix, then ``troubles`` by name, then single fields."""
         chosen = realistic_mix(cls(**fields).subject) if realistic else {}
         for given in [troubles] if isinstance(troubles, str) else troubles:

@@ -4,7 +4,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args, get_origin
 
 from drivers.text.decoding import read_text
 from drivers.text.names import fold, suggest
@@ -13,7 +13,6 @@ from realtime_core.errors import InputError, refuse_newer
 if TYPE_CHECKING:
     from pydantic import BaseModel
 
-Model = TypeVar("Model", bound="BaseModel")
 
 MAX_SETTINGS_BYTES = 2**20
 _MAX_REPAIRS = 300
@@ -74,7 +73,9 @@ def _remedy(line: str) -> str:
     return 'Write each setting once, as key = value, with text in "quotes" and comments after #.'
 
 
-def validate_settings(model: type[Model], data: Mapping[str, Any], path: Path | str) -> Model:
+def validate_settings[Model: "BaseModel"](
+    model: type[Model], data: Mapping[str, Any], path: Path | str
+) -> Model:
     """Check settings against a model. Keys and fixed choices may be in any letter case."""
     from pydantic import ValidationError
 

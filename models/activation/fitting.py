@@ -62,7 +62,7 @@ class Recipe:
     required_one_of: tuple[str, ...] = ()
     published: bool = False
 
-    def only(self, keep: Callable[[str], bool]) -> "Recipe":
+    def only(self, keep: Callable[[str], bool]) -> Recipe:
         inputs, one_of = (tuple(filter(keep, each)) for each in (self.inputs, self.required_one_of))
         return replace(self, inputs=inputs, required_one_of=one_of)
 
@@ -99,7 +99,7 @@ class Examples:
     surface: Floats
     """The surface estimate on the target's scale, which a model must beat."""
 
-    def __getitem__(self, rows: Bools) -> "Examples":
+    def __getitem__(self, rows: Bools) -> Examples:
         return Examples(*(values[rows] for values in vars(self).values()))
 
     def present(self, *names: str) -> Bools:
@@ -257,7 +257,7 @@ def fit_model(
     ``quick`` trains for less long, and scores the baselines on one fold of trials.
     """
     recipe = recipe_on(examples, preset).only(
-        lambda name: examples.present(name).sum() >= FRAME_RATE_HZ
+        lambda name: int(examples.present(name).sum()) >= FRAME_RATE_HZ
     )
     steps = _QUICK_STEPS if quick else _STEPS
     estimates = _evaluate(examples, recipe, steps, quick, part_of(progress, 0, 0.95))

@@ -87,7 +87,7 @@ class ActivationModel:
 
     def estimator(
         self, *, unit_is_ct: Bools, templates_uv: Floats, surface: SurfaceModel | None = None
-    ) -> "Estimator":
+    ) -> Estimator:
         """The state for one stream of frames, decoded with these units."""
         return Estimator(self, Features(unit_is_ct, templates_uv, self._spl_calibrated, surface))
 

@@ -19,7 +19,7 @@ class Distance:
     scale: Floats
 
     @classmethod
-    def fit(cls, features: GestureFeatures, classes: Ints) -> "Distance":
+    def fit(cls, features: GestureFeatures, classes: Ints) -> Distance:
         vectors = features.segments.reshape(len(features), -1)
         return cls(_class_means(vectors, classes), vectors.std(axis=0) + 1e-9)
 
@@ -38,7 +38,7 @@ class Lda:
     """Of each class, whitened."""
 
     @classmethod
-    def fit(cls, features: GestureFeatures, classes: Ints) -> "Lda":
+    def fit(cls, features: GestureFeatures, classes: Ints) -> Lda:
         from sklearn.covariance import ledoit_wolf_shrinkage
 
         means = _class_means(features.conventional, classes)

@@ -30,11 +30,11 @@ class GestureFeatures:
     def __len__(self) -> int:
         return len(self.shapes)
 
-    def __getitem__(self, rows: Array) -> "GestureFeatures":
+    def __getitem__(self, rows: Array) -> GestureFeatures:
         return GestureFeatures(self.shapes[rows], self.segments[rows], self.conventional[rows])
 
     @classmethod
-    def join(cls, parts: Sequence["GestureFeatures"]) -> "GestureFeatures":
+    def join(cls, parts: Sequence[GestureFeatures]) -> GestureFeatures:
         return cls(
             np.concatenate([part.shapes for part in parts]),
             np.concatenate([part.segments for part in parts]),

@@ -29,7 +29,7 @@ class Gusss:
     """(pairs of classes, classes + 1): the SVM's planes over the confidences, offset last."""
 
     @classmethod
-    def fit(cls, features: GestureFeatures, classes: Ints, *, ratios: bool = True) -> "Gusss":
+    def fit(cls, features: GestureFeatures, classes: Ints, *, ratios: bool = True) -> Gusss:
         """Without ``ratios`` the same classifier is built from the segment features alone."""
         n_classes = int(classes.max()) + 1
         counts = np.bincount(classes)

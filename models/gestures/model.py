@@ -85,7 +85,7 @@ class GestureModel:
             return UNKNOWN, 0.0
         return self.labels[chosen], float(probabilities[chosen])
 
-    def detector(self, rate_hz: float, n_channels: int) -> "GestureDetector":
+    def detector(self, rate_hz: float, n_channels: int) -> GestureDetector:
         if n_channels != len(self.channels):
             raise InputError(
                 f"The gesture model was trained on {len(self.channels)} channels and the signal "

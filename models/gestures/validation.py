@@ -30,7 +30,7 @@ class GestureExamples:
     def __len__(self) -> int:
         return len(self.classes)
 
-    def __getitem__(self, rows: Array) -> "GestureExamples":
+    def __getitem__(self, rows: Array) -> GestureExamples:
         framings = {name: features[rows] for name, features in self.framings.items()}
         return GestureExamples(
             framings,

@@ -57,7 +57,7 @@ class Normalization:
         scale = self.visits[0].muscles.get(muscle) if len(self.visits) == 1 else None
         return None if scale is None else scale.divisor_uv
 
-    def of_recording(self, fingerprint: str) -> "Normalization | None":
+    def of_recording(self, fingerprint: str) -> Normalization | None:
         """The visit that was fitted on this recording, if there is one."""
         found = (each for each in self.visits if fingerprint in each.recordings)
         return next((Normalization((each,), self.name) for each in found), None)
@@ -67,7 +67,7 @@ class Normalization:
         return {"kind": _KIND, "format_version": FORMAT_VERSION, "sessions": visits}
 
     @classmethod
-    def from_dict(cls, content: Any, name: object = "The normalisation") -> "Normalization":
+    def from_dict(cls, content: Any, name: object = "The normalisation") -> Normalization:
         """The reverse of ``to_dict``; ``name`` says in messages where it came from."""
         remedy = "Make one with `crico normalize`."
         if not isinstance(content, Mapping) or content.get("kind") != _KIND:
@@ -99,7 +99,7 @@ def load_normalization(path: Path | str) -> Normalization:
     content = read_stored(Path(path), "a normalisation", "crico normalize")
     try:
         parsed = json.loads(content)
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         parsed = None
     return Normalization.from_dict(parsed, path)
 

@@ -32,7 +32,7 @@ class Logistic:
     """The intercept comes last."""
 
     @classmethod
-    def fit(cls, x: Floats, groups: Ints) -> "Logistic":
+    def fit(cls, x: Floats, groups: Ints) -> Logistic:
         # liblinear is the quickest solver. The scaling keeps its penalty off the intercept.
         model = LogisticRegression(
             solver="liblinear", intercept_scaling=100, tol=1e-7, random_state=0
@@ -51,7 +51,7 @@ class Neighbours:
     votes: Floats
 
     @classmethod
-    def fit(cls, x: Floats, groups: Ints) -> "Neighbours":
+    def fit(cls, x: Floats, groups: Ints) -> Neighbours:
         return cls(x, _balance(groups) * (2 * groups - 1))
 
     def score(self, x: Floats) -> Floats:
@@ -68,7 +68,7 @@ class Svm:
     """Of each point, and then the intercept."""
 
     @classmethod
-    def fit(cls, x: Floats, groups: Ints) -> "Svm":
+    def fit(cls, x: Floats, groups: Ints) -> Svm:
         model = SVC(
             kernel="poly", degree=_SVM_DEGREE, gamma=1 / x.shape[1], coef0=1, random_state=0
         ).fit(x, groups, _balance(groups))
@@ -89,7 +89,7 @@ class Tree:
     scores: Floats
 
     @classmethod
-    def fit(cls, x: Floats, groups: Ints) -> "Tree":
+    def fit(cls, x: Floats, groups: Ints) -> Tree:
         model = DecisionTreeClassifier(max_depth=_TREE_DEPTH, random_state=0)
         fitted = model.fit(x.astype(np.float32), groups, _balance(groups), check_input=False).tree_
         n_nodes = 2 ** (_TREE_DEPTH + 1) - 1

@@ -23,7 +23,7 @@ class Scaler:
     deviation: Floats
 
     @classmethod
-    def fit(cls, values: Floats) -> "Scaler":
+    def fit(cls, values: Floats) -> Scaler:
         last = np.maximum(np.isfinite(values).sum(axis=0) - 1, 0)
         ranks = np.round(np.multiply.outer([0, 0.25, 0.5, 0.75, 1], last)).astype(int)
         least, low, median, high, most = np.take_along_axis(np.sort(values, axis=0), ranks, axis=0)

@@ -38,7 +38,7 @@ class Bellies:
         """The point between them, in the grid's coordinates."""
         return self.parameters[[self.across, 1 - self.across]]
 
-    def moved_to(self, power_map: Floats, positions_mm: Floats) -> "Bellies":
+    def moved_to(self, power_map: Floats, positions_mm: Floats) -> Bellies:
         """The same bellies, slid along the neck to fit another map."""
         from scipy.optimize import least_squares
 

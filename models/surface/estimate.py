@@ -58,7 +58,7 @@ class SurfaceModel:
     @classmethod
     def from_arrays(
         cls, arrays: Mapping[str, Array], n_channels: int, n_units: int
-    ) -> "SurfaceModel":
+    ) -> SurfaceModel:
         """Raises ``KeyError`` or ``ValueError`` if they are damaged."""
         n_filters, n_shapes = arrays["filters"].shape[-1:], max(arrays["shape_levels"].size, 2)
         sizes = {

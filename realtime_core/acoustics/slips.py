@@ -7,14 +7,11 @@ lies within ``_NEAR_SEMITONES`` of where the last long run ended or the next one
 
 import math
 from collections import deque
-from typing import Generic, TypeVar
 
 import numpy as np
 
 from realtime_core.arrays import Bools, Floats
 from realtime_core.frames import HOP_S
-
-Item = TypeVar("Item")
 
 _STEP_SEMITONES = 4.0
 _HELD_FRAMES = 4
@@ -27,7 +24,7 @@ def _semitones_apart(a_hz: float, b_hz: float) -> float:
     return abs(12 * math.log2(a_hz / b_hz))
 
 
-class SlipFilter(Generic[Item]):
+class SlipFilter[Item]:
     """Takes frame after frame, and hands back those that are no slips once that is known."""
 
     def __init__(self) -> None:
@@ -80,5 +77,5 @@ def is_stray(pitches_hz: Floats, seconds: Floats, least_share: float = 0.0) -> B
     """
     gaps = np.diff(12 * np.log2(pitches_hz), prepend=math.inf) > _GAP_SEMITONES
     groups = np.cumsum(gaps)
-    least_s = max((_HELD_FRAMES - 0.5) * HOP_S, least_share * seconds.sum())
+    least_s = max((_HELD_FRAMES - 0.5) * HOP_S, least_share * float(seconds.sum()))
     return np.bincount(groups, seconds)[groups] < least_s

@@ -28,7 +28,7 @@ class ArtefactCounts:
     """For how long vibration was cancelled."""
 
     @classmethod
-    def none(cls, n_channels: int) -> "ArtefactCounts":
+    def none(cls, n_channels: int) -> ArtefactCounts:
         return cls(np.zeros(n_channels, np.int64), np.zeros(n_channels), np.zeros(n_channels))
 
     @property
@@ -36,7 +36,7 @@ class ArtefactCounts:
         """RMS of the vibration while it was cancelled."""
         return np.sqrt(self.vibration_energy / (self.vibration_s or 1.0))
 
-    def __add__(self, other: "ArtefactCounts") -> "ArtefactCounts":
+    def __add__(self, other: ArtefactCounts) -> ArtefactCounts:
         return ArtefactCounts(**{k: each + getattr(other, k) for k, each in vars(self).items()})
 
     def to_dict(self) -> dict[str, Any]:

@@ -127,7 +127,7 @@ def from_discharges(
     moved = [
         [
             np.unique(np.asarray(trains[u], np.int64)) + lag
-            for u, lag in zip(order, lags, strict=True)
+            for u, lag in zip(order.tolist(), lags, strict=True)
         ]
         for trains in discharges
     ]

@@ -73,13 +73,13 @@ class GridModel:
     """The ``step_power`` of the components while the muscles worked."""
     travel: Travel | None = None
 
-    def reporting(self, kept: Bools) -> "GridModel":
+    def reporting(self, kept: Bools) -> GridModel:
         """A copy that reports only these of its units. The others are still subtracted."""
         others = np.arange(self.n_units, len(self.counts))
         order = np.r_[np.flatnonzero(kept), np.flatnonzero(~kept), others]
         return self.with_sources(order, int(kept.sum()))
 
-    def with_sources(self, order: Array, n_units: int) -> "GridModel":
+    def with_sources(self, order: Array, n_units: int) -> GridModel:
         """A copy with these of its sources, of which the first ``n_units`` are reported."""
         travel = self.travel
         return replace(
@@ -101,7 +101,7 @@ class GridModel:
         return {name: np.asarray(each) for name, each in fields.items() if each is not None}
 
     @classmethod
-    def from_arrays(cls, arrays: CheckedArrays, rate_hz: float) -> "GridModel":
+    def from_arrays(cls, arrays: CheckedArrays, rate_hz: float) -> GridModel:
         """The reverse of ``to_arrays``; raises ``InputError`` if they do not hold together."""
         take, spans = arrays.take, Spans.at(rate_hz)
         lagged, wave = (spans.order + 1, "components", "components"), (spans.length, "channels")

@@ -95,7 +95,7 @@ class Decomposition:
         }
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Array]) -> "Decomposition":
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> Decomposition:
         """The reverse of ``to_arrays``; raises ``InputError`` if they do not hold together."""
         version = int(CheckedArrays(arrays).take("format_version", int))
         refuse_newer("Its set of units", version, _FORMAT_VERSION)

@@ -130,7 +130,7 @@ def _is_irreplaceable(fit: WireFit, unit: FittedUnit) -> bool:
     trial = WireFit(unit.template[:: fit.n_phases], unchanged, fit.rate_hz, commoner)
     trial.resolve(30)
     n_used = sum(len(other.ticks) for other in trial.units)
-    return n_used > 3 or (trial.residual**2).sum() > 100 * fit.variance + 0.04 * energy
+    return n_used > 3 or bool((trial.residual**2).sum() > 100 * fit.variance + 0.04 * energy)
 
 
 def split(fit: WireFit) -> int:

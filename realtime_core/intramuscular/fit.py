@@ -32,7 +32,7 @@ class FittedUnit:
     """(ticks, channels), centred on the discharge."""
     ticks: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     """Discharges in the stretch being fitted."""
-    origin: "FittedUnit | None" = None
+    origin: FittedUnit | None = None
     """The unit of an earlier stretch that this one started as."""
 
     @property

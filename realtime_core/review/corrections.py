@@ -95,7 +95,7 @@ class CorrectedUnit:
         """Whether its doubts are still of interest."""
         return self.is_in_use and not self.reviewed
 
-    def between(self, start: float, stop: float) -> "CorrectedUnit":
+    def between(self, start: float, stop: float) -> CorrectedUnit:
         """With only the samples from ``start`` to ``stop``."""
         trains = {"automatic": np.setdiff1d(self.train, np.r_[self.added, self.confirmed])}
         trains |= {key: getattr(self, key) for key in ("added", "confirmed", "removed", "declined")}

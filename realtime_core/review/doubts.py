@@ -59,7 +59,7 @@ class Candidates(NamedTuple):
     takers: Array
     """The discharge that was subtracted in its place; its ``template`` is -1 if there is none."""
 
-    def only(self, chosen: Bools) -> "Candidates":
+    def only(self, chosen: Bools) -> Candidates:
         return Candidates(self.samples[chosen], self.heights[chosen], self.takers[chosen])
 
 
@@ -182,7 +182,7 @@ class UnitDoubts(NamedTuple):
     missed_chances: Floats
 
     @classmethod
-    def of(cls, unit: CorrectedUnit, evidence: UnitEvidence, skipped: Ints) -> "UnitDoubts":
+    def of(cls, unit: CorrectedUnit, evidence: UnitEvidence, skipped: Ints) -> UnitDoubts:
         """Leaves out what the reviewer has ruled on, and the ``skipped`` rows of start and stop."""
 
         def is_wanted(samples: Ints) -> Bools:

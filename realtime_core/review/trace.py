@@ -66,7 +66,7 @@ class GridTrace:
         return {prefix + name: each for name, each in vars(self).items()}
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Array], prefix: str) -> "GridTrace":
+    def from_arrays(cls, arrays: Mapping[str, Array], prefix: str) -> GridTrace:
         discharges = arrays[f"{prefix}discharges"].astype(DISCHARGE, copy=False)
         return cls(discharges, arrays[f"{prefix}path"])
 

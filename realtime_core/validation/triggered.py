@@ -24,7 +24,7 @@ def shows_on_wire(snippets: Floats, rate_hz: float) -> bool:
     limit = 4 * float(snippets.std())
     snippets = snippets.clip(-limit, limit)
     power = np.convolve((snippets.mean(axis=0) ** 2).mean(axis=1), np.ones(n) / n, "valid").max()
-    return bool(power > max(MIN_SIZE, MIN_CLARITY * snippets.var() / len(snippets)))
+    return bool(power > max(MIN_SIZE, MIN_CLARITY * float(snippets.var()) / len(snippets)))
 
 
 def snippets_around(white: Floats, rate_hz: float, times_s: Floats) -> Floats:

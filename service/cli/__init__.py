@@ -45,7 +45,7 @@ def main(arguments: list[str] | None = None) -> None:
     except InputError as error:
         print(f"crico: {error}", file=sys.stderr)
         sys.exit(2)
-    except (ImportError, OSError):
+    except ImportError, OSError:
         if not _lacks_cpp_runtime():
             raise
         print(

@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from drivers.joining import grids_to_join
 from drivers.source import now_s
@@ -30,7 +30,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-Result = TypeVar("Result")
 
 _SYNC_EVERY_FRAMES = 10
 _SENDING_S = 0.004
@@ -85,7 +84,7 @@ class LiveLoop:
             self._takes_commands = False
             self._run_commands()
 
-    def call(self, command: Callable[[], Result]) -> Result:
+    def call[Result](self, command: Callable[[], Result]) -> Result:
         """Run a brief command between two hops, and return its result or raise its error."""
         if threading.current_thread() is self._thread:
             return command()

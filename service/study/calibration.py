@@ -87,12 +87,12 @@ class Calibration:
             return dict(zip(self.unit_ids, self.unit_keys, strict=True))
         return {unit_id: f"{self.units_id}:{unit_id}" for unit_id in self.unit_ids}
 
-    def following(self, previous: "Calibration") -> "Calibration":
+    def following(self, previous: Calibration) -> Calibration:
         """A copy whose units are known to be those of ``previous`` that have the same ids."""
         keys = self.keys_by_id | previous.keys_by_id
         return replace(self, unit_keys=tuple(keys[unit_id] for unit_id in self.unit_ids))
 
-    def refound_notice(self, previous: "Calibration") -> str:
+    def refound_notice(self, previous: Calibration) -> str:
         """What a calibration says if it was made to keep the ids of ``previous``."""
         refound = len(set(previous.unit_ids) & set(self.unit_ids))
         return (
@@ -166,7 +166,7 @@ class Calibration:
 
     def edited(
         self, unit_id: int, *, dropped: bool | None = None, is_ct: bool | None = None
-    ) -> "Calibration":
+    ) -> Calibration:
         """A copy with one unit dropped, taken back, or put in the other muscle."""
         chosen = np.arange(len(self.unit_ids)) == self.index_of(unit_id)
         result = self

@@ -46,7 +46,7 @@ class DataFolder:
                 path = self.root.joinpath(*as_windows.parts).resolve()
                 if path.is_relative_to(self.root) and (path.exists() or len(name) < 200):
                     return path
-            except (OSError, ValueError, RuntimeError):
+            except OSError, ValueError, RuntimeError:
                 pass
         raise InputError(f"'{name}' is not a name in the data folder. Copy the file there first.")
 
@@ -91,7 +91,7 @@ class DataFolder:
                 f"Another crico is running on the data folder {self.root}. Use that one, close it "
                 "first, or give this one another --data folder."
             ) from None
-        except (OSError, NotImplementedError):
+        except OSError, NotImplementedError:
             pass  # nothing can be written there, which the first recording or visit will say
         for left in self.root.glob(f"{_SCRATCH}*"):
             with suppress(OSError):

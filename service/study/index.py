@@ -96,7 +96,7 @@ _known: dict[str, tuple[tuple[int, int, int], VisitEntry | str]] = {}
 """By each manifest's path: its state on the disk, and its entry or why it has none."""
 
 
-def is_link(path: "os.DirEntry[str] | Path") -> bool:
+def is_link(path: os.DirEntry[str] | Path) -> bool:
     """Whether it is a symbolic link or, on Windows, a junction."""
     if path.is_symlink() or os.name != "nt":
         return path.is_symlink()
@@ -159,7 +159,7 @@ def _read(folder: str, path: str, name: str) -> VisitEntry | str:
         content = json.loads(head[:cut].rstrip().removesuffix(b",").decode() + "}")
         if (content["kind"], content["format_version"]) == (KIND, FORMAT_VERSION):
             return _entry_of(content, name)
-    except (OSError, ValueError, TypeError, LookupError, OverflowError, RecursionError):
+    except OSError, ValueError, TypeError, LookupError, OverflowError, RecursionError:
         pass  # it was edited by hand, or is damaged
     try:
         return _entry_of(load_visit(Path(folder)).model_dump(mode="json"), name)

@@ -79,7 +79,7 @@ def _folder(root: str, folder: str) -> _Read | None:
                         "modified": _in_utc(about.st_mtime_ns // 1_000_000),
                     }
                 )
-        except (OSError, RuntimeError):
+        except OSError, RuntimeError:
             continue
     if time.time() - newest_ns / 1e9 > _SETTLED_S:
         _known[root, folder] = read
@@ -105,7 +105,7 @@ def _kind(name: str, path: str, size: int) -> str:
     try:
         with zipfile.ZipFile(path) as archive:
             keys = {each.removesuffix(".npy") for each in archive.namelist()}
-    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+    except OSError, ValueError, NotImplementedError, zipfile.BadZipFile:
         return "other"
     if "about" in keys and "unit_is_ct" in keys:
         return "calibration"

@@ -35,7 +35,7 @@ class Provenance:
     inputs: tuple[Input, ...] = ()
     simulated: bool = False
 
-    def is_of_another(self, other: "Provenance") -> bool:
+    def is_of_another(self, other: Provenance) -> bool:
         """Whether the two are known to be of different participants."""
         if not (self.participant and other.participant) or self.is_of_visit(other.visit):
             return False
@@ -49,14 +49,14 @@ class Provenance:
     def is_of_visit(self, visit_id: str) -> bool:
         return bool(visit_id) and self.visit == visit_id
 
-    def with_inputs(self, inputs: Iterable[Input]) -> "Provenance":
+    def with_inputs(self, inputs: Iterable[Input]) -> Provenance:
         return replace(self, inputs=tuple(dict.fromkeys((*self.inputs, *inputs))))
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self) | {"inputs": [asdict(each) for each in self.inputs]}
 
     @classmethod
-    def from_dict(cls, content: object) -> "Provenance":
+    def from_dict(cls, content: object) -> Provenance:
         """The reverse of ``to_dict``. A file from before provenance gives an unknown one."""
         if not isinstance(content, Mapping):
             return cls()

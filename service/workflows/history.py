@@ -63,7 +63,7 @@ def readable_scores(scores: Iterable[Mapping[str, Any]]) -> list[Json]:
             times = {key: float(score[key]) for key in keys}
             facts = {"number": number, "void": not times["measured_s"]}
             rows.append({**score, **times, **facts, "words": target_in_words(score["target"])})
-        except (KeyError, TypeError, ValueError):
+        except KeyError, TypeError, ValueError:
             continue
     return rows
 

@@ -72,7 +72,7 @@ class UnitTrains:
     edited: bool
 
     @classmethod
-    def of(cls, trial: Trial, processed: Processed) -> "UnitTrains | None":
+    def of(cls, trial: Trial, processed: Processed) -> UnitTrains | None:
         calibration, grid = processed.setup.calibration, trial.recording.main("emg")
         if not (calibration and grid and processed.spikes):
             return None

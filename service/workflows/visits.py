@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -20,7 +19,6 @@ from service.study.manifest import load_visit
 from service.study.provenance import provenance_of, provenance_of_all
 
 GROUPINGS = ("auto", "one", "file", "folder")
-Given = TypeVar("Given")
 
 
 def names_of(trials: Sequence[Trial]) -> str:
@@ -147,7 +145,7 @@ def _split_repeats(trials: list[Trial]) -> list[list[Trial]]:
     return [trials]
 
 
-def share_out(
+def share_out[Given](
     flag: str, given: Sequence[Given], trials: Sequence[Trial], by: str
 ) -> dict[Recording, Given]:
     """Each recording's value of an option that was given once, or for each file or each visit."""

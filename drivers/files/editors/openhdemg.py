@@ -100,7 +100,7 @@ def load(path: Path, tables: tuple[str, ...] = ()) -> OpenhdemgFile:
 def _as_numbers(key: str, rows: Any) -> Array:
     try:
         return np.asarray(rows, np.float32)
-    except (ValueError, TypeError):
+    except ValueError, TypeError:
         if key != "EXTRAS":  # which may hold anything
             raise
         return np.empty(0)

@@ -21,7 +21,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
         for number, (name, unit) in enumerate(zip(abf.adcNames, abf.adcUnits, strict=True), 1)
     ]
     contents = Contents([Track.from_array("", _rate_hz(abf), abf.data.T, columns)])
-    contents.markers += map(Marker, abf.tagTimesSec, abf.tagComments)
+    contents.markers += map(Marker, abf.tagTimesSec, abf.tagComments, strict=False)
     if abf.sweepCount > 1:
         contents.notices.append(
             f"{path} has {abf.sweepCount} sweeps, which are joined end to end. "

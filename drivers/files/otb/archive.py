@@ -90,7 +90,7 @@ def _open_tar(path: Path) -> Archive:
                     archive.members[name] = FileArray(*place)
                 elif content := packed.extractfile(member):
                     archive.members[name] = np.frombuffer(content.read(), "u1")
-        except (tarfile.ReadError, EOFError):
+        except tarfile.ReadError, EOFError:
             archive.whole = False
     return archive
 

@@ -61,7 +61,9 @@ def _block(
     units += [""] * (len(titles) - len(units))
     for at, unit in enumerate(header.get("unitname", [])[: len(titles)]):
         units[at] = units[at] if unit in ("*", "") else unit
-    columns = [Column("time", "s")] * (width - len(titles)) + list(map(Column, titles, units))
+    columns = [Column("time", "s")] * (width - len(titles)) + list(
+        map(Column, titles, units, strict=False)
+    )
     stated = rates_in(f"Interval= {' '.join(header['interval'])}")
     contents = from_matrix(
         path, table.values, columns, [stated] * width, options.rate_hz, table.texts

@@ -87,7 +87,7 @@ def clock_from_times(
             "or remove that column and give --rate."
         )
     usual = steps[steps <= 10 * np.median(steps[steps > 0])]
-    rough_hz = len(usual) / usual.sum()
+    rough_hz = len(usual) / float(usual.sum())
     expected_hz = [rate.hz for rate in stated] + ([given_hz] if given_hz else [])
     unit_s = SECONDS.get(column.unit.casefold()) or _unit_s(rough_hz, expected_hz)
     if unit_s is None and expected_hz and (counts_rows(times) or not stated):

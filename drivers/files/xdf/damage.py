@@ -95,7 +95,7 @@ def _is_intact(
         return root.findtext("channel_format") in (*_VALUE_BYTES, "string")
     except InputError:
         raise
-    except (ValueError, LookupError, SyntaxError):
+    except ValueError, LookupError, SyntaxError:
         return False
 
 

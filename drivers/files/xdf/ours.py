@@ -27,7 +27,7 @@ _MAX_GAP_S = 7 * 86400
 """A stamp further on than this is damaged."""
 
 
-def _numbers() -> "array[int]":
+def _numbers() -> array[int]:
     return array("q")
 
 
@@ -38,9 +38,9 @@ class _Index:
     path: Path
     info: StreamInfo
     alignments: list[Alignment] = field(default_factory=list)
-    starts: "array[int]" = field(default_factory=_numbers)
-    stops: "array[int]" = field(default_factory=_numbers)
-    offsets: "array[int]" = field(default_factory=_numbers)
+    starts: array[int] = field(default_factory=_numbers)
+    stops: array[int] = field(default_factory=_numbers)
+    offsets: array[int] = field(default_factory=_numbers)
 
     @property
     def stride(self) -> int:
@@ -175,7 +175,7 @@ def read(path: Path) -> Contents:
                 scan.take(chunk, file)
             except InputError:
                 raise
-            except (ValueError, LookupError, ArithmeticError, SyntaxError, struct.error):
+            except ValueError, LookupError, ArithmeticError, SyntaxError, struct.error:
                 faults.append(chunk.offset + chunk.size)
         end = chunk.offset + chunk.size
     lead = next(iter(scan.signals.values()), None)

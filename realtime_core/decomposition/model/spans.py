@@ -24,7 +24,7 @@ class Spans:
     """Of the whitening filter."""
 
     @classmethod
-    def at(cls, rate_hz: float) -> "Spans":
+    def at(cls, rate_hz: float) -> Spans:
         milliseconds = (14, 32, 4, 15, 19, 8, 10, 3)
         return cls(*(round(each * rate_hz / 1000) for each in milliseconds))
 

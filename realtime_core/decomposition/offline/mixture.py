@@ -208,7 +208,8 @@ class Mixture:
             total = left[0] + left[1]
             if n_places > 2 and self.learns_modes and sources is None:
                 total -= weights.sum(axis=0)[:, None, None] * self._fit_modes(source, left, weights)
-            change = self.moved(total, -self.shifts_mm(source)).sum(axis=0) / max(weights.sum(), 1)
+            weight = max(float(weights.sum()), 1)
+            change = self.moved(total, -self.shifts_mm(source)).sum(axis=0) / weight
             source.template = (source.template + change) * self._fade
             self._subtract(self.residual, self.waves(source) - before, table)
 
@@ -226,7 +227,7 @@ class Mixture:
     def fit_noise(self) -> None:
         order, step, parts = self.spans.order, self._spectra.step, []
         if self.shifter is None or len(self.places_mm) == 1:
-            left = noise.lagged_products(self.residual, order) / len(self.signal)
+            left: Floats = noise.lagged_products(self.residual, order) / len(self.signal)
         else:
             sums = np.zeros((len(self.places_mm), *self.total.shape), np.float32)
             edges = np.flatnonzero(np.diff(self.labels, prepend=-1, append=-1))

@@ -125,7 +125,7 @@ def find_candidates(
         sources = np.ascontiguousarray(spectra.slide(_low_rank(waves, rank).transpose(1, 2, 0)).T)
         # What a peak owes to its own noise having been averaged into the filter.
         own = min(1.3 * rank * (whitened.shape[1] + 0.6 * length), 0.7 * waves[0].size)
-        found, following = [], []
+        found, following = [], list[Floats]()
         for source, train, weight in zip(sources, trains, weights, strict=True):
             spread = float(source[::3].std()) + 1e-12
             if step == 0:

@@ -29,7 +29,7 @@ def split(whitened: Floats, train: Ints, wave: Floats, before: int, rate_hz: flo
         weights = weights.astype(np.float32)
         return snippets @ (snippets.T @ weights) - weights
 
-    components = np.random.default_rng(0).standard_normal((len(train), 3))
+    components: Floats = np.random.default_rng(0).standard_normal((len(train), 3))
     for _ in range(6):
         components = np.linalg.qr(likeness(components))[0]
     sides = components > 0

@@ -72,7 +72,7 @@ class LogFile:
                 self._folder.root.mkdir(parents=True, exist_ok=True)
                 self._folder_was_made = True
             self._append(self._folder.resolve(LOG_NAME), text)
-        except (OSError, InputError):
+        except OSError, InputError:
             if fallback := next(filter(Path.is_dir, fallback_folders()), None):
                 self._append(fallback / LOG_NAME, text)
 
@@ -121,7 +121,7 @@ def _diverting_native_errors(*outputs: QueuedOutput) -> Iterator[None]:
 def _is_descriptor_2(stream: TextIO) -> bool:
     try:
         return stream.fileno() == 2
-    except (AttributeError, OSError, ValueError):
+    except AttributeError, OSError, ValueError:
         return False
 
 

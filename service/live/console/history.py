@@ -107,7 +107,7 @@ class VoiceMap:
         self._slips = SlipFilter()  # the frames that wait in it are on that scale too
 
     @classmethod
-    def of_cells(cls, cells: Iterable[Sequence[Any]]) -> "VoiceMap":
+    def of_cells(cls, cells: Iterable[Sequence[Any]]) -> VoiceMap:
         """A map that goes on from stored ``cells``, in which None stands for NaN."""
         voice_map = cls()
         for f0_hz, spl_db, seconds, mean_ct in cells:

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any
 
 from realtime_core.errors import InputError
 from realtime_core.frames import HOP_S, frame_time_s
@@ -18,8 +18,6 @@ from service.live.console.protocol import (
 from service.live.console.runner import Runner
 from service.live.jobs.calibrating import MAX_SECONDS, calibrate_recent, place_recent
 from service.pipeline.conditioning import why_not_a_grid
-
-Result = TypeVar("Result")
 
 DEFAULT_PROTOCOL = "cricothyroid"
 CALIBRATION_PROTOCOL, PLACEMENT_PROTOCOL = "calibration", "placement"
@@ -167,7 +165,7 @@ class ProtocolControl:
             arguments = self._now_s(), self._engine.mark, self._next_number
             self._runner = Runner.resumed(stored["run"], *arguments)
 
-    def _command(self, change: Callable[[], Result]) -> Result:
+    def _command[Result](self, change: Callable[[], Result]) -> Result:
         """Make a change between two hops, and save the progress."""
 
         def run() -> Result:

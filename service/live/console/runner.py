@@ -202,7 +202,7 @@ class Runner:
         return {"protocol": protocol, "index": self._index, "counts": counts, "late": late}
 
     @classmethod
-    def resumed(cls, progress: Mapping[str, Any], *arguments: Any) -> "Runner":
+    def resumed(cls, progress: Mapping[str, Any], *arguments: Any) -> Runner:
         """A paused run that goes on from ``progress``. The arguments follow the protocol's."""
         runner = cls(Protocol.model_validate(progress["protocol"]), *arguments)
         runner._rows = [

@@ -35,7 +35,7 @@ class JobContext:
     @classmethod
     def of(
         cls, engine: Engine, paths: Sequence[Path], tasks: Sequence[str], stem: str, suffix: str
-    ) -> "JobContext":
+    ) -> JobContext:
         """For a job that writes a new file of the visit under way, which must not change yet."""
         visit, in_use = engine.visit, engine.pipeline.setup.fitted
         output, recording = visit.new_path(stem, suffix), engine.recording_status()

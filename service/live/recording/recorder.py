@@ -417,7 +417,7 @@ class Recorder:
                 self._unflushed_notes += 1
                 try:
                     write()
-                except (ValueError, TypeError, LookupError):  # it must not cost the samples
+                except ValueError, TypeError, LookupError:  # it must not cost the samples
                     log.exception("A note at %s s was left out of the recording", time_s)
             else:
                 later.append(note)

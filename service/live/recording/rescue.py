@@ -21,7 +21,7 @@ def free_bytes(folder: Path) -> int | None:
     try:
         existing = next(each for each in (folder, *folder.parents) if each.exists())
         return shutil.disk_usage(existing).free
-    except (OSError, StopIteration):
+    except OSError, StopIteration:
         return None
 
 
@@ -75,7 +75,7 @@ class WatchedWriter(XdfWriter):
         """Whether it can still be read through the open file, as after a removal."""
         try:
             return not self.hung and os.fstat(self._file.fileno()).st_size >= self.size_bytes
-        except (OSError, ValueError):
+        except OSError, ValueError:
             return False
 
     def copy_to(self, path: Path) -> None:

@@ -206,7 +206,7 @@ class CurrentVisit(VisitContents):
         self._has_had_signals = store.manifest.holds_results
         store.touch()
 
-    def carry_on(self, earlier: "CurrentVisit", *, same_electrodes: bool) -> None:
+    def carry_on(self, earlier: CurrentVisit, *, same_electrodes: bool) -> None:
         """After a change of rig and before ``start``, take over the last engine's visit."""
         with self.changing():
             self._is_carried_on = True

@@ -33,7 +33,7 @@ def is_inside(path: Path, folder: Path) -> bool:
     """Whether a path, with all its links followed, lies below a folder."""
     try:
         return folder.resolve() in path.resolve().parents
-    except (OSError, RuntimeError):  # links that lead round in a circle
+    except OSError, RuntimeError:  # links that lead round in a circle
         return False
 
 

@@ -81,7 +81,7 @@ class Decoding:
         save_stored(folder, self.name, arrays)
 
     @classmethod
-    def load(cls, folder: Path, name: str) -> "Decoding":
+    def load(cls, folder: Path, name: str) -> Decoding:
         arrays = load_stored(folder, name)
         own = {key.removeprefix(_UNITS): arrays[key] for key in arrays if key.startswith(_UNITS)}
         decomposition = Decomposition.from_arrays(own)

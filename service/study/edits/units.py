@@ -95,7 +95,7 @@ class Corrections:
         key: str,
         calibration: Calibration,
         trains_of: TrainsOf | None = None,
-    ) -> "Corrections":
+    ) -> Corrections:
         """``trains_of`` gives a stored decoding's discharges; by default from the folder."""
         trains_of = trains_of or partial(load_trains, journal.folder)
         rate_hz, dropped = calibration.decomposition.rate_hz, calibration.unit_dropped.tolist()
@@ -112,7 +112,7 @@ class Corrections:
                 f"from a backup, or move the folder {journal.folder.name} away."
             ) from error
 
-    def with_edits(self, edits: Sequence[entries.UnitsEdit], trains_of: TrainsOf) -> "Corrections":
+    def with_edits(self, edits: Sequence[entries.UnitsEdit], trains_of: TrainsOf) -> Corrections:
         """A copy with these further edits. Units that they do not touch stay the same objects."""
         drafts, decoding = _Drafts(self.units), self.decoding
         for edit in edits:
@@ -140,11 +140,11 @@ class Corrections:
         units = self.units | {unit_id: draft.finished() for unit_id, draft in drafts.items()}
         return Corrections(units, decoding, [*self.edits, *edits])
 
-    def with_edit(self, edit: entries.UnitsEdit) -> "Corrections":
+    def with_edit(self, edit: entries.UnitsEdit) -> Corrections:
         """A copy with one more edit, which must not be a refit."""
         return self.with_edits([edit], lambda name: {})
 
-    def keeping_unchanged(self, earlier: "Corrections") -> "Corrections":
+    def keeping_unchanged(self, earlier: Corrections) -> Corrections:
         """With the earlier objects for units that are the same, so that their doubts stay known."""
 
         def kept(unit: CorrectedUnit) -> CorrectedUnit:

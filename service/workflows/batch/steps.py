@@ -29,7 +29,7 @@ def load_json(path: Path) -> Facts:
     """What ``save_json`` wrote; nothing, if the file is missing or damaged."""
     try:
         return dict(json.loads(path.read_text("utf-8")))
-    except (OSError, ValueError, TypeError):
+    except OSError, ValueError, TypeError:
         return {}
 
 

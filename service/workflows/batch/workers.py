@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any, TypeVar
+from typing import Any
 
 from drivers.environment import how_to_install
 from realtime_core.errors import InputError
@@ -13,7 +13,6 @@ from service.processes import worker_pool
 
 log = logging.getLogger(__name__)
 
-Result = TypeVar("Result")
 
 CONNECT_S = 20
 WORKERS_S = 60.0
@@ -24,7 +23,7 @@ _DIED = (
 )
 
 
-def _caught(job: Callable[[], Result]) -> Result | Exception:
+def _caught[Result](job: Callable[[], Result]) -> Result | Exception:
     try:
         return job()
     except BrokenProcessPool:
@@ -33,13 +32,13 @@ def _caught(job: Callable[[], Result]) -> Result | Exception:
         return error
 
 
-def _apart(job: Callable[[], Result]) -> Result:
+def _apart[Result](job: Callable[[], Result]) -> Result:
     # A pool for each job: a process that dies breaks its whole pool.
     with worker_pool(1) as pool:
         return pool.submit(job).result()
 
 
-def run_here(
+def run_here[Result](
     jobs: Sequence[Callable[[], Result]], workers: int
 ) -> Iterator[tuple[int, Result | Exception]]:
     """Each job's index and result, as they finish. One worker means this very process."""
@@ -55,7 +54,7 @@ def run_here(
         threads.shutdown(cancel_futures=True)
 
 
-def run_on_cluster(
+def run_on_cluster[Result](
     jobs: Sequence[Callable[[], Result]], scheduler: str
 ) -> Iterator[tuple[int, Result | Exception]]:
     """The same through Dask, which gives the job of a lost worker to another."""
@@ -108,5 +107,5 @@ def _finishing(client: Any, futures: list[Any]) -> Iterator[Any]:
 def _has_workers(client: Any) -> bool:
     try:
         return client.status == "running" and bool(client.nthreads())
-    except (OSError, RuntimeError):
+    except OSError, RuntimeError:
         return False

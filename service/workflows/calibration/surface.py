@@ -59,7 +59,7 @@ class SurfaceFit:
     """Of each trial's hops."""
 
     @classmethod
-    def of(cls, prepared: Prepared, target_hz: float) -> "SurfaceFit":
+    def of(cls, prepared: Prepared, target_hz: float) -> SurfaceFit:
         found, parts = search_trials(prepared)
         model = fit_surface(found, target_hz) if found.verdict == SEEN else None
         if model is None or found.hops is None:

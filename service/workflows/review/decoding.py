@@ -36,7 +36,7 @@ def load_sources(folder: Path, name: str, shape: tuple[int, int]) -> Array | Non
     path = folder / f"{name}{SOURCES_SUFFIX}"
     try:
         sources = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (OSError, ValueError, EOFError):
+    except OSError, ValueError, EOFError:
         return None
     return np.asarray(sources) if (sources.shape, sources.dtype) == (shape, np.int8) else None
 
@@ -49,7 +49,7 @@ class Tracing:
         self.sources = np.zeros((found.n_units, n_samples), np.int8)
         edges = np.cumsum([grid.n_units for grid in found.grids])
         own = np.split(self.sources, edges[:-1])
-        self._tracers = list(map(GridTracer, found.grids, own))
+        self._tracers = list(map(GridTracer, found.grids, own, strict=True))
 
     def make_decoder(self, found: Decomposition, adapt: bool) -> HopDecoder:
         decoding = HopDecoder(found, adapt)

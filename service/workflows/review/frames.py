@@ -65,7 +65,7 @@ class FrameTable:
     notices: list[str]
 
     @classmethod
-    def of(cls, processed: Processed, recording: Recording) -> "FrameTable":
+    def of(cls, processed: Processed, recording: Recording) -> FrameTable:
         """Without the notices on the file and on the edits, which a review gives afresh."""
         known = (*recording.notices, *processed.edit_notices)
         values = {each.name: getattr(processed, each.name) for each in fields(cls)}
@@ -82,13 +82,13 @@ class FrameTable:
                 old.unlink()
 
     @classmethod
-    def load(cls, folder: Path, key: str) -> "FrameTable | None":
+    def load(cls, folder: Path, key: str) -> FrameTable | None:
         """None if they were not kept, or are damaged."""
         try:
             arrays = load_stored(folder, f"frames-{key}")
             stored = arrays | json.loads(str(arrays["about"]))
             return cls(**{each.name: stored[each.name] for each in fields(cls)})
-        except (InputError, KeyError, ValueError):
+        except InputError, KeyError, ValueError:
             return None
 
 

@@ -96,7 +96,7 @@ class Review:
 
     def calibrated(
         self, start_s: float | None, stop_s: float | None, progress: Progress = no_progress
-    ) -> "Review":
+    ) -> Review:
         """A new, prepared review, with a calibration made from the kept trials in this span."""
         if not self.can_calibrate:
             raise InputError("This recording has a calibration already, or no grid to make one of.")

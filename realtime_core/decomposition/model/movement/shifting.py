@@ -40,7 +40,7 @@ class Shifter:
         self._slopes = np.stack(rises) / np.float32(2 * self.step_mm)
 
     @classmethod
-    def of(cls, positions_mm: Floats | None, good: Bools, projection: Floats) -> "Shifter | None":
+    def of(cls, positions_mm: Floats | None, good: Bools, projection: Floats) -> Shifter | None:
         """None where the electrodes' positions are unknown or too few to interpolate."""
         if positions_mm is None or not np.isfinite(positions_mm[good]).all():
             return None

@@ -132,7 +132,7 @@ def _is_manifest(source: Path) -> bool:
         if source.stat().st_size > _LARGEST_MANIFEST_BYTES:
             return False
         read_table(source, ("file",))
-    except (InputError, OSError):
+    except InputError, OSError:
         return False
     return True
 

@@ -33,7 +33,7 @@ class _Firing:
     pairs: list[firing.CommonDrive]
 
     @classmethod
-    def of(cls, group: Group) -> "_Firing":
+    def of(cls, group: Group) -> _Firing:
         found = firing.contractions(group.trains_s, group.start_s, group.stop_s)
         return cls(group, found, firing.common_drive(group.trains_s))
 

@@ -117,7 +117,7 @@ def _activation_plots(page: Page, panels: list[tuple[ActivationPlot, int]], titl
         for axes, (plot, visit) in zip(grid, panels, strict=False):
             seen = plot.values[np.isfinite(plot.values)]
             low, high = (seen.min(), seen.max()) if len(seen) else (0, 0)
-            levels = MaxNLocator(10).tick_values(low, max(high, low + 1))
+            levels = MaxNLocator(10).tick_values(float(low), float(max(high, low + 1)))
             surface = (plot.x, plot.y, np.ma.masked_invalid(plot.values[visit]))
             filled = axes.contourf(*surface, levels, cmap="viridis")
             axes.contour(*surface, levels, colors="white", linewidths=0.4)

@@ -33,10 +33,8 @@ class Logistic:
 
     @classmethod
     def fit(cls, x: Floats, groups: Ints) -> Logistic:
-        # liblinear is the quickest solver. The scaling keeps its penalty off the intercept.
-        model = LogisticRegression(
-            solver="liblinear", intercept_scaling=100, tol=1e-7, random_state=0
-        ).fit(x, groups, _balance(groups))
+        model = LogisticRegression(solver="newton-cholesky", tol=1e-7)
+        model.fit(x, groups, _balance(groups))
         return cls(np.append(model.coef_, model.intercept_))
 
     def score(self, x: Floats) -> Floats:

@@ -145,7 +145,7 @@ def _locate(
     gradient = _gradient_operator(positions_mm, 1.2 * pitch_mm)
     locations = []
     for template in np.asarray(templates_uv[:, :, used], float):
-        amplitudes: Floats = np.ptp(template, axis=0)
+        amplitudes = template.max(axis=0) - template.min(axis=0)
         if not amplitudes.any():
             locations.append(UnitLocation())
             continue

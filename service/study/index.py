@@ -15,7 +15,6 @@ from realtime_core.errors import InputError
 from service.study.codes import code_key
 from service.study.manifest import FORMAT_VERSION, KIND, MANIFEST, is_id, load_visit, seconds_of
 
-_JUNCTION = 0xA0000003
 _LONG_PART = b'"placement":'
 """All that an entry needs is written before this key."""
 
@@ -98,13 +97,7 @@ _known: dict[str, tuple[tuple[int, int, int], VisitEntry | str]] = {}
 
 def is_link(path: os.DirEntry[str] | Path) -> bool:
     """Whether it is a symbolic link or, on Windows, a junction."""
-    if path.is_symlink() or os.name != "nt":
-        return path.is_symlink()
-    try:
-        found = path.lstat() if isinstance(path, Path) else path.stat(follow_symlinks=False)
-    except OSError:
-        return False
-    return getattr(found, "st_reparse_tag", 0) == _JUNCTION
+    return path.is_symlink() or path.is_junction()
 
 
 def read_index(root: Path) -> Index:

@@ -1,6 +1,10 @@
 """WFDB records, and the discharges that EMGLAB keeps beside them."""
 
 import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +19,7 @@ from drivers.text import read_text
 from realtime_core.arrays import Floats
 from realtime_core.errors import InputError
 
+_LARGEST_HEADER_BYTES = 2**24
 _BITS = {"8": 8, "16": 16, "24": 24, "32": 32, "61": 16, "80": 8, "160": 16, "212": 12}
 
 
@@ -25,14 +30,18 @@ def read(path: Path, options: ReadOptions) -> Contents:
         raise InputError(
             f"{path} is read through its header, {header_path.name}. Put that beside it."
         )
-    name = str(path.absolute().with_suffix(""))
-    header = wfdb.rdheader(name)
-    check_channels(path, header.n_sig)
-    held = _frames_held(path, header)
-    notices = []
-    if header.sig_len and held is not None and held < header.sig_len:
-        notices.append(cut_off(path))
-    record = wfdb.rdrecord(name, sampto=held if notices else None, return_res=32)
+    with _readable_header(header_path.absolute()) as readable:
+        name = str(readable.with_suffix(""))
+        header = wfdb.rdheader(name)
+        check_channels(path, header.n_sig)
+        held = _frames_held(path, header)
+        is_cut_off = header.sig_len and held is not None and held < header.sig_len
+        if readable.parent != path.absolute().parent:
+            for file in set(header.file_name):
+                shutil.copyfile(path.with_name(file), readable.with_name(file))
+        stop = held if is_cut_off else None
+        data = wfdb.read_record(name, layout="uniform", stop=stop, resolution=32)
+    record, notices = data.metadata, [cut_off(path)] if is_cut_off else []
     # Comments may describe the patient. Only the electrode and the muscle are taken from them.
     notes = dict(
         re.findall(r"(?im)^\s*(electrode|muscle)\s*:(.*)$", "\n".join(record.comments).lower())
@@ -42,14 +51,29 @@ def read(path: Path, options: ReadOptions) -> Contents:
         kind = "iemg"
     columns = [
         Column(
-            label or f"channel {number}",
-            unit or "",
-            kind=kind if kind_of(label or "") in (None, "emg") else None,
+            signal.name or f"channel {number}",
+            signal.units or "",
+            kind=kind if kind_of(signal.name or "") in (None, "emg") else None,
             muscle=muscle_of(notes.get("muscle", "")),
         )
-        for number, (label, unit) in enumerate(zip(record.sig_name, record.units, strict=True), 1)
+        for number, signal in enumerate((each.logical for each in record.channels), 1)
     ]
-    return Contents([Track.from_array("", record.fs, record.p_signal, columns)], notices=notices)
+    return Contents(
+        [Track.from_array("", record.fs, data.signals.values, columns)], notices=notices
+    )
+
+
+@contextmanager
+def _readable_header(path: Path) -> Iterator[Path]:
+    """The header, or a copy if its lines end as on an old Mac. EMGLAB's do, and wfdb refuses it."""
+    with path.open("rb") as file:
+        start = file.read(_LARGEST_HEADER_BYTES)
+    if b"\r" not in start.replace(b"\r\n", b"\n"):
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="crico-", ignore_cleanup_errors=True) as folder:
+        (copy := Path(folder, f"{path.stem}.hea")).write_bytes(b"\n".join(start.splitlines()))
+        yield copy
 
 
 def _frames_held(path: Path, header: Any) -> int | None:

@@ -181,7 +181,7 @@ def _chin_tuck(rng: np.random.Generator, hold_s: float) -> Plan:
 
 def _strap(rng: np.random.Generator, hold_s: float) -> Plan:
     plan = Plan(hold_s + 1.2)
-    times = list(np.linspace(0.6, 0.6 + hold_s, 4))
+    times = np.linspace(0.6, 0.6 + hold_s, 4).tolist()
     plan.trace("strap", times, rng.uniform(0.25, 0.6, 4).tolist(), 0.4)
     return plan
 

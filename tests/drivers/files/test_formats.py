@@ -222,8 +222,10 @@ def test_sound_whole_and_cut_off(tmp_path, suffix):
     assert 15_000 < len(held) < 21_000 and "cut off" in recording.notices[0]
 
 
-def test_wfdb_cut_off_and_without_its_parts(tmp_path, monkeypatch):
-    (header := tmp_path / "r.hea").write_text("r 1 1000 500\nr.dat 16 200/mV 16 0 0 0 0 EMG\n")
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_wfdb_cut_off_and_without_its_parts(tmp_path, monkeypatch, newline):
+    text = "r 1 1000 500\nr.dat 16 200/mV 16 0 0 0 0 EMG\n"
+    (header := tmp_path / "r.hea").write_text(text, newline=newline)
     with pytest.raises(InputError, match=r"r\.dat, are missing"):
         open_recording(header)
     (tmp_path / "r.dat").write_bytes(COUNTS[:, 0].tobytes())

@@ -58,6 +58,12 @@ def test_an_impossible_edit_is_refused_and_not_saved(review, action, more, words
     assert not review.journal.path.exists()
 
 
+def true_trains(review):
+    truth = read_arrays(review.recording.path)
+    trains = (each for key, each in truth.items() if key.startswith("truth_spikes_"))
+    return [np.round(train * 2048 / truth["truth_fs"]).astype(int) for train in trains]
+
+
 def test_a_refit_learns_from_the_edits_and_leaves_them_in_place(review):
     unit, other, *_ = busiest(review)
     before = trains_of(review)
@@ -71,26 +77,24 @@ def test_a_refit_learns_from_the_edits_and_leaves_them_in_place(review):
     assert not np.array_equal(templates, review.decoded.decoding.decomposition.templates_uv)
     assert added in after[unit] and abs(np.array(after[unit]) - deleted).min() > 5
     assert after[other] == before[other]
-    # Which unit is the busiest, and how clean it is, differs from one processor to another.
-    kept = [
-        rate_of_agreement(np.array(before[u]), np.array(after[u])).roa for u in busiest(review)[:10]
-    ]
-    assert np.median(kept) > 0.9 and min(kept) > 0.8, kept
+    # A poorly decoded unit may change much, so the truth says whether the change did harm.
+    units, true = busiest(review)[:10], true_trains(review)
+    kept = [rate_of_agreement(np.array(before[u]), np.array(after[u])).roa for u in units]
+    earlier, later = (
+        np.mean([max(rate_of_agreement(np.array(each[u]), t).roa for t in true) for u in units])
+        for each in (before, after)
+    )
+    assert np.median(kept) > 0.9 and later > earlier - 0.01, (kept, earlier, later)
     review.undo()
     assert np.array_equal(templates, review.decoded.decoding.decomposition.templates_uv)
 
 
 def test_doubts_lead_to_real_errors_and_do_not_come_back(review):
-    truth = read_arrays(review.recording.path)
-    true = [
-        truth[key] * 2048 / truth["truth_fs"] for key in truth if key.startswith("truth_spikes_")
-    ]
+    true = true_trains(review)
     doubts, units = review.doubts(20), review.corrections.units
 
     def is_real(doubt):
-        matches = [
-            (rate_of_agreement(units[doubt.unit].train, t.round().astype(int)), t) for t in true
-        ]
+        matches = [(rate_of_agreement(units[doubt.unit].train, t), t) for t in true]
         best, train = max(matches, key=lambda pair: pair[0].roa)
         fired = abs(train - best.lag - doubt.sample).min() < 4
         return fired == (doubt.action == "add")

@@ -108,9 +108,10 @@ def install(extra: str) -> None:
     if PYTHON.exists() and stamp.exists() and stamp.read_text(encoding="utf-8") in enough:
         return
     print("Installing into .venv. The first time takes a few minutes.", flush=True)
-    if not (stamp.exists() and version_of([PYTHON]) == version):
+    is_of_another_python = version_of([PYTHON]) != version
+    if is_of_another_python or not stamp.exists():
         try:
-            venv.create(VENV, clear=True, with_pip=True, symlinks=os.name != "nt")
+            venv.create(VENV, clear=is_of_another_python, with_pip=True, symlinks=os.name != "nt")
         except (OSError, subprocess.CalledProcessError) as error:
             sys.exit(f"{VENV} could not be made: {error}. On Debian, install python3-venv.")
     install_packages(extra)

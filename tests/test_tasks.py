@@ -92,3 +92,13 @@ def test_every_file_names_the_same_python():
     images = re.findall(r"FROM python:([\d.]+)", (tasks.ROOT / "Dockerfile").read_text("utf-8"))
     assert set(images) == {tasks.VERSION}
     ast.parse((tasks.ROOT / "tasks.py").read_text("utf-8"), feature_version=(3, 9))
+
+
+@pytest.mark.parametrize(("made_by", "is_emptied"), [("3.11", True), (tasks.VERSION, False)])
+def test_only_another_pythons_environment_is_emptied(made_by, is_emptied, monkeypatch, tmp_path):
+    monkeypatch.setattr(tasks, "VENV", tmp_path)
+    monkeypatch.setattr(tasks, "version_of", lambda command: made_by)
+    monkeypatch.setattr(tasks, "install_packages", lambda extra: None)
+    monkeypatch.setattr(tasks.venv, "create", create := Mock())
+    tasks.install("lab")
+    assert create.call_args.kwargs["clear"] == is_emptied

@@ -169,6 +169,19 @@ def test_the_editor_asks_before_anything_is_lost(page, client):
     expect(page.locator("#editor")).to_be_hidden()
 
 
+def test_the_editor_asks_before_replacing_even_if_the_list_had_not_come(page):
+    page.route("**/api/protocols", lambda route: route.fulfill(json={"protocols": []}))
+    page.reload()
+    expect(page.locator("#visit-code")).to_have_text("P01")
+    page.click("#protocol-new")
+    type_in(page.get_by_label("Short name, task 1"), "hum")
+    type_in(page.get_by_label("What the participant reads, task 1"), "Hum")
+    type_in(page.locator("#editor-name"), "calibration")
+    page.unroute("**/api/protocols")
+    page.keyboard.press("Enter")
+    expect(page.locator("#question")).to_contain_text("“Record and calibrate” would then cue")
+
+
 def test_a_report_keeps_the_line_breaks_of_notes(browser):
     report = Page("Report")
     report.text("Hoarse\nNeeded a rest")

@@ -24,7 +24,6 @@ const USES = { calibration: "Record and calibrate", placement: "Check the placem
 
 /** The row of the protocols' list that is being edited, or null for a new one. */
 let edited = null;
-let listed = [];
 let settings = null;
 let asOpened = "";
 let isSending = false;
@@ -96,12 +95,12 @@ function showFields() {
 }
 
 /**
- * Open the editor on one of `protocols`, the rows of their list, or with null on a new one.
+ * Open the editor on a row of the protocols' list, or with null on a new one.
  * A shipped one is offered under another name.
  */
-export async function editProtocol(protocol, protocols) {
+export async function editProtocol(protocol) {
   const answer = protocol ? await request("GET", pathOf(protocol)).catch((error) => error) : { settings: structuredClone(BLANK) };
-  [edited, listed, settings] = [protocol, protocols, answer.settings ?? null];
+  [edited, settings] = [protocol, answer.settings ?? null];
   if (settings && protocol && !protocol.own) settings.name = `${settings.name}, my version`;
   $("editor-text").value = answer.text ?? "";
   $("editor-text").hidden = Boolean(settings);
@@ -120,13 +119,12 @@ export async function editProtocol(protocol, protocols) {
   $("editor").showModal();
 }
 
-/** Send a change, and close the editor unless it is refused. */
-async function send(method, path, body) {
+/** Make one change at a time. The editor closes if `change` returns true, and shows a refusal. */
+async function attempt(change) {
   if (isSending) return;
   isSending = true;
   try {
-    await request(method, path, body);
-    $("editor").close();
+    if (await change()) $("editor").close();
   } catch (error) {
     setText($("editor-error"), error.message);
   }
@@ -146,22 +144,33 @@ function showFault() {
   return true;
 }
 
-/** The shipped protocol whose place a file of this name would take. */
-function shippedNamesake(name) {
+/** Ask the service for the shipped protocol whose place a file of this name would take. */
+async function shippedNamesake(name) {
+  const { protocols } = await request("GET", "/api/protocols");
   const letters = (text) => text.replace(/\.toml$/, "").replace(/[^\p{L}\p{N}]/gu, "");
-  return listed.find((each) => !each.own && letters(each.name) === letters(name));
+  return protocols.find((each) => !each.own && letters(each.name) === letters(name));
 }
 
 async function save() {
-  if (showFault()) return;
+  if (showFault()) return false;
   const name = $("editor-name").value.trim();
-  const namesake = shippedNamesake(name);
+  const body = { name, ...structuredClone(content()), replace: Boolean(edited?.own) && name === edited.name };
+  const namesake = await shippedNamesake(name);
+  if (!$("editor").open) return false;
   if (namesake) {
     const use = USES[namesake.name] ? ` “${USES[namesake.name]}” would then cue your tasks, for every participant.` : "";
     const words = `“${namesake.name}” is one of crico’s own protocols, and yours would take its place.${use} You can restore crico’s under Edit.`;
-    if (!(await ask(words, "Replace it"))) return;
+    if (!(await ask(words, "Replace it"))) return false;
   }
-  send("POST", "/api/protocols", { name, ...content(), replace: Boolean(edited?.own) && name === edited.name });
+  await request("POST", "/api/protocols", body);
+  return true;
+}
+
+async function remove() {
+  const after = edited.shipped ? "crico’s own then applies again." : "Recordings made with it stay.";
+  if (!(await ask(`Delete your protocol “${edited.title}” for good? ${after}`, "Delete it"))) return false;
+  await request("DELETE", pathOf(edited));
+  return true;
 }
 
 async function leave() {
@@ -171,7 +180,7 @@ async function leave() {
 $("editor-form").oninput = showTotals;
 $("editor-form").onsubmit = (event) => {
   event.preventDefault();
-  save();
+  attempt(save);
 };
 $("editor-cancel").onclick = leave;
 // The key itself is caught, as a browser lets a dialog refuse to close only once in a row.
@@ -185,10 +194,7 @@ $("editor-add").onclick = () => {
   showTasks();
   $("editor-tasks").querySelector("tbody tr:last-child input").focus();
 };
-$("editor-delete").onclick = async () => {
-  const after = edited.shipped ? "crico’s own then applies again." : "Recordings made with it stay.";
-  if (await ask(`Delete your protocol “${edited.title}” for good? ${after}`, "Delete it")) send("DELETE", pathOf(edited));
-};
+$("editor-delete").onclick = () => attempt(remove);
 
 watch(({ visit }) => {
   if (!changed($("editor"), visit.id)) return;

@@ -144,5 +144,5 @@ onToggle($("protocol-go"), () => send(mainAction(service.status)[0]));
 for (const action of ["end", "repeat", "reject", "skip"])
   $(`protocol-${action}`).onclick = () => send(action);
 
-$("protocol-edit").onclick = () => chosenNow() && editProtocol(chosenNow(), protocols);
-$("protocol-new").onclick = () => editProtocol(null, protocols);
+$("protocol-edit").onclick = () => chosenNow() && editProtocol(chosenNow());
+$("protocol-new").onclick = () => editProtocol(null);

@@ -17,12 +17,13 @@ refuse_shadows()
 from crico.analyses import calibrate, process, train
 from crico.client import FrameStream, connect
 from crico.decoding import Decoder
-from crico.fitted import Calibration, Model, load_calibration, load_model
+from crico.fitted import Model, load_calibration, load_model
 from crico.messages import Notice
 from crico.recordings import Recording, from_arrays, read
-from crico.results import Result
 from realtime_core.errors import InputError
 from service import __version__
+from service.pipeline import Result
+from service.study.calibration import Calibration
 
 __all__ = [
     "Calibration",

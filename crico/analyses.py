@@ -5,23 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from crico.arguments import FilePath, as_indices, as_seconds
-from crico.fitted import Calibration, Model, as_fitted
+from crico.arguments import as_indices, as_seconds
+from crico.fitted import Model, as_fitted
 from crico.messages import warn
-from crico.recordings import Source, as_recording
-from crico.results import Result
+from crico.recordings import RecordingLike, as_recording
 from crico.running import running
 from drivers.trials import Trial, select_trials
 from models.normalization import Targets
 from realtime_core.arrays import Progress
 from realtime_core.errors import InputError
+from service.keywords import FilePath
+from service.pipeline import Result
+from service.study.calibration import Calibration
 from service.study.pitch_range import with_f0_range
 from service.workflows import calibration as calibrating
 from service.workflows.processing import process_trial
 
 
 def _trials(
-    sources: Source | Iterable[Source],
+    sources: RecordingLike | Iterable[RecordingLike],
     tasks: str | Iterable[str],
     start_s: float | None,
     stop_s: float | None,
@@ -39,7 +41,7 @@ def _trials(
 
 
 def calibrate(
-    recordings: Source | Iterable[Source],
+    recordings: RecordingLike | Iterable[RecordingLike],
     *,
     start_s: float | None = None,
     stop_s: float | None = None,
@@ -78,11 +80,11 @@ def calibrate(
             progress=report,
         )
     warn(calibration.notices)
-    return Calibration.of(calibration)
+    return calibration
 
 
 def train(
-    recordings: Source | Iterable[Source],
+    recordings: RecordingLike | Iterable[RecordingLike],
     calibration: Calibration | FilePath,
     *,
     normalization: FilePath | None = None,
@@ -129,7 +131,7 @@ def train(
 
 
 def process(
-    recording: Source,
+    recording: RecordingLike,
     calibration: Calibration | FilePath | None = None,
     model: Model | FilePath | None = None,
     *,
@@ -171,4 +173,4 @@ def process(
             progress=report,
         )
     warn(processed.notices)
-    return Result.of(processed, trial)
+    return processed

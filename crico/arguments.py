@@ -1,9 +1,7 @@
-"""Checks of what callers pass: paths, rates and arrays."""
+"""Checks of what callers pass: rates, times and arrays."""
 
-import os
 from collections.abc import Iterable
 from numbers import Real
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,21 +9,7 @@ from numpy.typing import ArrayLike
 from drivers.files.safety import MAX_RATE_HZ
 from realtime_core.arrays import Floats
 from realtime_core.errors import InputError
-
-FilePath = str | os.PathLike[str]
-
-
-def described(value: object) -> str:
-    """For a message: a short value itself, and otherwise its type."""
-    if isinstance(value, str | Real | None):
-        return repr(value)
-    return f"a {type(value).__name__.removeprefix('Library')}"
-
-
-def as_path(name: str, value: object, expected: str = "a file's path") -> Path:
-    if not isinstance(value, str | os.PathLike):
-        raise InputError(f"{name} must be {expected}, not {described(value)}.")
-    return Path(os.path.expanduser(value))
+from service.keywords import described
 
 
 def as_rate(name: str, value: object) -> float:

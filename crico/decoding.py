@@ -4,17 +4,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
-from crico.arguments import FilePath, as_numbers, as_rate
-from crico.fitted import Calibration, as_fitted
-from crico.messages import refusing_in_keywords, warn
+from crico.arguments import as_numbers, as_rate
+from crico.fitted import as_fitted
+from crico.messages import warn
 from drivers.recording import Signal
 from realtime_core.arrays import Floats
 from realtime_core.errors import InputError
+from service.keywords import FilePath, refusing_in_keywords
 from service.pipeline.frame import Discharge
 from service.pipeline.plausibility import unusual_amplitude
 from service.pipeline.pushing import PushedPipeline
 from service.pipeline.setup import Setup
 from service.pipeline.warming import warm_up
+from service.study.calibration import Calibration
 
 
 class Decoder:
@@ -39,7 +41,7 @@ class Decoder:
             self._calibration = own = as_fitted("calibration", calibration)
             self._pipeline = PushedPipeline(own, as_rate("rate_hz", rate_hz), adapt=adapt)
             warm_up(Setup(own, adapt=adapt))
-        self.unit_ids: list[int] = np.array(own.unit_ids, int)[~own.unit_dropped].tolist()
+        self.unit_ids: list[int] = [unit.id for unit in own.unit_table if not unit.dropped]
         """The units that are reported: all but the dropped ones."""
         self._feed = self._pipeline.feed
         self._first_second: list[Floats] | None = []

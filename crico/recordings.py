@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crico.arguments import FilePath, as_numbers, as_path, as_rate, as_signal
-from crico.messages import refusing_in_keywords, warn
+from crico.arguments import as_numbers, as_rate, as_signal
+from crico.messages import warn
 from drivers import recording as stored
 from drivers.files import ReadOptions, recording_from_arrays
 from drivers.joining import joined_grids
-from drivers.trials import marked_trials
+from drivers.trials import marked_trials, whole
 from realtime_core.arrays import Floats
 from realtime_core.errors import InputError
+from service.keywords import FilePath, as_path, refusing_in_keywords
 from service.study.edits.trials import open_reviewed
 from service.study.provenance import provenance_of
 
@@ -75,18 +76,18 @@ class LibraryRecording(stored.Recording):
 
     def plot(self, start_s: float = 0.0, stop_s: float | None = None) -> "Figure":
         """Draw the raw channels one above another; by default for five seconds."""
-        from crico.plots import plot_recording
+        from service.figures.signals import plot_signals
 
         with refusing_in_keywords():
             stop_s = start_s + 5 if stop_s is None else stop_s
-            return plot_recording(self, self.participant, start_s, stop_s)
+            return plot_signals(whole(self, start_s, stop_s), self.participant)
 
 
 Recording = LibraryRecording
-Source = stored.Recording | FilePath
+RecordingLike = stored.Recording | FilePath
 
 
-def as_recording(source: Source) -> stored.Recording:
+def as_recording(source: RecordingLike) -> stored.Recording:
     if isinstance(source, stored.Recording):
         return source
     expected = "a file's path, or come from crico.read or crico.from_arrays"

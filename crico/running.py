@@ -8,8 +8,8 @@ from html import escape
 
 from threadpoolctl import threadpool_limits
 
-from crico.messages import refusing_in_keywords
 from realtime_core.arrays import Progress, no_progress
+from service.keywords import refusing_in_keywords
 
 _REDRAW_S = 0.2
 

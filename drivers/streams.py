@@ -76,6 +76,14 @@ class Alignment:
     origin_s: float
     rate_hz: float
 
+    def times_s(self, indices: Array) -> Floats:
+        """Return when these samples lie on the recording's clock."""
+        return self.origin_s + indices / self.rate_hz
+
+    def resampled(self, nominal_hz: float, new_hz: float) -> Alignment:
+        """Return the alignment after resampling from the stream's nominal rate. Drift is kept."""
+        return Alignment(self.from_s, self.origin_s, new_hz * (self.rate_hz / nominal_hz))
+
 
 def alignment_at(alignments: Sequence[Alignment], time_s: float, rate_hz: float) -> Alignment:
     """The one in force at a time; the first also holds before it. With none, the plain count."""

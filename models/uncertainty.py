@@ -8,15 +8,23 @@ import numpy as np
 
 from realtime_core.arrays import Floats
 from realtime_core.frames import Measures
+from realtime_core.settings import setting
 
 COVERAGE = 0.9
 
 _LEAST_AT_REST = 0.25
 """Of the mean error."""
-# Held-out errors do not show what bad channels or lost units cost, so these two are chosen.
-_WIDENING_BY_CHANNELS, _WIDENING_BY_UNITS = 2.0, 0.5
-_CROSSTALK_ERROR = 0.7
-"""The share of the greatest possible crosstalk by which the correction for it may be wrong."""
+
+
+@dataclass(frozen=True)
+class Widening:
+    """How an interval grows with trouble. Held-out errors do not show what that costs."""
+
+    by_channels: float = setting(2.0)
+    by_units: float = setting(0.5)
+    """Times the share of the channels that are bad, and of the units that are lost."""
+    crosstalk_error: float = setting(0.7)
+    """The share of the greatest possible crosstalk by which the correction for it may be wrong."""
 
 
 class Estimate(NamedTuple):
@@ -43,7 +51,7 @@ class Interval:
 
     @classmethod
     def from_errors(cls, estimate: Floats, truth: Floats) -> Interval:
-        """A line fitted to the size of held-out errors, and then scaled to cover them."""
+        """Fit a line to the size of held-out errors, and then scale it to cover them."""
         both = np.isfinite(estimate) & np.isfinite(truth)
         levels, errors = estimate[both], np.abs(estimate - truth)[both]
         mean_error, mean_level = float(errors.mean()) + 1e-9, float(levels.mean())
@@ -53,24 +61,26 @@ class Interval:
         return cls(mean_error - slope * mean_level, slope).covering(estimate, truth)
 
     def covering(self, estimate: Floats, truth: Floats) -> Interval:
-        """Scaled to cover 90 % of held-out errors: normalised conformal prediction."""
+        """Scale the interval to cover 90 % of held-out errors: normalised conformal prediction."""
         scores = np.abs(estimate - truth) / (self.at_rest + self.slope * estimate)
         factor = float(np.nanquantile(scores, COVERAGE, method="higher"))
         return Interval(factor * self.at_rest, factor * self.slope)
 
-    def around(self, estimate: Estimate, measures: Measures, widest: float) -> Estimate:
-        """The estimate with its interval, widened for bad channels, lost units and crosstalk.
+    def around(
+        self, estimate: Estimate, measures: Measures, widest: float, widening: Widening
+    ) -> Estimate:
+        """Return the estimate with its interval, widened for bad channels, lost units, crosstalk.
 
         One wider than ``widest``, times the estimate if that is above 1, brings a warning.
         """
         ct = estimate.ct
         half = (self.at_rest + self.slope * ct) * (
             1
-            + _WIDENING_BY_CHANNELS * measures.bad_channel_share
-            + _WIDENING_BY_UNITS * measures.lost_unit_share
+            + widening.by_channels * measures.bad_channel_share
+            + widening.by_units * measures.lost_unit_share
         )
         if measures.crosstalk > 0:
-            half = math.hypot(half, _CROSSTALK_ERROR * measures.crosstalk)
+            half = math.hypot(half, widening.crosstalk_error * measures.crosstalk)
         low, high = max(ct - half, 0.0), ct + half
         wide = ("imprecise",) if high - low > widest * max(ct, 1.0) else ()
         return estimate._replace(low=low, high=high, warnings=estimate.warnings + wide)

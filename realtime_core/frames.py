@@ -65,3 +65,6 @@ class Measures:
     """The share of channels left out or repaired; those over the cricothyroid count for more."""
     lost_unit_share: float = 0.0
     """The share of the cricothyroid units that have gone bad or were dropped."""
+    n_ct_units: int = 0
+    n_bad_ct_units: int = 0
+    """The cricothyroid units that were not dropped, and those of them that have gone bad."""

@@ -13,7 +13,7 @@ from drivers.simulator.truth import Truth
 from drivers.trials import Trial, whole
 from models.normalization.fitting import level_at_pitch
 from realtime_core.arrays import Floats
-from service.pipeline import Processed, run_trial
+from service.pipeline import Result, run_trial
 from service.workflows.calibration import Calibration, calibrate
 from service.workflows.training import TrainingVisit
 
@@ -35,7 +35,7 @@ class Run:
     """A recording's frames, with what really happened."""
 
     trial: Trial
-    frames: Processed
+    frames: Result
     truth: Truth
 
     @property

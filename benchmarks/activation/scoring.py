@@ -11,14 +11,13 @@ from models.activation import ActivationModel
 from models.activation.fitting import PRESETS, Examples, baselines, fit, usable
 from models.normalization.frames import pearson
 from realtime_core.arrays import Bools, Floats
-from realtime_core.frames import HOP_S, WARNINGS
-from service.pipeline import Frame, Setup
-from service.pipeline.estimating import EstimateStage
+from realtime_core.frames import HOP_S
+from service.pipeline import Setup
+from service.pipeline.prepared import estimate_stage
 from service.workflows.calibration import Calibration
 from service.workflows.training import examples_of
 
 WRONG = 0.2
-_UNITS_LOST = list(WARNINGS).index("units_lost")
 
 
 @dataclass(frozen=True)
@@ -34,14 +33,12 @@ def estimates(
 ) -> Estimates:
     """What the pipeline would have sent with this model, or with some measures replaced."""
     setup = Setup(calibration, model)
-    stage, standing = EstimateStage(setup, calibration), setup.model_warnings(simulated=True)
+    stage, standing = estimate_stage(calibration, setup), setup.model_warnings(simulated=True)
     rows = []
-    for measures, lost in zip(
-        run.frames.measures, run.frames.warnings[:, _UNITS_LOST], strict=True
-    ):
-        frame = Frame(0, warnings=("units_lost",) * int(lost))
-        stage.fill(frame, replace(measures, **changes) if changes else measures, standing)
-        rows.append((frame.ct, frame.ct_low, frame.ct_high, bool(frame.warnings)))
+    for measures in run.frames.measures:
+        each = stage.step(replace(measures, **changes) if changes else measures)
+        is_doubtful = not math.isnan(each.ct) and bool(standing or each.warnings)
+        rows.append((each.ct, each.low, each.high, is_doubtful))
     ct, low, high, doubtful = np.array(rows, float).T
     return Estimates(ct, low, high, doubtful > 0)
 

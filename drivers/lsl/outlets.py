@@ -1,7 +1,7 @@
 """What the service publishes over LSL."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,36 +9,42 @@ from drivers.lsl.library import load_pylsl, lsl_less_host_s
 from drivers.lsl.metadata import make_outlet, signal_outlet
 from drivers.streams import StreamInfo
 from realtime_core.arrays import Array
+from realtime_core.columns import COLUMNS, later_columns
 from realtime_core.frames import FRAME_RATE_HZ, WARNINGS, WINDOW_S
 
-# A frame's key, its unit and its meaning. New ones go at the end: clients count on the order.
-FRAME_CHANNELS = (
-    ("ct", "normalized", "estimated cricothyroid activation"),
-    ("cst", "normalized", "cumulative spike train of the cricothyroid units"),
-    ("f0_hz", "hertz", "fundamental frequency"),
-    ("spl_db", "decibels", "sound pressure level; relative unless spl_calibrated is 1"),
-    ("cst_other", "normalized", "cumulative spike train of all other units"),
-    ("reference", "normalized", "activation measured by the cricothyroid wire"),
-    ("time_s", "seconds", "centre of the window on the amplifier's sample clock"),
-    ("seq", "count", "number of the frame"),
-    ("latency_ms", "milliseconds", "from the arrival of the window's last sample to the send"),
-    ("spl_calibrated", "boolean", "1 if spl_db is re 20 micropascals"),
-)
 _SOURCES = {"surface": 1, "model": 2}
 _REASONS = {name: number for number, name in enumerate(WARNINGS, 1)}
-CONFIDENCE_CHANNELS = (
-    FRAME_CHANNELS[0],
-    ("ct_low", "normalized", "lower end of its 90 % interval"),
-    ("ct_high", "normalized", "upper end of its 90 % interval"),
-    ("doubtful", "boolean", "1 if any warning applies"),
-    (
-        "doubtful_reason",
+_UNITS = {"": "normalized", "Hz": "hertz", "dB": "decibels"}
+_CHANNELS = {
+    **{each.name: (_UNITS.get(each.unit, each.unit), each.meaning) for each in COLUMNS},
+    "time_s": ("seconds", "centre of the window on the amplifier's sample clock"),
+    "seq": ("count", "number of the frame"),
+    "latency_ms": ("milliseconds", "from the arrival of the window's last sample to the send"),
+    "spl_calibrated": ("boolean", "1 if spl_db is re 20 micropascals"),
+    "doubtful": ("boolean", "1 if any warning applies"),
+    "doubtful_reason": (
         "code",
         "; ".join(["0 none", *(f"{_REASONS[name]} {text}" for name, text in WARNINGS.items())]),
     ),
-    ("ct_source", "code", "0 none; 1 surface; 2 model"),
-    *(channel for channel in FRAME_CHANNELS if channel[0] in ("time_s", "seq")),
-)
+    "ct_source": ("code", "0 none; 1 surface; 2 model"),
+}
+"""The unit and the meaning of each key of a frame that can be a channel."""
+
+_RELEASED = {
+    "frames": (
+        *("ct", "cst", "f0_hz", "spl_db", "cst_other", "reference"),
+        *("time_s", "seq", "latency_ms", "spl_calibrated"),
+    ),
+    "confidence": (
+        *("ct", "ct_low", "ct_high", "doubtful", "doubtful_reason", "ct_source"),
+        *("time_s", "seq"),
+    ),
+}
+"""Clients count on the number and the order of these outlets' channels."""
+_LATER = later_columns(_RELEASED["frames"] + _RELEASED["confidence"])
+FRAME_OUTLETS = _RELEASED | ({"measures": ("time_s", "seq", *_LATER)} if _LATER else {})
+"""The channels of each outlet that has a sample a frame."""
+_TYPES = {"frames": "Activation", "confidence": "Confidence", "measures": "Measures"}
 _DISCHARGE_CHANNELS = (
     ("unit", "id", "the motor unit"),
     ("time_s", "seconds", "on the amplifier's sample clock"),
@@ -47,7 +53,7 @@ _RESYNC_S = 0.1
 _STAMP_PULL = 0.02
 
 
-def _described(channels: tuple[tuple[str, str, str], ...]) -> list[dict[str, str]]:
+def _described(channels: Iterable[tuple[str, str, str]]) -> list[dict[str, str]]:
     return [{"label": key, "unit": unit, "description": text} for key, unit, text in channels]
 
 
@@ -67,21 +73,17 @@ class LslOutlets:
         self._closed = False
         if frames:
             framing = {"window_s": WINDOW_S, "absent": "NaN", **facts}
-            for role, kind, rate_hz, channel_format, channels in (
-                ("frames", "Activation", FRAME_RATE_HZ, "double64", _described(FRAME_CHANNELS)),
-                (
-                    "confidence",
-                    "Confidence",
-                    FRAME_RATE_HZ,
-                    "double64",
-                    _described(CONFIDENCE_CHANNELS),
-                ),
-                ("discharges", "Discharges", 0, "double64", _described(_DISCHARGE_CHANNELS)),
-                ("markers", "Markers", 0, "string", [{"label": "marker"}]),
-            ):
-                known = framing if rate_hz else facts
+            for role, keys in FRAME_OUTLETS.items():
+                channels = _described((key, *_CHANNELS[key]) for key in keys)
                 self._outlets[role] = make_outlet(
-                    source_id, role, kind, rate_hz, channel_format, channels, known
+                    source_id, role, _TYPES[role], FRAME_RATE_HZ, "double64", channels, framing
+                )
+            for role, channel_format, channels in (
+                ("discharges", "double64", _described(_DISCHARGE_CHANNELS)),
+                ("markers", "string", [{"label": "marker"}]),
+            ):
+                self._outlets[role] = make_outlet(
+                    source_id, role, role.title(), 0, channel_format, channels, facts
                 )
 
     def frame(self, message: Mapping[str, Any], host_s: float) -> None:
@@ -94,8 +96,8 @@ class LslOutlets:
             "doubtful_reason": _REASONS.get(next(iter(message.get("warnings", ())), ""), 0),
             "ct_source": _SOURCES.get(message.get("ct_source", ""), 0),
         }
-        for role, channels in (("frames", FRAME_CHANNELS), ("confidence", CONFIDENCE_CHANNELS)):
-            values = (numbers.get(key) for key, _, _ in channels)
+        for role, keys in FRAME_OUTLETS.items():
+            values = map(numbers.get, keys)
             outlets[role].push_sample(
                 [math.nan if v is None else float(v) for v in values], stamp_s
             )

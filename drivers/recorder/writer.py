@@ -15,12 +15,14 @@ import numpy as np
 from drivers.recorder import chunks, headers
 from drivers.streams import Alignment, StreamInfo
 from realtime_core.arrays import Array
+from realtime_core.columns import later_columns
 from realtime_core.frames import FRAME_RATE_HZ
 
-FRAME_COLUMNS = (
+_RELEASED = (
     *("ct", "cst", "cst_other", "f0_hz", "spl_db", "reference", "latency_ms"),
     *("ct_low", "ct_high", "doubtful"),
 )
+FRAME_COLUMNS = _RELEASED + later_columns(_RELEASED)
 _MAX_CHUNK_BYTES = 16 * 2**20
 
 

@@ -12,7 +12,7 @@ from models.activation.features import NAMES, Features, columns
 from models.normalization import Normalization
 from models.normalization.stored import read_stored
 from models.surface import SurfaceModel
-from models.uncertainty import Estimate, Interval
+from models.uncertainty import Estimate, Interval, Widening
 from realtime_core.arrays import Bools, Floats
 from realtime_core.errors import InputError, refuse_newer
 from realtime_core.frames import Measures
@@ -112,10 +112,10 @@ class Estimator:
             if values[column] < low or values[column] > high
         )
         inputs = np.array([[values[column] for column in model._columns]], np.float32)
-        ct, warnings = float(model.predict(inputs)[0]), ("out_of_range",) * bool(outside)
+        ct, warnings = float(model.predict(inputs)[0]), ("out_of_range",) if outside else ()
         estimate = Estimate(ct, out_of_range=outside, warnings=warnings)
         interval = model._interval
-        return interval.around(estimate, measures, _WIDEST) if interval else estimate
+        return interval.around(estimate, measures, _WIDEST, Widening()) if interval else estimate
 
 
 def load_model(path: Path | str) -> ActivationModel:

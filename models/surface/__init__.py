@@ -2,5 +2,6 @@
 
 from models.surface.estimate import SurfaceEstimator, SurfaceModel
 from models.surface.pattern import Pattern, PatternMeter
+from models.surface.settings import SurfaceSettings
 
-__all__ = ["Pattern", "PatternMeter", "SurfaceEstimator", "SurfaceModel"]
+__all__ = ["Pattern", "PatternMeter", "SurfaceEstimator", "SurfaceModel", "SurfaceSettings"]

@@ -4,22 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from models.surface.settings import BellySettings
 from realtime_core.arrays import Floats
 from realtime_core.location.maps import MIN_ELECTRODES
-
-# What is expected of a larynx, as a mean and a standard deviation. A map that shows both bellies
-# overrules these; they decide where the second lies when it is off the grid.
-_HALF_GAP_MM = (6.5, 2.0)
-_LOG_WIDTH_MM = (np.log(7.5), 0.4)
-_LOG_LENGTH_MM = (np.log(11.0), 0.4)
-_LOG_IMBALANCE = (0.0, 0.3)
-_EXPECTED, _SPREAD = np.array([_HALF_GAP_MM, _LOG_WIDTH_MM, _LOG_LENGTH_MM, _LOG_IMBALANCE]).T
-_MAP_ERROR = 0.15
-"""Of an electrode's amplitude, as a share of the largest."""
-_FAINT = 0.15
-"""Power below this share of the largest does not count towards a map's length."""
-_TURNED_COST = 2.0
-"""The grid's x axis is taken to run across the neck, unless its y axis fits this much better."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +16,7 @@ class Bellies:
     across: int
     """The grid's axis along which they lie apart: 0 for x, 1 for y."""
     parameters: Floats
-    """The midpoint across and along, the peak, the floor, then the four of ``_EXPECTED``."""
+    """The midpoint across and along, the peak, the floor, then the four of ``_expected``."""
     length_mm: float
     """The standard deviation of the map along the neck."""
 
@@ -38,8 +25,8 @@ class Bellies:
         """The point between them, in the grid's coordinates."""
         return self.parameters[[self.across, 1 - self.across]]
 
-    def moved_to(self, power_map: Floats, positions_mm: Floats) -> Bellies:
-        """The same bellies, slid along the neck to fit another map."""
+    def moved_to(self, power_map: Floats, positions_mm: Floats, settings: BellySettings) -> Bellies:
+        """Slide the bellies along the neck to fit another map."""
         from scipy.optimize import least_squares
 
         amplitudes, places_mm = _known(power_map, positions_mm)
@@ -48,7 +35,8 @@ class Bellies:
             return self.parameters + np.pad(change, (1, len(self.parameters) - 4))
 
         fit = least_squares(
-            lambda change: _residuals(slid(change), amplitudes, places_mm, self.across), np.zeros(3)
+            lambda change: _residuals(slid(change), amplitudes, places_mm, self.across, settings),
+            np.zeros(3),
         )
         return replace(self, parameters=slid(fit.x))
 
@@ -58,7 +46,17 @@ def _known(power_map: Floats, positions_mm: Floats) -> tuple[Floats, Floats]:
     return np.sqrt(power_map[known]), np.asarray(positions_mm[known], float)
 
 
-def _residuals(parameters: Floats, amplitudes: Floats, places_mm: Floats, across: int) -> Floats:
+def _expected(settings: BellySettings) -> Floats:
+    """Return the means and the deviations of half the gap, log width, log length and imbalance."""
+    pairs = (settings.half_gap_mm, settings.width_mm, settings.length_mm, settings.log_imbalance)
+    expected = np.array(pairs).T
+    expected[0, 1:3] = np.log(expected[0, 1:3])
+    return expected
+
+
+def _residuals(
+    parameters: Floats, amplitudes: Floats, places_mm: Floats, across: int, settings: BellySettings
+) -> Floats:
     middle, level, peak, floor, half_gap, log_width, log_length, imbalance = parameters
     sides = np.array([[-1.0], [1.0]])
     sideways = (places_mm[:, across] - middle - sides * half_gap) / np.exp(log_width)
@@ -66,34 +64,37 @@ def _residuals(parameters: Floats, amplitudes: Floats, places_mm: Floats, across
     # A dipole's potential falls with the square of the distance, and the two sides' powers add.
     each = np.exp(sides * imbalance) / (1 + sideways**2 + lengthways**2)
     expected = peak * np.sqrt((each**2).sum(axis=0) + floor**2)
-    priors = (parameters[4:] - _EXPECTED) / _SPREAD
-    return np.concatenate([(expected - amplitudes) / _MAP_ERROR, priors])
+    means, deviations = _expected(settings)
+    priors = (parameters[4:] - means) / deviations
+    return np.concatenate([(expected - amplitudes) / settings.map_error, priors])
 
 
-def fit_bellies(power_map: Floats, positions_mm: Floats) -> Bellies | None:
-    """From each channel's power, 0 to 1 or NaN. None if too few electrodes have a position."""
+def fit_bellies(power_map: Floats, positions_mm: Floats, settings: BellySettings) -> Bellies | None:
+    """Fit each channel's power, 0 to 1 or NaN. None if too few electrodes have a position."""
     from scipy.optimize import least_squares
 
     amplitudes, places_mm = _known(power_map, positions_mm)
     if len(np.unique(places_mm, axis=0)) < MIN_ELECTRODES:
         return None
     centre_mm = np.average(places_mm, axis=0, weights=amplitudes**4)
-    # The floor is bounded, or activity that covers the grid would pass for a small belly on it.
+    means = _expected(settings)[0]
     lowest = [-np.inf, -np.inf, 0, 0, 0, 0, 0, -2]
-    highest = [np.inf, np.inf, 3, 0.3, 25, 5, 5, 2]
+    highest = [np.inf, np.inf, 3, settings.highest_floor, 25, 5, 5, 2]
     fits = []
     for across in (0, 1):
         for side in (-1, 0, 1):  # the strongest belly may be either one
-            start = [centre_mm[across] + side * _HALF_GAP_MM[0], centre_mm[1 - across], 0.9, 0.1]
+            start = [centre_mm[across] + side * means[0], centre_mm[1 - across], 0.9, 0.1]
             fit = least_squares(
                 _residuals,
-                [*start, *_EXPECTED],
+                [*start, *means],
                 bounds=(lowest, highest),
-                args=(amplitudes, places_mm, across),
+                args=(amplitudes, places_mm, across, settings),
                 ftol=1e-4,
             )
             along_mm = places_mm[:, 1 - across]
-            variance = np.cov(along_mm, aweights=(amplitudes**2 - _FAINT).clip(1e-9), ddof=0)
+            variance = np.cov(
+                along_mm, aweights=(amplitudes**2 - settings.faint).clip(1e-9), ddof=0
+            )
             bellies = Bellies(across, fit.x, float(np.sqrt(variance)))
-            fits.append((fit.cost * _TURNED_COST**across, bellies))
+            fits.append((fit.cost * settings.turned_cost**across, bellies))
     return min(fits, key=lambda pair: pair[0])[1]

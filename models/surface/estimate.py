@@ -7,27 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from models.surface.pattern import LAGS, Pattern
-from models.surface.shape import Shape
+from models.surface.pattern import Pattern
+from models.surface.settings import EstimateSettings, SurfaceSettings
+from models.surface.shape import CovarianceProfile
 from models.uncertainty import Estimate, Interval
 from realtime_core.arrays import Array, Bools, Floats
 from realtime_core.frames import HOP_S, Measures
 
-_LEVEL_GAIN, _TREND_GAIN, _TREND_KEPT = 0.6, 0.2, 0.85
-_COMPARED_S = 0.2
-"""The time constant over which the units' rate is compared with the amplitude."""
-_AMPLITUDE_ERROR = (0.02, 0.1)
-"""The amplitude's slow error, at rest and as a share of itself."""
-_RATE_ERROR = 0.12
-"""The slow error of the decoded rate, as a share of itself."""
-_COUNT_VARIANCE = 0.5
-"""Of a count of discharges over its mean: below a Poisson process's 1, as units keep a rhythm."""
-_MOST_CORRECTION_SD = 1.5
-_WIDEST = 0.9
-"""More than for a model, as the interval also holds the pitch's own departures from the drive."""
-_DISAGREEMENT = 0.4
-_DISAGREEMENT_SD = 4.0
-_PARTS = {"pattern": Pattern, "shape": Shape, "interval": Interval}
+_PARTS = {"pattern": Pattern, "shape": CovarianceProfile, "interval": Interval}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +22,7 @@ class SurfaceModel:
     """What a calibration keeps for the surface estimate."""
 
     pattern: Pattern
-    shape: Shape
+    shape: CovarianceProfile
     target_hz: float
     """The pitch at which the estimate is 1."""
     standard_level: float
@@ -57,12 +44,12 @@ class SurfaceModel:
 
     @classmethod
     def from_arrays(
-        cls, arrays: Mapping[str, Array], n_channels: int, n_units: int
+        cls, arrays: Mapping[str, Array], n_channels: int, n_units: int, n_lags: int
     ) -> SurfaceModel:
-        """Raises ``KeyError`` or ``ValueError`` if they are damaged."""
+        """Reverse ``to_arrays``. Raises ``KeyError`` or ``ValueError`` if they are damaged."""
         n_filters, n_shapes = arrays["filters"].shape[-1:], max(arrays["shape_levels"].size, 2)
         sizes = {
-            "filters": (len(LAGS), n_channels, *n_filters),
+            "filters": (n_lags, n_channels, *n_filters),
             "covariance": (n_channels, n_channels),
             "channel_weights": (n_channels,),
             "shape_levels": (n_shapes,),
@@ -87,18 +74,19 @@ class SurfaceModel:
 class TrendSmoother:
     """Holt's smoothing with a damped trend, which follows a glide with almost no lag."""
 
-    def __init__(self) -> None:
+    def __init__(self, settings: EstimateSettings) -> None:
+        self._settings = settings
         self._level, self._trend = math.nan, 0.0
 
     def step(self, value: float) -> float:
-        """An absent value clears the memory."""
+        """Return the smoothed value. An absent one clears the memory."""
         if math.isnan(value) or math.isnan(self._level):
             self._level, self._trend = value, 0.0
             return value
-        self._trend *= _TREND_KEPT
+        self._trend *= self._settings.trend_kept
         error = value - self._level - self._trend
-        self._level = max(self._level + self._trend + _LEVEL_GAIN * error, 0.0)
-        self._trend += _TREND_GAIN * error
+        self._level = max(self._level + self._trend + self._settings.level_gain * error, 0.0)
+        self._trend += self._settings.trend_gain * error
         return self._level
 
 
@@ -109,10 +97,10 @@ class SurfaceEstimator:
     weighted by inverse variance: many units count for much, and saturated or few for little.
     """
 
-    def __init__(self, model: SurfaceModel, unit_is_ct: Bools) -> None:
-        self._model = model
-        self._members = unit_is_ct & model.unit_rates_hz.any(axis=1)
-        self._smoother = TrendSmoother()
+    def __init__(self, model: SurfaceModel, ct_units: Bools, settings: SurfaceSettings) -> None:
+        self._model, self._settings = model, settings
+        self._members = ct_units & model.unit_rates_hz.any(axis=1)
+        self._smoother = TrendSmoother(settings.estimate)
         self._chosen: bytes | None = None
 
     def step(self, measures: Measures) -> Estimate:
@@ -121,9 +109,10 @@ class SurfaceEstimator:
             self._chosen = None
             return Estimate(math.nan, "no signal from the grid")
         correction, disagree = self._compare(measures)
-        warnings = ("disagreement",) * disagree
+        warnings = ("disagreement",) if disagree else ()
         estimate = Estimate(max(amplitude + correction, 0.0), warnings=warnings)
-        return self._model.interval.around(estimate, measures, _WIDEST)
+        widest, widening = self._settings.warnings.widest, self._settings.widening
+        return self._model.interval.around(estimate, measures, widest, widening)
 
     def _choose(self, used: Bools, level: float) -> None:
         self._chosen, self._used = used.tobytes(), used.astype(float)
@@ -132,10 +121,11 @@ class SurfaceEstimator:
         self._level, self._earlier, self._surplus_hz = level, level, 0.0
 
     def _compare(self, measures: Measures) -> tuple[float, bool]:
-        """What the units add to the amplitude, and whether they contradict it."""
+        """Return what the units add to the amplitude, and whether they contradict it."""
+        settings, limits = self._settings.estimate, self._settings.warnings
         if (used := self._members & measures.unit_usable).tobytes() != self._chosen:
             self._choose(used, measures.pattern)
-        levels, share = self._model.levels, -math.expm1(-HOP_S / _COMPARED_S)
+        levels, share = self._model.levels, -math.expm1(-HOP_S / settings.compared_s)
         rate_hz = float(measures.unit_counts @ self._used) / HOP_S
         surplus_hz = rate_hz - float(np.interp(self._earlier, levels, self._rates_hz))
         self._earlier = measures.pattern  # the decoder reports a discharge about a hop late
@@ -145,13 +135,13 @@ class SurfaceEstimator:
         slope_hz = float(np.interp(self._level, levels, self._slopes_hz, right=0.0))
         if slope_hz <= 0:
             return 0.0, False
-        error = _AMPLITUDE_ERROR[0] + _AMPLITUDE_ERROR[1] * self._level
-        rate_variance = (_RATE_ERROR * expected_hz) ** 2
-        rate_variance += _COUNT_VARIANCE * (expected_hz + 1) / (2 * _COMPARED_S)
+        error = settings.amplitude_error[0] + settings.amplitude_error[1] * self._level
+        rate_variance = (settings.rate_error * expected_hz) ** 2
+        rate_variance += settings.count_variance * (expected_hz + 1) / (2 * settings.compared_s)
         total_variance = rate_variance + (slope_hz * error) ** 2
         correction = self._surplus_hz * slope_hz * error**2 / total_variance
         disagree = abs(self._surplus_hz) > max(
-            _DISAGREEMENT * slope_hz, _DISAGREEMENT_SD * math.sqrt(total_variance)
+            limits.disagreement * slope_hz, limits.disagreement_sd * math.sqrt(total_variance)
         )
-        most = _MOST_CORRECTION_SD * error
+        most = settings.most_correction_sd * error
         return min(max(correction, -most), most), disagree

@@ -6,13 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.surface.shape import Shape, ShapeMonitor
+from models.surface.settings import SurfaceSettings
+from models.surface.shape import CovarianceProfile, ShapeMonitor
 from realtime_core.arrays import Bools, Floats
-
-LAGS = (0, 2, 4, 6)
-"""In conditioned samples. Delays let a filter reject potentials by the way they travel."""
-
-_RIDGE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +34,7 @@ class Pattern:
     """The amplitude is ``gain * sqrt(power) ** exponent``."""
 
     def amplitude(self, power: Floats | float, grid_power: Floats | float) -> tuple[Floats, Floats]:
-        """The amplitude above rest less likely crosstalk, and the most that crosstalk can add."""
+        """Return the amplitude above rest less likely crosstalk, and the most crosstalk can add."""
         above_rest = np.maximum(power - self.rest_power, 0)
         crosstalk = self.crosstalk_gain * np.maximum(grid_power - self.quiet_grid_power, 0)
         whole, likely, least = (
@@ -48,17 +44,17 @@ class Pattern:
         return likely, whole - least
 
 
-def filtered(samples: Floats, filters: Floats) -> Floats:
-    """The filters' output for all but the first ``LAGS[-1]`` of (samples, channels)."""
-    first, stop = LAGS[-1], len(samples)
+def filtered(samples: Floats, filters: Floats, lags: tuple[int, ...]) -> Floats:
+    """Return the filters' output for all but the first ``lags[-1]`` of (samples, channels)."""
+    first, stop = lags[-1], len(samples)
     output = samples[first:] @ filters[0]
-    for lag, weights in zip(LAGS[1:], filters[1:], strict=True):
+    for lag, weights in zip(lags[1:], filters[1:], strict=True):
         output += samples[first - lag : stop - lag] @ weights
     return output
 
 
 def spread_power(products: Floats) -> Floats:
-    """A power mean of the eigenvalues of the outputs' covariances, (..., filters, filters).
+    """Return the cubed mean cube root of the eigenvalues of (..., filters, filters) covariances.
 
     The cricothyroid's many units fill every direction. One large unit of another muscle, or a
     vibration, fills few, and so counts for much less than it would in the summed power.
@@ -66,7 +62,7 @@ def spread_power(products: Floats) -> Floats:
     return np.mean(np.cbrt(np.linalg.eigvalsh(products).clip(0)), axis=-1) ** 3
 
 
-class Reading(NamedTuple):
+class PatternSample(NamedTuple):
     """One hop's ``Pattern.amplitude``, and the ``ShapeMonitor``'s change."""
 
     amplitude: float = math.nan
@@ -77,14 +73,16 @@ class Reading(NamedTuple):
 class PatternMeter:
     """Measures a pattern in one stream of conditioned hops. It adds no delay to the hop's own."""
 
-    def __init__(self, pattern: Pattern, shape: Shape) -> None:
-        self._monitor = ShapeMonitor(shape)
+    def __init__(
+        self, pattern: Pattern, shape: CovarianceProfile, settings: SurfaceSettings
+    ) -> None:
+        self._monitor, self._settings = ShapeMonitor(shape, settings.shape), settings.filters
         self._pattern, self._used = pattern, pattern.channel_weights > 0
-        self._earlier: Floats = np.zeros((LAGS[-1], len(self._used)), np.float32)
+        self._earlier: Floats = np.zeros((settings.filters.lags[-1], len(self._used)), np.float32)
         self._missing = b""
         self._prediction: Floats = np.zeros(0)
 
-    def step(self, hop: Floats, good: Bools) -> Reading:
+    def step(self, hop: Floats, good: Bools) -> PatternSample:
         """Measure (samples, channels), from the ``good`` channels alone."""
         present = good & self._used
         samples = np.where(present, hop, 0)
@@ -92,19 +90,22 @@ class PatternMeter:
             samples[:, missing] = samples[:, present] @ self._predictor(present, missing)
         joined = np.concatenate([self._earlier, samples])
         self._earlier = joined[len(samples) :]
-        output, n_samples = filtered(joined, self._pattern.filters), max(len(samples), 1)
+        output = filtered(joined, self._pattern.filters, self._settings.lags)
+        n_samples = max(len(samples), 1)
         products = output.T @ output / n_samples
         power = float(spread_power(products)) if np.isfinite(products.trace()) else math.nan
         grid_power = float(np.vdot(samples, samples) / n_samples / np.count_nonzero(self._used))
         amplitude, crosstalk = map(float, self._pattern.amplitude(power, grid_power))
-        return Reading(amplitude, crosstalk, self._monitor.step(products, amplitude, grid_power))
+        return PatternSample(
+            amplitude, crosstalk, self._monitor.step(products, amplitude, grid_power)
+        )
 
     def _predictor(self, present: Bools, missing: Bools) -> Floats:
-        """A channel set to zero would undo the cancellation of the other muscles."""
+        """Return the matrix that predicts missing channels. Zeros would undo the cancellation."""
         if missing.tobytes() != self._missing:
             covariance = self._pattern.covariance.astype(float)
             known = covariance[np.ix_(present, present)]
-            known += _RIDGE * covariance.diagonal().mean() * np.eye(len(known))
+            known += self._settings.ridge * covariance.diagonal().mean() * np.eye(len(known))
             self._missing = missing.tobytes()
             self._prediction = np.linalg.solve(known, covariance[np.ix_(present, missing)])
         return self._prediction

@@ -8,22 +8,24 @@ from realtime_core.arrays import Array, Floats
 from realtime_core.conditioning.filters import Cascade, butterworth
 from realtime_core.conditioning.mains import MainsCanceller
 from realtime_core.errors import InputError
+from realtime_core.settings import setting
 
 TARGET_RATE_HZ = 2048.0
 RATE_LIMITS_HZ = (500.0, 200_000.0)
+_USUAL = "the usual band of surface EMG"
 
 
 @dataclass(frozen=True)
 class ConditioningSettings:
     """What a calibration stores, so that later signals pass through the same filters."""
 
-    low_hz: float = 20.0
+    low_hz: float = setting(20.0, _USUAL)
     """Lower edge of the band."""
-    high_hz: float = 500.0
+    high_hz: float = setting(500.0, _USUAL)
     """Upper edge of the band; held below 0.45 of the input's rate."""
-    heartbeat_hz: float = 30.0
+    heartbeat_hz: float = setting(30.0, "the published method's corner for the ECG")
     """The heartbeat is taken to lie below this and is cut away; 0 leaves it in."""
-    mains: bool = True
+    mains: bool = setting(True)
     """Whether to find and cancel 50 or 60 Hz and its harmonics."""
 
     def __post_init__(self) -> None:
@@ -46,6 +48,12 @@ def rate_ratio(rate_hz: float) -> tuple[int, int]:
     )
 
 
+def conditioned_rate_hz(rate_hz: float) -> float:
+    """Return the rate at which a ``Conditioner`` gives samples that come at this one."""
+    up, down = rate_ratio(rate_hz)
+    return rate_hz * up / down
+
+
 class Conditioner:
     """Causal and sample by sample: any chunking gives the same output, and none is held back.
 
@@ -63,7 +71,7 @@ class Conditioner:
                 "Check the stated rate, or record at 1000 to 10,240 Hz."
             )
         up, down = rate_ratio(rate_hz)
-        self.out_rate_hz = rate_hz * up / down
+        self.out_rate_hz = conditioned_rate_hz(rate_hz)
         high_hz = min(settings.high_hz, 0.45 * rate_hz)
         # One high-pass serves as band edge and heartbeat filter; a second would only ring longer.
         low_hz = max(settings.low_hz, settings.heartbeat_hz)

@@ -49,7 +49,7 @@ def _holds_up_online(decomposition: Decomposition, trains: Sequence[Ints]) -> Bo
     return np.concatenate(spread) & np.array(firing, bool)
 
 
-def _reporting(decomposition: Decomposition, kept: Bools) -> Decomposition:
+def _select_units(decomposition: Decomposition, kept: Bools) -> Decomposition:
     """With the other units no longer reported, though still subtracted."""
     units, grid_of = np.flatnonzero(kept), decomposition.unit_grids
     return Decomposition(
@@ -90,9 +90,9 @@ def decompose(
     decomposition = _decoded(grids, trials, part_of(progress, 0.85, 0.95))
     if preset == "default":
         trains = end_to_end(decomposition.discharges, trials)
-        decomposition = _reporting(decomposition, _holds_up_online(decomposition, trains))
+        decomposition = _select_units(decomposition, _holds_up_online(decomposition, trains))
     repeated = seen_better_elsewhere(decomposition, end_to_end(decomposition.discharges, trials))
-    decomposition = _reporting(decomposition, ~repeated)
+    decomposition = _select_units(decomposition, ~repeated)
     if previous is not None:
         decomposition = keep_ids(decomposition, previous, trials, part_of(progress, 0.95, 1))
     progress(1.0, f"{decomposition.n_units} motor units")

@@ -15,7 +15,7 @@ from realtime_core.decomposition.model.movement.travel import mode_weights
 from realtime_core.decomposition.model.noise import white_floor, whitening_taps
 from realtime_core.decomposition.model.spans import Spans
 from realtime_core.decomposition.offline.search import table_of
-from realtime_core.review.refitting import Member, Stretch, tables_of, taking
+from realtime_core.review.refitting import Member, Stretch, select_templates, tables_of
 from realtime_core.review.trace import GridTrace
 
 
@@ -58,7 +58,8 @@ def overlay(
     spans = Spans.at(model.rate_hz)
     first = sample - spans.before
     waves_uv = _waves_uv(
-        taking(model, [each.template for each in members]), trace.shifts_mm(np.array([sample]))[0]
+        select_templates(model, [each.template for each in members]),
+        trace.shifts_mm(np.array([sample]))[0],
     ).astype(np.float32)
     tables = tables_of(model, trace, members, sample - spans.length, sample + spans.length)
     for index, table in enumerate(tables):

@@ -46,7 +46,7 @@ class Member(NamedTuple):
     """Whether it was split or merged since that template was learnt."""
 
 
-def taking(model: GridModel, templates: Sequence[int]) -> GridModel:
+def select_templates(model: GridModel, templates: Sequence[int]) -> GridModel:
     """A model whose units have these of its templates. It keeps the unreported potentials."""
     order = np.r_[templates, model.n_units : len(model.counts)].astype(int)
     return model.with_sources(order, len(templates))
@@ -85,7 +85,10 @@ class CorrectedFit:
         members: Sequence[Member],
         stretches: Sequence[Stretch],
     ) -> None:
-        self._members, self._model = members, taking(model, [each.template for each in members])
+        self._members, self._model = (
+            members,
+            select_templates(model, [each.template for each in members]),
+        )
         trials, rate_hz = [each.samples_uv for each in stretches], model.rate_hz
         segments = select_segments(trials, rate_hz, model.channels, model.good)
         if not segments.ranges:

@@ -10,7 +10,7 @@ from drivers.files import ReadOptions
 from drivers.trials import select_trials
 from service.cli import common
 from service.cli.common.reading import with_pitch_and_read_options
-from service.pipeline.voice import microphone_notices
+from service.pipeline.setup import microphone_notices
 from service.study.edits.trials import open_as_saved
 from service.workflows.calibration.placing import place
 

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from drivers.joining import grids_to_join
 from drivers.source import now_s
 from drivers.streams import Marker, StreamInfo, main_stream
+from realtime_core.columns import columns_of
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ, HOP_S, frame_time_s
 from service.live.acquisition import Acquisition, LiveStream
@@ -20,9 +21,7 @@ from service.live.messages import Outgoing, strict_json
 from service.live.supervision import Supervisor
 from service.pipeline import Frame, Pipeline, Setup
 from service.pipeline.feeds import window_end
-from service.pipeline.frame import VALUES
-from service.pipeline.pipeline import incompatibility, surface_info
-from service.pipeline.surface import FROM_THE_GRID
+from service.pipeline.prepared import incompatibility, surface_info
 from service.pipeline.warming import warm_up
 
 if TYPE_CHECKING:
@@ -50,7 +49,9 @@ class LiveLoop:
         gestures: "GestureModel | None",
     ) -> None:
         self.acquisition, self.gesture_model = acquisition, gestures
-        self.pipeline = Pipeline(simulated=acquisition.lead.source.simulated)
+        self.pipeline = Pipeline(
+            simulated=acquisition.lead.source.simulated, gesture_model=gestures
+        )
         self.notices: dict[str, str] = {}
         self.latencies_ms: deque[float] = deque(maxlen=10 * FRAME_RATE_HZ)
         self.load = 0.0
@@ -201,8 +202,8 @@ class LiveLoop:
         if self._guarded(pipeline.follow, self._setups):
             self._announce_setup()
         pipeline.simulated = self.acquisition.lead.source.simulated
-        frame = self._guarded(pipeline.step) or Frame(
-            seq, absent=dict.fromkeys(VALUES, "the analysis failed; see the notices")
+        frame = self._guarded(pipeline.step) or Frame.empty(
+            seq, "the analysis failed; see the notices"
         )
         self._explain_absence(frame)
         message = frame.message()
@@ -244,9 +245,6 @@ class LiveLoop:
             grids = self._grids_among(each.info for each in own.streams.values())
             further = [own.streams[grid.name] for grid in grids[1:]] if info.kind == "emg" else []
             pipeline.connect(stream, further)
-            if info.kind == "emg" and pipeline.surface and self.gesture_model is not None:
-                detector = self.gesture_model.detector(info.rate_hz, info.n_channels)
-                pipeline.surface.gestures = detector
 
     def _announce_setup(self) -> None:
         self.on_setup(frame_time_s(self.pipeline.seq) - HOP_S / 2, self.pipeline.setup)
@@ -255,9 +253,7 @@ class LiveLoop:
         """The pipeline sees only that samples are missing; the acquisition may know why."""
         lead = self.acquisition.lead
         if not lead.started:
-            frame.absent |= dict.fromkeys(
-                (*FROM_THE_GRID, "ct_low", "ct_high"), f"waiting for {lead.source.name}"
-            )
+            frame.absent |= dict.fromkeys(columns_of("emg"), f"waiting for {lead.source.name}")
         elif lead.source.ended and frame.time_s + HOP_S > self.acquisition.lead_stop_s:
             frame.absent = dict.fromkeys(frame.absent, "the replay has ended")
 

@@ -52,9 +52,8 @@ def _channels(loop: LiveLoop) -> dict[str, Any] | None:
 
 
 def _units(loop: LiveLoop) -> dict[str, Any]:
-    surface, calibration = loop.pipeline.surface, loop.pipeline.setup.calibration
-    stage = surface.units if surface and surface.is_decoding else None
-    health = stage.decoder.health() if stage else {}
+    stages, calibration = loop.pipeline.stages, loop.pipeline.setup.calibration
+    health = stages.decode.decoder.health() if stages and loop.pipeline.is_decoding else {}
     usable = loop.pipeline.usable_units
     rows = calibration.units() if calibration else []
     lives = health.get("units") or [None] * len(rows)

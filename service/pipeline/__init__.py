@@ -1,8 +1,9 @@
 """The one causal pipeline behind the live service, replay, ``process`` and training."""
 
 from service.pipeline.frame import Frame
-from service.pipeline.offline import Processed, run_trial
+from service.pipeline.offline import run_trial
 from service.pipeline.pipeline import Pipeline
+from service.pipeline.result import Result
 from service.pipeline.setup import Setup
 
-__all__ = ["Frame", "Pipeline", "Processed", "Setup", "run_trial"]
+__all__ = ["Frame", "Pipeline", "Result", "Setup", "run_trial"]

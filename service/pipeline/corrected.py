@@ -11,10 +11,11 @@ from drivers.trials import Trial
 from realtime_core.arrays import Array, Ints
 from realtime_core.decomposition import Decomposition
 from realtime_core.review.corrections import CorrectedUnit
-from service.pipeline.decoding import Decoded, Hop, HopDecoder
 from service.pipeline.setup import Timeline, last_calibration
+from service.pipeline.stages.condition import ConditionedHop
+from service.pipeline.stages.decode import Decoded, DecodeStage
 from service.study.calibration import Calibration
-from service.study.edits.calibration import MADE_IN_REVIEW, calibration_of_edits, describing
+from service.study.edits.calibration import MADE_IN_REVIEW, apply_corrections, calibration_of_edits
 from service.study.edits.journal import Journal, find_review_folder
 from service.study.edits.units import Corrections, units_key, unused_edits_notices
 from service.study.fitted import Fitted, fitted_for
@@ -33,7 +34,7 @@ def with_calibration(timeline: Timeline, calibration: Calibration | None) -> Tim
     return [(time_s, replace(setup, calibration=calibration)) for time_s, setup in timeline]
 
 
-class _GivenDischarges(HopDecoder):
+class _GivenDischarges(DecodeStage):
     """Reports given discharges when the decoder would. That still says which units to trust."""
 
     def __init__(self, found: Decomposition, adapt: bool, trains: Sequence[Ints]) -> None:
@@ -45,19 +46,19 @@ class _GivenDischarges(HopDecoder):
         self._delay = round(self.decoder.delay_s * found.rate_hz) - 1
         self._reported: int | None = None
 
-    def _until(self, stop: float) -> tuple[Ints, Ints]:
+    def _until(self, stop: float) -> Decoded:
         start = self._reported or 0
         self._reported = max(start, int(self._samples.searchsorted(stop)))
-        return self._units[start : self._reported], self._samples[start : self._reported]
+        return Decoded(self._units[start : self._reported], self._samples[start : self._reported])
 
-    def decode(self, hop: Hop) -> Decoded:
+    def step(self, hop: ConditionedHop) -> Decoded:
         if self._reported is None:
             self._until(hop.first)
-        trusted = super().decode(hop).trusted
-        return Decoded(*self._until(hop.first + len(hop.samples) - self._delay), trusted)
+        super().step(hop)
+        return self._until(hop.first + len(hop.samples_uv) - self._delay)
 
-    def flush(self) -> tuple[Ints, Ints]:
-        return self._units[:0], self._samples[:0]
+    def flush(self) -> Decoded:
+        return Decoded(self._units[:0], self._samples[:0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,10 +83,11 @@ class UnitEdits:
 
     def timeline(self, timeline: Timeline) -> Timeline:
         """The CST keeps the calibration's units and scale, so that a model still fits."""
-        dropped = np.array([not any(map(self._counts, family)) for family in self._families()])
-        return with_calibration(timeline, replace(self.given, unit_dropped=dropped))
+        dropped = [not any(map(self._counts, family)) for family in self._families()]
+        units = self.given.unit_table.with_column("dropped", dropped)
+        return with_calibration(timeline, replace(self.given, unit_table=units))
 
-    def make_decoder(self, found: Decomposition, adapt: bool) -> HopDecoder:
+    def make_decoder(self, found: Decomposition, adapt: bool) -> DecodeStage:
         trains = [
             np.concatenate([unit.train for unit in list(filter(self._counts, family)) or family])
             for family in self._families()
@@ -114,7 +116,7 @@ def find_unit_edits(recording: Recording, timeline: Timeline) -> tuple[UnitEdits
         return None, unused
     corrections = Corrections.of(journal, key, calibration)
     edits = UnitEdits(
-        corrections, calibration, describing(calibration, corrections, journal.folder)
+        corrections, calibration, apply_corrections(calibration, corrections, journal.folder)
     )
     used = f"{name}: the review's edits of units are used ({corrections.summary()})."
     return edits, [used, *unused]

@@ -10,7 +10,8 @@ from realtime_core.errors import InputError
 from service.pipeline.conditioning import why_not_a_grid
 from service.pipeline.feeds import window_end
 from service.pipeline.frame import Discharge
-from service.pipeline.pipeline import Pipeline, incompatibility
+from service.pipeline.pipeline import Pipeline
+from service.pipeline.prepared import incompatibility
 from service.pipeline.setup import Setup
 from service.study.calibration import Calibration
 
@@ -64,7 +65,6 @@ class PushedPipeline:
 
     def finish(self) -> list[Discharge]:
         """End the stream, and return the discharges that were still undecided."""
-        assert self._pipeline.surface is not None
         self.feed.has_ended = True
         stop_s = self.feed.n_samples / self.feed.info.rate_hz
-        return [d for d in self._pipeline.surface.finish(self._pipeline.seq) if d[2] < stop_s]
+        return [each for each in self._pipeline.finish() if each.time_s < stop_s]

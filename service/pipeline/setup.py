@@ -15,7 +15,13 @@ import numpy as np
 from drivers.files import read_notes
 from drivers.recording import Recording
 from models.normalization import Normalization
-from realtime_core.acoustics import DEFAULT_F0_RANGE_HZ, F0_METHODS, F0Range, as_f0_range
+from realtime_core.acoustics import (
+    DEFAULT_F0_RANGE_HZ,
+    F0_METHODS,
+    F0Range,
+    as_f0_range,
+    slow_rate_notices,
+)
 from realtime_core.errors import InputError
 from service.study.calibration import Calibration
 from service.study.fitted import KINDS, NOUNS, Fitted, from_bytes, model_id, short_name, under_code
@@ -62,7 +68,7 @@ class Setup:
 
     @property
     def unit_keys(self) -> dict[int, str]:
-        return self.calibration.keys_by_id if self.calibration else {}
+        return self.calibration.unit_table.keys_by_id if self.calibration else {}
 
     @cached_property
     def ct_scale(self) -> dict[str, Any] | None:
@@ -167,8 +173,9 @@ def _applied(setup: Setup, note: dict[str, Any], path: Path) -> Setup:
     }
     old, new = setup.calibration, changes.get("calibration")
     # A recalibration from before units had keys says only in a notice that it kept their ids.
-    if old and new and not new.unit_keys and new.refound_notice(old) in new.notices:
-        changes["calibration"] = new.following(old)
+    has_new_keys = new and all(key.startswith(new.units_id) for key in new.unit_keys)
+    if old and new and has_new_keys and new.refound_notice(old) in new.notices:
+        changes["calibration"] = new.inherit_unit_keys(old)
     return replace(setup, **changes)
 
 
@@ -205,6 +212,13 @@ def f0_ranges(recording: Recording) -> list[tuple[float, F0Range]]:
                 ranges.append((marker.time_s, as_f0_range(json.loads(marker.text)["f0_range_hz"])))
     first = ranges[0][1] if ranges else chosen or DEFAULT_F0_RANGE_HZ
     return [(float("-inf"), first), *ranges[1:]]
+
+
+def microphone_notices(recording: Recording) -> list[str]:
+    """Return a notice if the recording's sound is sampled too slowly."""
+    if (sound := recording.main("audio")) is None:
+        return []
+    return slow_rate_notices(sound.info.rate_hz, f0_ranges(recording)[-1][1])
 
 
 def setups_for(recording: Recording, **given: Any) -> Timeline:

@@ -3,97 +3,170 @@
 import hashlib
 import io
 import json
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from drivers.files import read_arrays
 from drivers.files.kinds import CALIBRATION, expecting
 from drivers.outputs import write_arrays
-from models.surface import SurfaceModel
+from models.surface import SurfaceModel, SurfaceSettings
 from models.surface.verdicts import NOT_SOUGHT, SEEN, VERDICT_REASONS
 from realtime_core.arrays import Array, Bools, Floats, Ints
 from realtime_core.conditioning import ConditioningSettings
 from realtime_core.decomposition import Decomposition
 from realtime_core.errors import InputError, refuse_newer
 from realtime_core.location.assignment import PITCH, VALIDATED, WIRE
+from realtime_core.settings import read_settings
+from realtime_core.unit_table import Unit, UnitTable
 from service import __version__
+from service.keywords import FilePath, as_path, refusing_in_keywords
 from service.study.provenance import Provenance
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 WITHOUT_WIRE = "is_ct_without_wire"
 """In ``Calibration.muscles``: how the units would have been labelled with no wire."""
+IMPORTED = "imported"
+"""The preset, and the units' origin, of a calibration from another program's discharges."""
 NO_PITCH_DEPENDENCE = "no pitch dependence"
 
 _DECOMPOSITION, _SURFACE = "decomposition_", "surface_"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Calibration:
-    """A participant's motor units and surface estimate under one placement of the grid."""
+    """A participant's motor units and surface estimate under one placement of the grid.
+
+    Attributes:
+        unit_ids: The units' ids, which results use too.
+        unit_is_ct: (units,): which of them are cricothyroid.
+        provenance: The ``participant``, ``visit`` and ``inputs`` that it was made from.
+        notices: What there was to say when it was made.
+    """
 
     decomposition: Decomposition
+    unit_table: UnitTable
     conditioning: ConditioningSettings
     positions_mm: Floats | None
-    unit_is_ct: Bools
-    unit_dropped: Bools
-    """Units that the user took out of the CST."""
-    unit_overruled: Bools
-    """Units whose muscle the user chose."""
     spikes: tuple[Ints, ...]
     """Each unit's discharges in the first file, counted from its start."""
     muscles: Mapping[str, Any]
-    """The evidence for ``unit_is_ct``, and each unit's location."""
+    """The evidence for the units' muscles, and each unit's location."""
     preset: str
     simulated: bool
-    notices: tuple[str, ...] = ()
-    surface: SurfaceModel | None = None
-    verdict: str = NOT_SOUGHT
+    notices: tuple[str, ...]
+    surface: SurfaceModel | None
+    surface_settings: SurfaceSettings
+    verdict: str
     """Whether the cricothyroid's pattern was seen, or why not. ``surface`` needs it seen."""
-    provenance: Provenance = field(default_factory=Provenance)
-    unit_keys: tuple[str, ...] = ()
-    """Where units were found again from an earlier calibration: see ``keys_by_id``."""
-    name: str = ""
+    provenance: Provenance
+    name: str
     """The file that it was read from."""
+
+    def __init__(
+        self,
+        decomposition: Decomposition,
+        conditioning: ConditioningSettings,
+        positions_mm: Floats | None,
+        unit_is_ct: Bools | None = None,
+        unit_dropped: Bools | None = None,
+        unit_overruled: Bools | None = None,
+        spikes: tuple[Ints, ...] = (),
+        muscles: Mapping[str, Any] = {},
+        preset: str = "",
+        simulated: bool = False,
+        notices: tuple[str, ...] = (),
+        surface: SurfaceModel | None = None,
+        verdict: str = NOT_SOUGHT,
+        provenance: Provenance | None = None,
+        unit_keys: Sequence[str] = (),
+        name: str = "",
+        *,
+        unit_table: UnitTable | None = None,
+        surface_settings: SurfaceSettings | None = None,
+    ) -> None:
+        """The released ``unit_`` arguments set columns of the table, which is new by default."""
+        table = _new_table(decomposition, surface) if unit_table is None else unit_table
+        if unit_is_ct is not None:
+            table = table.with_ct(unit_is_ct)
+        for column, marks in (("dropped", unit_dropped), ("overruled", unit_overruled)):
+            if marks is not None:
+                table = table.with_column(column, map(bool, marks))
+        if len(unit_keys) == len(table):
+            table = table.with_column("key", map(str, unit_keys))
+        vars(self).update(
+            decomposition=decomposition,
+            unit_table=table,
+            conditioning=conditioning,
+            positions_mm=positions_mm,
+            spikes=spikes,
+            muscles=muscles,
+            preset=preset,
+            simulated=simulated,
+            notices=notices,
+            surface=surface,
+            surface_settings=surface_settings or SurfaceSettings(),
+            verdict=verdict,
+            provenance=provenance or Provenance(),
+            name=name,
+        )
+
+    @classmethod
+    def of(cls, calibration: Calibration) -> Calibration:
+        """Return a copy."""
+        return replace(calibration)
 
     def __repr__(self) -> str:
         whose = f" of {self.provenance.participant}" if self.provenance.participant else ""
         return (
             f"<Calibration{whose}: {len(self.unit_ids)} units, {self.unit_is_ct.sum()} of them "
             f"cricothyroid, on {self.decomposition.n_channels} channels"
-            f"{', simulated' * self.simulated}>"
+            f"{', simulated' if self.simulated else ''}>"
         )
 
     @property
     def unit_ids(self) -> list[int]:
-        return [int(unit_id) for unit_id in self.decomposition.unit_ids]
+        return self.unit_table.ids
+
+    @property
+    def unit_is_ct(self) -> Bools:
+        return self.unit_table.in_muscle("ct")
+
+    @property
+    def unit_dropped(self) -> Bools:
+        return ~self.unit_table.kept
+
+    @property
+    def unit_overruled(self) -> Bools:
+        return np.array([unit.overruled for unit in self.unit_table], bool)
+
+    @property
+    def unit_keys(self) -> tuple[str, ...]:
+        return tuple(unit.key for unit in self.unit_table)
+
+    @property
+    def templates_uv(self) -> Floats:
+        """(units, samples, channels): each unit's filtered action potential in µV."""
+        return self.decomposition.templates_uv
 
     @cached_property
     def units_id(self) -> str:
-        """Names this set of units and the pattern, whatever the user has said of them since."""
-        templates = np.ascontiguousarray(self.decomposition.templates_uv, np.float32)
-        pattern = self.surface.pattern if self.surface else None
-        scale = pattern.filters.tobytes() + repr(float(pattern.gain)).encode() if pattern else b""
-        return hashlib.sha256(templates.tobytes() + scale).hexdigest()[:16]
+        """Names the calibrated units and the pattern. Edits and later units do not change it."""
+        return units_id_of(self.templates_uv[self.unit_table.calibrated], self.surface)
 
-    @cached_property
-    def keys_by_id(self) -> dict[int, str]:
-        """For each unit id, a key that is the same in two calibrations only for the same unit."""
-        if len(self.unit_keys) == len(self.unit_ids):
-            return dict(zip(self.unit_ids, self.unit_keys, strict=True))
-        return {unit_id: f"{self.units_id}:{unit_id}" for unit_id in self.unit_ids}
-
-    def following(self, previous: Calibration) -> Calibration:
-        """A copy whose units are known to be those of ``previous`` that have the same ids."""
-        keys = self.keys_by_id | previous.keys_by_id
-        return replace(self, unit_keys=tuple(keys[unit_id] for unit_id in self.unit_ids))
+    def inherit_unit_keys(self, previous: Calibration) -> Calibration:
+        """Return a copy whose units are those of ``previous`` that have the same ids."""
+        return replace(self, unit_table=self.unit_table.with_keys(previous.unit_table.keys_by_id))
 
     def refound_notice(self, previous: Calibration) -> str:
-        """What a calibration says if it was made to keep the ids of ``previous``."""
+        """Return what a calibration says if it was made to keep the ids of ``previous``."""
         refound = len(set(previous.unit_ids) & set(self.unit_ids))
         return (
             f"{refound} of the earlier {len(previous.unit_ids)} units were found again and keep "
@@ -103,7 +176,8 @@ class Calibration:
     @cached_property
     def scale_id(self) -> str:
         """Names the scale of the CST. A subject's model fits only the scale it was trained on."""
-        return hashlib.sha256(self.units_id.encode() + self.unit_is_ct.tobytes()).hexdigest()[:16]
+        ct_units = self.unit_is_ct[self.unit_table.calibrated]
+        return hashlib.sha256(self.units_id.encode() + ct_units.tobytes()).hexdigest()[:16]
 
     @property
     def muscles_are_assumed(self) -> bool:
@@ -112,7 +186,7 @@ class Calibration:
         return self.verdict != SEEN and not any(e in evidence for e in (PITCH, VALIDATED, WIRE))
 
     def surface_facts(self) -> dict[str, Any]:
-        """For strict JSON: the surface estimate's scale, or why there is none."""
+        """Describe for strict JSON the surface estimate's scale, or why there is none."""
         surface = self.surface
         return {
             "verdict": self.verdict,
@@ -123,7 +197,7 @@ class Calibration:
         }
 
     def units(self) -> list[dict[str, Any]]:
-        """For each unit, JSON-ready: its muscle, location, and quality at calibration."""
+        """Return a dict for each unit, with its muscle, location, and quality at calibration."""
         return [dict(row) for row in self._unit_rows]
 
     @cached_property
@@ -133,17 +207,17 @@ class Calibration:
             {
                 **places[index],
                 **self.decomposition.quality_of(index),
-                "id": unit_id,
-                "is_ct": bool(self.unit_is_ct[index]),
-                "assumed": self.muscles_are_assumed and not self.unit_overruled[index],
-                "dropped": bool(self.unit_dropped[index]),
-                "overruled": bool(self.unit_overruled[index]),
+                "id": unit.id,
+                "is_ct": unit.muscle == "ct",
+                "assumed": self.muscles_are_assumed and not unit.overruled,
+                "dropped": unit.dropped,
+                "overruled": unit.overruled,
             }
-            for index, unit_id in enumerate(self.unit_ids)
+            for index, unit in enumerate(self.unit_table)
         ]
 
     def incompatibility(self, n_channels: int, conditioned_rate_hz: float) -> str:
-        """Why it cannot decode such a grid, with the remedy; empty if it can."""
+        """Return why it cannot decode such a grid, with the remedy; empty if it can."""
         own = self.decomposition
         remedy = "Use this set-up's own calibration, or make one with `crico calibrate`."
         if n_channels != own.n_channels:
@@ -159,26 +233,18 @@ class Calibration:
         return ""
 
     def index_of(self, unit_id: int) -> int:
-        if unit_id not in self.unit_ids:
-            known = ", ".join(map(str, self.unit_ids)) or "none"
-            raise InputError(f"There is no unit {unit_id}. The calibration's units: {known}.")
-        return self.unit_ids.index(unit_id)
+        return self.unit_table.index_of(unit_id)
 
     def edited(
         self, unit_id: int, *, dropped: bool | None = None, is_ct: bool | None = None
     ) -> Calibration:
-        """A copy with one unit dropped, taken back, or put in the other muscle."""
-        chosen = np.arange(len(self.unit_ids)) == self.index_of(unit_id)
-        result = self
+        """Return a copy with one unit dropped, taken back, or put in the other muscle."""
+        unit = self.unit_table.unit(unit_id)
         if dropped is not None:
-            result = replace(result, unit_dropped=np.where(chosen, dropped, self.unit_dropped))
+            unit = replace(unit, dropped=bool(dropped))
         if is_ct is not None:
-            result = replace(
-                result,
-                unit_is_ct=np.where(chosen, is_ct, self.unit_is_ct),
-                unit_overruled=self.unit_overruled | chosen,
-            )
-        return result
+            unit = replace(unit.in_ct(bool(is_ct)), overruled=True)
+        return replace(self, unit_table=self.unit_table.with_unit(unit))
 
     def to_arrays(self) -> dict[str, Any]:
         about = {
@@ -188,6 +254,7 @@ class Calibration:
             "simulated": self.simulated,
             "notices": self.notices,
             "verdict": self.verdict,
+            "surface_settings": asdict(self.surface_settings),
             "provenance": self.provenance.to_dict(),
             "unit_keys": self.unit_keys,
             "crico_version": __version__,
@@ -196,10 +263,7 @@ class Calibration:
         return {
             "format_version": FORMAT_VERSION,
             "fs": self.decomposition.rate_hz,
-            "unit_ids": np.array(self.unit_ids, np.int64),
-            "unit_is_ct": self.unit_is_ct,
-            "unit_dropped": self.unit_dropped,
-            "unit_overruled": self.unit_overruled,
+            **self.unit_table.to_arrays(),
             "about": json.dumps(about),
             **({} if self.positions_mm is None else {"positions_mm": self.positions_mm}),
             **{f"spikes_{index}": train for index, train in enumerate(self.spikes)},
@@ -208,10 +272,39 @@ class Calibration:
         }
 
     def to_bytes(self) -> bytes:
-        """The content of its file."""
+        """Return the content of its file."""
         file = io.BytesIO()
         np.savez(file, allow_pickle=False, **self.to_arrays())
         return file.getvalue()
+
+    def save(self, path: FilePath, *, force: bool = False) -> None:
+        """Write an ``.npz`` file; over an existing one only with ``force``."""
+        with refusing_in_keywords():
+            save_calibration(self, as_path("path", path), force=force)
+
+    def plot(self) -> "Figure":
+        """Draw each unit's potential on every channel, and where the units lie."""
+        from service.figures.units import plot_units
+
+        whose, units = self.provenance.participant, self.units()
+        return plot_units(self.decomposition, self.positions_mm, units, whose, self.simulated)
+
+
+def units_id_of(templates_uv: Floats, surface: SurfaceModel | None) -> str:
+    """Return a name for these templates and this pattern."""
+    templates = np.ascontiguousarray(templates_uv, np.float32)
+    pattern = surface.pattern if surface else None
+    scale = pattern.filters.tobytes() + repr(float(pattern.gain)).encode() if pattern else b""
+    return hashlib.sha256(templates.tobytes() + scale).hexdigest()[:16]
+
+
+def _new_table(decomposition: Decomposition, surface: SurfaceModel | None) -> UnitTable:
+    """Give each unit a key of its own, and no muscle yet."""
+    units_id = units_id_of(decomposition.templates_uv, surface)
+    pairs = zip(decomposition.unit_ids.tolist(), decomposition.quality, strict=True)
+    return UnitTable(
+        tuple(Unit(each, f"{units_id}:{each}", "unknown", quality) for each, quality in pairs)
+    )
 
 
 def _from_arrays(arrays: Mapping[str, Array], name: str) -> Calibration:
@@ -227,16 +320,22 @@ def _from_arrays(arrays: Mapping[str, Array], name: str) -> Calibration:
 
     about = json.loads(str(arrays["about"]))
     surface, verdict = None, about.get("verdict", NOT_SOUGHT)
+    settings = read_settings(SurfaceSettings(), about.get("surface_settings", {}))
     if verdict == SEEN:
-        sizes = decomposition.n_channels, decomposition.n_units
+        sizes = decomposition.n_channels, decomposition.n_units, len(settings.filters.lags)
         surface = SurfaceModel.from_arrays(part(_SURFACE), *sizes)
     elif verdict not in VERDICT_REASONS:
         raise ValueError(f"there is no verdict {verdict!r}")
+    table = _new_table(decomposition, surface).with_ct(per_unit("unit_is_ct"))
+    if "unit_muscle" in arrays:
+        table = table.with_labels(arrays["unit_muscle"].tolist(), arrays["unit_origin"].tolist())
+    elif about["preset"] == IMPORTED:
+        table = table.with_column("origin", [IMPORTED] * len(table))
     return Calibration(
         decomposition=decomposition,
         conditioning=ConditioningSettings(**about["conditioning"]),
         positions_mm=arrays.get("positions_mm"),
-        unit_is_ct=per_unit("unit_is_ct"),
+        unit_table=table,
         unit_dropped=per_unit("unit_dropped"),
         unit_overruled=per_unit("unit_overruled"),
         spikes=tuple(arrays[f"spikes_{index}"] for index in range(decomposition.n_units)),
@@ -245,9 +344,10 @@ def _from_arrays(arrays: Mapping[str, Array], name: str) -> Calibration:
         simulated=about["simulated"],
         notices=tuple(about["notices"]),
         surface=surface,
+        surface_settings=settings,
         verdict=verdict,
         provenance=Provenance.from_dict(about.get("provenance")),
-        unit_keys=tuple(map(str, about.get("unit_keys", ()))),
+        unit_keys=about.get("unit_keys", ()),
         name=name,
     )
 

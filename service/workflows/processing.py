@@ -5,11 +5,11 @@ from typing import Any
 
 from drivers.trials import Trial
 from realtime_core.errors import InputError
-from service.pipeline import Processed, run_trial
+from service.pipeline import Result, run_trial
 from service.study.calibration import Calibration
 
 
-def process_trial(trial: Trial, *, calibration: Calibration | None, **options: Any) -> Processed:
+def process_trial(trial: Trial, *, calibration: Calibration | None, **options: Any) -> Result:
     """``run_trial``, but a calibration with no surface EMG to decode is refused."""
     has_grid = trial.recording.main("emg") is not None
     if calibration and not has_grid:

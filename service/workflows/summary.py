@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -12,17 +12,20 @@ from drivers.outputs import writing
 from drivers.recording import Recording
 from drivers.text import write_csv
 from drivers.trials import Trial, whole
+from realtime_core import columns
 from realtime_core.acoustics import without_slips
 from realtime_core.agreement import PAUSE_S
-from realtime_core.arrays import Bools, Floats, Progress, no_progress, part_of
+from realtime_core.arrays import Floats, Progress, no_progress, part_of
+from realtime_core.frame_table import FrameTable
 from realtime_core.frames import HOP_S
-from service.pipeline import Processed, run_trial
+from service.pipeline import Result, run_trial
 from service.pipeline.corrected import fitted_for_review
 from service.study.edits.trials import trials_are_edited, trials_of
 from service.study.fitted import Fitted
 from service.study.provenance import provenance_of
 
-COLUMNS = (
+_MEANS = {f"{each.name}_mean": each.name for each in columns.COLUMNS if each.averaged}
+_RELEASED = (
     *("file", "participant", "visit", "trial", "task", "start_s", "stop_s", "rejected"),
     *("ct_mean", "ct_sd", "ct_doubtful_share", "ct_voiced_mean", "ct_s", "ct_source"),
     *("voiced_s", "f0_hz_median", "f0_hz_sd", "spl_db_mean", "spl_calibrated"),
@@ -30,37 +33,13 @@ COLUMNS = (
     *("ct_rate_hz_mean", "feedback_score", "lost_s", "edited", "simulated"),
     "spl_clipped_share",
 )
+COLUMNS = tuple(dict.fromkeys([*_RELEASED, *_MEANS]))
 Row = dict[str, Any]
 
 _FEWEST_INTERVALS = 4
 """A unit is active in a trial if so many of its intervals there are no pauses."""
 _ROUND_STARTED = "feedback round started"
 _ROUND_ENDED = re.compile(r"feedback round ended: (\d+\.?\d*) s in target of (\d+\.?\d*) s")
-
-
-class FrameValues(Protocol):
-    """What the table needs of a recording's frames."""
-
-    @property
-    def time_s(self) -> Floats: ...
-    @property
-    def ct(self) -> Floats: ...
-    @property
-    def doubtful(self) -> Bools: ...
-    @property
-    def f0_hz(self) -> Floats: ...
-    @property
-    def spl_db(self) -> Floats: ...
-    @property
-    def spl_clipped(self) -> Bools: ...
-    @property
-    def reference(self) -> Floats: ...
-    @property
-    def envelopes_uv(self) -> Floats: ...
-    @property
-    def ct_source(self) -> str: ...
-    @property
-    def spl_calibrated(self) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -72,14 +51,12 @@ class UnitTrains:
     edited: bool
 
     @classmethod
-    def of(cls, trial: Trial, processed: Processed) -> UnitTrains | None:
-        calibration, grid = processed.setup.calibration, trial.recording.main("emg")
-        if not (calibration and grid and processed.spikes):
+    def of(cls, result: Result) -> UnitTrains | None:
+        if not result.spikes:
             return None
-        clock, kept = grid.alignment_at(trial.start_s), np.flatnonzero(~calibration.unit_dropped)
-        step_s = grid.info.rate_hz / clock.rate_hz / processed.fs
-        trains = [clock.origin_s + processed.spikes[unit] * step_s for unit in kept]
-        return cls(trains, calibration.unit_is_ct[kept].tolist(), bool(processed.corrected))
+        times_s, ct_ids = result.discharge_times_s, result.ct_unit_ids
+        is_ct = [unit_id in ct_ids for unit_id in times_s]
+        return cls(list(times_s.values()), is_ct, bool(result.corrected))
 
 
 def _of(values: Floats, measure: Any = np.mean, fewest: int = 1) -> float | None:
@@ -91,20 +68,20 @@ def _sd(values: Floats) -> float | None:
     return _of(values, lambda present: present.std(ddof=1), 2)
 
 
-def _frame_columns(recording: Recording, frames: FrameValues, start_s: float, stop_s: float) -> Row:
+def _frame_columns(recording: Recording, frames: FrameTable, start_s: float, stop_s: float) -> Row:
     at = slice(*frames.time_s.searchsorted([start_s, stop_s]))
-    ct, doubtful, f0_hz = frames.ct[at], frames.doubtful[at], frames.f0_hz[at]
+    ct, doubtful, f0_hz = frames["ct"][at], frames.doubtful[at], frames["f0_hz"][at]
     has_ct, voiced, held_hz = np.isfinite(ct), np.isfinite(f0_hz), without_slips(f0_hz)
     row: Row = {
-        "ct_mean": _of(ct),
+        **{heading: _of(frames[name][at]) for heading, name in _MEANS.items()},
         "ct_sd": _sd(ct),
         "ct_doubtful_share": _of(doubtful[has_ct].astype(float)),
         "ct_voiced_mean": _of(ct[voiced & ~doubtful]),
         "f0_hz_median": _of(held_hz, np.median),
         "f0_hz_sd": _sd(held_hz),
-        "spl_db_mean": _of(frames.spl_db[at][voiced]),
+        "spl_db_mean": _of(frames["spl_db"][at][voiced]),
         "spl_clipped_share": _of(frames.spl_clipped[at][voiced].astype(float)),
-        "wire_mean": _of(frames.reference[at]),
+        "wire_mean": _of(frames["reference"][at]),
     }
     if frames.ct_source:
         row |= {"ct_s": round(int(has_ct.sum()) * HOP_S, 3), "ct_source": frames.ct_source}
@@ -131,7 +108,7 @@ def _unit_columns(units: UnitTrains, start_s: float, stop_s: float) -> Row:
 
 
 def _rounds(recording: Recording) -> Iterator[tuple[float, ...]]:
-    """Each feedback round's start and stop, and its seconds in the target and measured."""
+    """Yield each feedback round's start and stop, and its seconds in the target and measured."""
     start_s = 0.0
     for marker in recording.markers:
         if marker.text == _ROUND_STARTED:
@@ -141,7 +118,10 @@ def _rounds(recording: Recording) -> Iterator[tuple[float, ...]]:
 
 
 def _feedback_score(rounds: Floats, start_s: float, stop_s: float) -> float | None:
-    """Of the rounds that share with the trial at least half of the shorter of the two."""
+    """Return the score of the feedback rounds that overlap this trial by half or more.
+
+    The half is that of the round or the trial, whichever is shorter.
+    """
     starts_s, stops_s, inside_s, measured_s = rounds.T
     shared_s = np.minimum(stops_s, stop_s) - np.maximum(starts_s, start_s)
     own = 2 * shared_s >= np.minimum(stops_s - starts_s, stop_s - start_s)
@@ -151,7 +131,7 @@ def _feedback_score(rounds: Floats, start_s: float, stop_s: float) -> float | No
 
 
 def lost_spans_s(recording: Recording) -> Floats:
-    """Rows of the start and stop of each stretch in which EMG or sound was lost, in order."""
+    """Return the start and stop of each stretch in which EMG or sound was lost, in order."""
     spans = sorted(
         tuple(clock.origin_s + sample / clock.rate_hz for sample in gap)
         for signal in recording.signals
@@ -168,8 +148,8 @@ def lost_spans_s(recording: Recording) -> Floats:
     return np.array(joined).reshape(-1, 2)
 
 
-def trial_rows(span: Trial, frames: FrameValues, units: UnitTrains | None) -> list[Row]:
-    """A row for each of a recording's trials, as far as it lies in the span that was processed."""
+def trial_rows(span: Trial, frames: FrameTable, units: UnitTrains | None) -> list[Row]:
+    """Return a row for each of a recording's trials, as far as it lies in the processed span."""
     recording, rows = span.recording, []
     whose, lost_s = provenance_of(recording), lost_spans_s(recording)
     rounds = np.array(list(_rounds(recording))).reshape(-1, 4)
@@ -197,15 +177,15 @@ def trial_rows(span: Trial, frames: FrameValues, units: UnitTrains | None) -> li
     return rows
 
 
-def rows_of(trial: Trial, processed: Processed) -> list[Row]:
-    """``trial_rows`` of what ``run_trial`` made."""
-    return trial_rows(trial, processed, UnitTrains.of(trial, processed))
+def rows_of(trial: Trial, processed: Result) -> list[Row]:
+    """Return the ``trial_rows`` of what ``run_trial`` made."""
+    return trial_rows(trial, processed.frames, UnitTrains.of(processed))
 
 
 def summarize(
     recordings: Sequence[Recording], given: Mapping[str, Fitted], progress: Progress = no_progress
 ) -> tuple[list[Row], list[str]]:
-    """The rows of all the recordings' trials, and notices. ``given`` is from ``load_fitted``."""
+    """Return the rows of all the trials, and notices. ``given`` is from ``load_fitted``."""
     names = [recording.path.name for recording in recordings]
     if len(set(names)) < len(names):
         names = [recording.path.as_posix() for recording in recordings]
@@ -225,7 +205,7 @@ def summarize(
 
 
 def write_summary(path: Path, rows: Sequence[Row], *, force: bool = False) -> None:
-    """Yes and no are written TRUE and FALSE, which Excel, R and pandas all read as such."""
+    """Write the table, with TRUE and FALSE, which Excel, R and pandas all read as such."""
     cells = ([row.get(column) for column in COLUMNS] for row in rows)  # a batch keeps older rows
     spelt = ([str(c).upper() if isinstance(c, bool) else c for c in each] for each in cells)
     with writing(path, force=force) as temporary:

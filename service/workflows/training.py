@@ -33,7 +33,7 @@ from realtime_core.arrays import Floats, Ints, Progress, no_progress, part_of
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ
 from service import __version__
-from service.pipeline import Processed, run_trial
+from service.pipeline import Result, run_trial
 from service.pipeline.conditioning import grid_of
 from service.pipeline.setup import fingerprint
 from service.study.fitted import as_input, of_other_participants
@@ -61,7 +61,7 @@ class TrainingVisit:
     normalization: Normalization | None = None
     """None to normalise the wire by these trials."""
     subject: str = ""
-    processed: Sequence[Processed] = ()
+    processed: Sequence[Result] = ()
     """The trials through ``run_trial`` with ``keep_measures``, if that has been done already."""
 
 
@@ -146,7 +146,7 @@ def _parts(trial: Trial, time_s: Floats) -> Ints:
 
 
 def examples_of(
-    calibration: Calibration, processed: Processed, target: Floats, spl_calibrated: bool
+    calibration: Calibration, processed: Result, target: Floats, spl_calibrated: bool
 ) -> Examples:
     """What ``run_trial`` made with ``keep_measures``, as one trial of one subject."""
     is_ct, surface = calibration.unit_is_ct, calibration.surface
@@ -154,7 +154,7 @@ def examples_of(
     rows = np.array([features.step(measures) for measures in processed.measures])
     rival, zeros = np.full(len(rows), np.nan), np.zeros(len(rows), np.int64)
     if surface is not None:
-        estimator = SurfaceEstimator(surface, is_ct)
+        estimator = SurfaceEstimator(surface, is_ct, calibration.surface_settings)
         rival[:] = [estimator.step(measures).ct for measures in processed.measures]
     early = np.interp(processed.time_s + LEAD_S, processed.time_s, target, right=np.nan)
     return Examples(rows, target, zeros, zeros, early, rival)
@@ -167,7 +167,7 @@ def _with_surface_rescaled(examples: Examples) -> Examples:
     return replace(examples, surface=gain * examples.surface)
 
 
-def _run(visits: Sequence[TrainingVisit], progress: Progress) -> list[list[Processed]]:
+def _run(visits: Sequence[TrainingVisit], progress: Progress) -> list[list[Result]]:
     total_s = sum(trial.stop_s - trial.start_s for each in visits for trial in each.trials)
     done, runs = 0.0, []
     for visit in visits:
@@ -184,7 +184,7 @@ def _run(visits: Sequence[TrainingVisit], progress: Progress) -> list[list[Proce
 
 def _examples(
     visits: Sequence[TrainingVisit],
-    runs: Sequence[Sequence[Processed]],
+    runs: Sequence[Sequence[Result]],
     scales: Sequence[Sequence[Normalization]],
     subjects: Sequence[str],
     spl_calibrated: bool,

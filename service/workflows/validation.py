@@ -12,13 +12,13 @@ from drivers.outputs import check_output, write_arrays
 from drivers.recording import Signal
 from drivers.trials import Trial
 from realtime_core.agreement import interval_cov
-from realtime_core.arrays import Array, Floats, Ints, Progress, no_progress, part_of
+from realtime_core.arrays import Floats, Ints, Progress, no_progress, part_of
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ
 from realtime_core.intramuscular import WireUnit, decompose_wire, group_channels
 from realtime_core.validation import DriveAgreement, Match, compare_drive, match_units
 from service import __version__
-from service.pipeline import Processed, run_trial
+from service.pipeline import Result, run_trial
 from service.pipeline.conditioning import why_not_a_grid
 from service.pipeline.setup import setups_for
 from service.study.provenance import Provenance, provenance_of
@@ -67,7 +67,7 @@ class Validation:
     notices: list[str]
     matches: list[Match] = field(default_factory=list)
     drives: list[Drive] = field(default_factory=list)
-    processed: Processed | None = None
+    processed: Result | None = None
     provenance: Provenance = field(default_factory=Provenance)
 
     def summary(self) -> dict[str, Any]:
@@ -146,11 +146,6 @@ def _without_nan(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     ]
 
 
-def _clock_times_s(signal: Signal, trial: Trial, samples: Array) -> Floats:
-    alignment = signal.alignment_at(trial.start_s)
-    return alignment.origin_s + samples / alignment.rate_hz
-
-
 def _checked_wire(trial: Trial) -> Signal:
     path, signal = trial.recording.path, trial.recording.main("iemg")
     if signal is None:
@@ -197,7 +192,7 @@ def _wire_units(trial: Trial, signal: Signal, progress: Progress) -> list[FoundU
         for unit in units:
             places = first + unit.times_s * info.rate_hz
             spikes = np.minimum(np.round(places).astype(np.int64), first + len(samples) - 1)
-            times_s = _clock_times_s(signal, trial, places)
+            times_s = signal.alignment_at(trial.start_s).times_s(places)
             found.append(
                 FoundUnit(
                     unit, tuple(channels.tolist()), str(muscles[channels[0]]), spikes, times_s
@@ -208,7 +203,7 @@ def _wire_units(trial: Trial, signal: Signal, progress: Progress) -> list[FoundU
 
 def _surface(
     trial: Trial, calibration: Calibration | None, notices: list[str], progress: Progress
-) -> Processed | None:
+) -> Result | None:
     """The grid decoded with the calibration given, the one recorded with it, or a new one."""
     grid = trial.recording.main("emg")
     if grid is None or (calibration is None and why_not_a_grid(grid.info)):
@@ -227,16 +222,11 @@ def _surface(
     return run_trial(trial, calibration=calibration, progress=progress)
 
 
-def _matches(trial: Trial, wire_units: list[FoundUnit], processed: Processed) -> list[Match]:
-    grid, calibration = trial.recording.main("emg"), processed.setup.calibration
-    if grid is None or calibration is None or not processed.spikes:
+def _matches(trial: Trial, wire_units: list[FoundUnit], processed: Result) -> list[Match]:
+    if not processed.spikes:
         return []
-    surface = [
-        _clock_times_s(
-            grid, trial, train[:0] if dropped else train * (grid.info.rate_hz / processed.fs)
-        )
-        for train, dropped in zip(processed.spikes, calibration.unit_dropped, strict=True)
-    ]
+    times_s = processed.discharge_times_s
+    surface = [times_s.get(unit.id, np.zeros(0)) for unit in processed.unit_table]
     matches = []
     for channels in dict.fromkeys(found.channels for found in wire_units):
         own = [index for index, found in enumerate(wire_units) if found.channels == channels]
@@ -245,7 +235,7 @@ def _matches(trial: Trial, wire_units: list[FoundUnit], processed: Processed) ->
     return matches
 
 
-def _drives(processed: Processed, notices: list[str]) -> list[Drive]:
+def _drives(processed: Result, notices: list[str]) -> list[Drive]:
     calibration = processed.setup.calibration
     if calibration is None:
         return []
@@ -272,7 +262,7 @@ def compare_with_wires(
     trial: Trial,
     *,
     calibration: Calibration | None = None,
-    processed: Processed | None = None,
+    processed: Result | None = None,
     progress: Progress = no_progress,
 ) -> Validation:
     """Decompose the wires and compare them with the grid. ``processed`` saves decoding it again."""

@@ -13,7 +13,7 @@ from models.normalization import VisitFrames
 from realtime_core.acoustics import without_slips
 from realtime_core.arrays import Bools, Floats
 from realtime_core.errors import InputError
-from service.pipeline import Processed, run_trial
+from service.pipeline import Result, run_trial
 from service.pipeline.setup import fingerprint
 from service.study.manifest import load_visit
 from service.study.provenance import provenance_of, provenance_of_all
@@ -48,22 +48,20 @@ def within(time_s: Floats, trials: Sequence[Trial]) -> Bools:
     return inside
 
 
-def accepted_envelopes_uv(trial: Trial, processed: Processed) -> Floats:
+def accepted_envelopes_uv(trial: Trial, processed: Result) -> Floats:
     """The wires' envelopes, NaN during trials that the operator rejected."""
     rejected = within(processed.time_s, rejected_trials(trial.recording))
     return np.where(rejected[:, None], np.nan, processed.envelopes_uv)
 
 
-def wires_and_voice(trial: Trial) -> Processed:
+def wires_and_voice(trial: Trial) -> Result:
     """The pipeline over all but the surface EMG, which is most of its work."""
     wires_of(trial)
     signals = tuple(each for each in trial.recording.signals if each.info.kind != "emg")
     return run_trial(replace(trial, recording=replace(trial.recording, signals=signals)))
 
 
-def frames_of_visit(
-    name: str, trials: Sequence[Trial], processed: Sequence[Processed]
-) -> VisitFrames:
+def frames_of_visit(name: str, trials: Sequence[Trial], processed: Sequence[Result]) -> VisitFrames:
     """Trials of one placement of the wires, and what the pipeline made of each."""
     muscles = muscles_of(trials[0])
     tables, tasks = [], []

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import crico
-from crico.messages import in_keywords
+from service.keywords import in_keywords
 from tests.crico.conftest import RELEASED
 
 EMG = np.random.default_rng(0).normal(0, 50, (300, 8))

@@ -23,8 +23,8 @@ def test_the_raster_holds_every_discharge_under_its_units_id(units):
     assert labels_of(figure) == ["Motor unit", "CT activation", "CST", "f0 (Hz)", "SPL (dB)"]
     assert "(simulated)" in figure.get_suptitle()
     raster = figure.axes[0]
-    rows = zip(raster.get_yticklabels(), raster.collections, strict=True)
-    drawn = {int(label.get_text()): row.get_positions() for label, row in rows}
+    rows = zip(raster.get_yticklabels(), raster.lines, strict=True)
+    drawn = {int(label.get_text()): row.get_xdata()[::3].tolist() for label, row in rows}
     assert drawn == {unit: times.tolist() for unit, times in result.discharge_times_s.items()}
 
 
@@ -41,7 +41,9 @@ def test_only_what_is_present_is_drawn(second):
 
 
 def test_a_calibration_shows_each_unit_and_the_map(units):
-    assert len(labels_of(units.plot())) == len(units.unit_ids) + 1
+    templates, _, plan = units.plot().axes
+    assert {int(text.get_text().split(":")[0]) for text in templates.texts} == {*units.unit_ids}
+    assert len(plan.collections) == 1 + len(units.unit_ids)
 
 
 def test_a_notebook_gets_one_bar_that_goes_when_the_work_ends(monkeypatch, units):

@@ -1,6 +1,7 @@
 """The online decoder: conditioned samples in, discharges out."""
 
 from collections.abc import Sequence
+from itertools import pairwise, zip_longest
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,17 @@ class UnitDecoder:
     """
 
     def __init__(
-        self, decomposition: Decomposition, *, adapt: bool = True, remember_all: bool = False
+        self,
+        decomposition: Decomposition,
+        *,
+        adapt: bool = True,
+        remember_all: bool = False,
+        observers: Sequence[Observer] = (),
     ) -> None:
-        """With ``remember_all``, quality covers the whole stream instead of its last seconds."""
+        """With ``remember_all``, quality covers the whole stream instead of its last seconds.
+
+        ``observers`` holds none, or one for each grid, which sees the evidence for its discharges.
+        """
         self._n_channels, self._rate_hz = decomposition.n_channels, decomposition.rate_hz
         self._channels = [model.channels for model in decomposition.grids]
         self._firsts = np.cumsum([0] + [model.n_units for model in decomposition.grids])
@@ -35,9 +44,10 @@ class UnitDecoder:
                 ),
                 adapt=adapt,
                 remember_all=remember_all,
+                observer=observer,
             )
-            for model, first, stop in zip(
-                decomposition.grids, self._firsts, self._firsts[1:], strict=False
+            for model, (first, stop), observer in zip_longest(
+                decomposition.grids, pairwise(self._firsts), observers
             )
         ]
         self.delay_s = self._grids[0].delay / self._rate_hz
@@ -52,13 +62,8 @@ class UnitDecoder:
         """False for a unit that has gone bad, but not for one that is merely silent."""
         return np.concatenate([grid.usable for grid in self._grids])
 
-    def observe(self, observers: Sequence[Observer]) -> None:
-        """Show the evidence for each grid's discharges to that grid's observer."""
-        for grid, observer in zip(self._grids, observers, strict=True):
-            grid.observe(observer)
-
     def push(self, conditioned: Floats, good: Bools | None = None) -> tuple[Ints, Ints]:
-        """Units and sample numbers of the discharges just decided, in order of time.
+        """Return the units and sample numbers of the discharges just decided, in order of time.
 
         Channels that are not ``good``, or hold NaN, are left out for as long as that lasts.
         """
@@ -95,16 +100,17 @@ class UnitDecoder:
             grid.skip(n_samples)
 
     def flush(self) -> tuple[Ints, Ints]:
-        """The discharges still open at the end of a recording."""
+        """Return the discharges still open at the end of a recording."""
         return self._merge([grid.flush() for grid in self._grids])
 
     def quality(self) -> list[Quality]:
-        """Of each unit, over its latest discharges. It is worked out at most once a second."""
+        """Return each unit's quality over its latest discharges, renewed at most once a second."""
         return [each for grid in self._grids for each in grid.quality()]
 
     def health(self) -> dict[str, Any]:
-        """For strict JSON. A unit's ``state`` is firing, silent or bad.
+        """Describe the units and the adaptation for strict JSON.
 
+        A unit's ``state`` is firing, silent or bad.
         ``shift_mm`` is that of the first grid under which the larynx is seen.
         """
         states = [state for grid in self._grids for state in grid.states()]
@@ -126,7 +132,7 @@ def decode_trials(
     progress: Progress = no_progress,
     good: Bools | None = None,
 ) -> tuple[tuple[tuple[Ints, ...], ...], tuple[Quality, ...]]:
-    """The discharges, ``[trial][unit]``, and each unit's quality over all the trials."""
+    """Return the discharges, ``[trial][unit]``, and each unit's quality over all the trials."""
     decoder, discharges = UnitDecoder(decomposition, remember_all=True), []
     total, offset, step = sum(map(len, trials)), 0, samples_in_hops(80, decomposition.rate_hz)
     for index, trial in enumerate(trials):

@@ -1,6 +1,7 @@
 """Decoding one grid's stream, with its gaps and missing channels."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -29,7 +30,13 @@ class GridDecoder:
     """Does for one grid what ``UnitDecoder`` does for all. Units count from 0 within the grid."""
 
     def __init__(
-        self, model: GridModel, usual_firing: float, *, adapt: bool, remember_all: bool
+        self,
+        model: GridModel,
+        usual_firing: float,
+        *,
+        adapt: bool,
+        remember_all: bool,
+        observer: Observer | None,
     ) -> None:
         """``usual_firing`` is how many of its units fired at once during the calibration."""
         self._model, spans = model, Spans.at(model.rate_hz)
@@ -38,7 +45,9 @@ class GridDecoder:
         self._monitor = UnitQualityMonitor(model, usual_firing, remember_all=remember_all)
         self._matcher = None
         if model.n_units:
-            self._matcher = TemplateMatcher(model, self._monitor, self._piece, adapt=adapt)
+            self._matcher = TemplateMatcher(
+                model, self._monitor, self._piece, adapt=adapt, observer=observer
+            )
         self._distinct = distinctness(model.sources_uv[: model.n_units])
         self._limit = _WILDEST / max(float(abs(model.projection).max(initial=0)), 1e-25)
         self.n_samples = self._gap = 0
@@ -57,21 +66,24 @@ class GridDecoder:
     def usable(self) -> Bools:
         return self._monitor.usable[: self._model.n_units] & (not self._too_few_channels)
 
-    def observe(self, observer: Observer) -> None:
-        if self._matcher:
-            self._matcher.observer = observer
-
     def push(self, conditioned: Floats, good: Bools | None) -> tuple[Ints, Ints]:
         """Take contiguous float32 (samples, channels)."""
         if self._matcher is None:
             return self._report()
+        for piece in self._pieces(conditioned):
+            if self._prepare(self._matcher, len(piece), good):
+                self._tables.append(self._matcher.push(piece))
+        return self._report()
+
+    def _pieces(self, conditioned: Floats) -> Iterator[Floats]:
+        """Yield the samples in pieces for the matcher, and skip those in which most are missing."""
         used = self._model.good
         for first in range(0, len(conditioned), self._piece):
             piece = conditioned[first : first + self._piece]
             kept = math.exp(-len(piece) / self._memory)
             if _is_in_range(piece, self._limit, kept, self._squares):
                 self._weight = kept * self._weight + len(piece)
-                self._decode(self._matcher, piece, good)
+                yield piece
                 continue
             missing = ~(abs(piece) < self._limit)
             piece = np.where(missing, 0, piece)
@@ -84,18 +96,18 @@ class GridDecoder:
                     self.skip(len(part))
                     self._too_few_channels, self._any_excluded = True, True
                 else:
-                    self._decode(self._matcher, part, good)
-        return self._report()
+                    yield part
 
     @property
     def adaptation_is_due(self) -> bool:
-        return self._matcher is not None and self._matcher.review_is_due
+        return self._matcher is not None and self._matcher.adaptation_is_due
 
     def update_adaptation(self) -> None:
         if self._matcher:
             self._matcher.update_adaptation()
 
-    def _decode(self, matcher: TemplateMatcher, piece: Floats, good: Bools | None) -> None:
+    def _prepare(self, matcher: TemplateMatcher, n_samples: int, good: Bools | None) -> bool:
+        """Tell the matcher of gaps and dead channels. Returns False if the piece is skipped."""
         given, dead = None if good is None else good.tobytes(), self._dead
         if given != self._given or self._any_excluded or self._too_few_channels:
             dead = self._excluded_until > self.n_samples
@@ -103,16 +115,16 @@ class GridDecoder:
             dead = (dead if good is None else dead | ~good) & self._model.good
             self._too_few_channels = bool(2 * dead.sum() > self._model.good.sum())
         if self._too_few_channels:
-            self.skip(len(piece))
-            return
+            self.skip(n_samples)
+            return False
         if self._gap:
             matcher.restart(self.n_samples, self._gap - 1)
             self._gap = 0
         if dead is not self._dead and (dead != self._dead).any():
             self._dead = dead
             matcher.leave_out(dead)
-        self.n_samples += len(piece)
-        self._tables.append(matcher.push(piece))
+        self.n_samples += n_samples
+        return True
 
     def _report(self) -> tuple[Ints, Ints]:
         tables, self._tables = self._tables, []

@@ -24,8 +24,8 @@ from realtime_core.decomposition.online.whitening import AdaptiveWhitening
 
 _HISTORY_S = 0.7
 _RECOVERY_S = 0.08
-_REVIEW_S = (0.048, 0.097, 0.196)
-"""How often to review and adapt: while the larynx is moving or sought, while it may move, and
+_ADAPT_EVERY_S = (0.048, 0.097, 0.196)
+"""How often to adapt: while the larynx is moving or sought, while it may move, and
 where its movement is not followed."""
 
 Observer = Callable[[int, Floats, Floats, Filters, ShiftTracker | None], None]
@@ -34,13 +34,19 @@ scores, their table, and the filters and the tracker in use. It must alter none 
 
 
 class TemplateMatcher:
-    """Whitens, scores and pursues each hop; reviews and adapts every few."""
+    """Whitens, scores and pursues each hop; judges the units and adapts every few."""
 
     def __init__(
-        self, model: GridModel, monitor: UnitQualityMonitor, longest: int, *, adapt: bool
+        self,
+        model: GridModel,
+        monitor: UnitQualityMonitor,
+        longest: int,
+        *,
+        adapt: bool,
+        observer: Observer | None,
     ) -> None:
         """``longest`` is the most samples that one ``push`` may bring."""
-        self._model, self._monitor, self._adapt = model, monitor, adapt
+        self._model, self._monitor, self._adapts = model, monitor, adapt
         self._projection = np.ascontiguousarray(model.projection, np.float32)
         self._spans = Spans.at(model.rate_hz)
         shifter = Shifter.of(model.positions_mm, model.good, model.projection) if adapt else None
@@ -55,10 +61,10 @@ class TemplateMatcher:
         if shifter and model.travel and (model.mobility[: model.n_units] > 0).any():
             self._search = HeightSearch(model, model.travel, shifter)
         self._refractory = refractory_penalty(monitor.usual_intervals, model.rate_hz, _RECOVERY_S)
-        self._review_every, self._moved = _REVIEW_S[0] * model.rate_hz, 0
+        self._adapt_every, self._moved = _ADAPT_EVERY_S[0] * model.rate_hz, 0
         self.frozen = True
         """Whether no unit is being followed, so that nothing lasting is learnt."""
-        self.observer: Observer | None = None
+        self._observer = observer
         self.restart(0, 0)
         self._rebuild()
 
@@ -77,7 +83,7 @@ class TemplateMatcher:
         self._tables: list[Floats] = []
         self._waiting: Floats = np.zeros((0, 5))
         self._studied: Floats = self._waiting
-        self._reviewed, self.review_is_due = self._settled, False
+        self._adapted, self.adaptation_is_due = self._settled, False
         if self.tracker and skipped:
             self.tracker.advance(skipped / rate_hz)
 
@@ -97,7 +103,7 @@ class TemplateMatcher:
         self._set_levels()
 
     def _set_levels(self) -> None:
-        noise_scale = self._monitor.noise_scale if self._adapt else None
+        noise_scale = self._monitor.noise_scale if self._adapts else None
         self._levels = levels_for(self._templates.filters.energies, noise_scale)
 
     def push(self, piece: Floats, *, ending: bool = False) -> Floats:
@@ -117,34 +123,34 @@ class TemplateMatcher:
         self._settled += len(left)
         self._tables.append(table)
         self._monitor.take_scores(left)
-        self.review_is_due = self._settled - self._reviewed >= self._review_every and not ending
+        self.adaptation_is_due = self._settled - self._adapted >= self._adapt_every and not ending
         if ending or start < self._began + spans.length:
             table = table[
                 (table[:, TIME] >= self._began) & (table[:, TIME] < start + n * (not ending))
             ]
-        if self.observer:
-            self.observer(self._settled - len(left), left, table, filters, self.tracker)
+        if self._observer:
+            self._observer(self._settled - len(left), left, table, filters, self.tracker)
         return table
 
     def update_adaptation(self) -> None:
-        """Review and adapt if that is due. The next push does so unless it was done before."""
-        if self.review_is_due:
-            self.review_is_due = False
-            self._review()
+        """Adapt if that is due. The next push does so unless it was done before."""
+        if self.adaptation_is_due:
+            self.adaptation_is_due = False
+            self._adapt()
 
-    def _review(self) -> None:
+    def _adapt(self) -> None:
         """Judge the units, and adapt."""
         monitor, templates, stop = self._monitor, self._templates, self._signal.stop
         table = np.concatenate(self._tables)
-        elapsed_s = (self._settled - self._reviewed) / self._model.rate_hz
-        self._tables, self._reviewed = [], self._settled
-        self._review_every = _REVIEW_S[1 if self._search else 2] * self._model.rate_hz
+        elapsed_s = (self._settled - self._adapted) / self._model.rate_hz
+        self._tables, self._adapted = [], self._settled
+        self._adapt_every = _ADAPT_EVERY_S[1 if self._search else 2] * self._model.rate_hz
         active = (
             noise.step_power(self._signal[stop - 2 * self._spans.length : stop])
             > 0.5 * self._model.activity
         )
         trusted = monitor.review(table, self._levels[ENERGY], self._settled, elapsed_s, active)
-        if not self._adapt:
+        if not self._adapts:
             return
         residual, spans = self._residual, self._spans
         waves, width = templates.waves.reshape(len(templates.waves), -1), residual.samples.shape[1]
@@ -174,7 +180,7 @@ class TemplateMatcher:
         if self.tracker and (
             self.tracker.unseen_s > 0.25 or stop - self._moved < 0.5 * self._model.rate_hz
         ):
-            self._review_every = _REVIEW_S[0] * self._model.rate_hz
+            self._adapt_every = _ADAPT_EVERY_S[0] * self._model.rate_hz
 
     def _search_height(self, elapsed_s: float) -> None:
         """Put the tracker where the newest samples fit clearly better, if there is such a place."""
@@ -190,7 +196,7 @@ class TemplateMatcher:
             self._waiting, self._studied = self._waiting[:0], self._studied[:0]
 
     def _learn(self, table: Floats, clean: int, elapsed_s: float) -> None:
-        """From trusted discharges, once the residual around them is final."""
+        """Learn from trusted discharges, once the residual around them is final."""
         spans, residual, level = self._spans, self._residual, self._whitening.level
         waiting = np.concatenate([self._waiting, table])
         n_ripe = waiting[:, TIME].searchsorted(clean - spans.order - spans.match_after)
@@ -198,5 +204,5 @@ class TemplateMatcher:
         if self._reader:
             self._reader.step(elapsed_s, residual, self._whitening.taps, table, self._monitor)
         self._templates.learn(residual.samples, self._studied, residual.first)
-        # A template reaches further than its filter, so these wait for one more review.
+        # A template reaches further than its filter, so these wait for one more adaptation.
         self._studied = table if level < 2 else table[:0]

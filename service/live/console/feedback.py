@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from realtime_core.acoustics import F0_LIMITS_HZ
 from realtime_core.frames import HOP_S
-from service.pipeline.voice import UNVOICED
+from service.pipeline.stages.measure.voice import UNVOICED
 
 RATE_WINDOW_S = 0.4
 """A unit's rate is its discharges under a Hann window of this length (Roark et al., 2002)."""

@@ -9,28 +9,14 @@ import numpy as np
 
 from realtime_core.acoustics import F0_LIMITS_HZ, SlipFilter
 from realtime_core.arrays import Floats
+from realtime_core.columns import COLUMN_NAMES
 from realtime_core.frames import FRAME_RATE_HZ
 
 KEPT_S = 30
 MIN_PAIRS = 2 * FRAME_RATE_HZ
 KEYS = (
-    "seq",
-    "time_s",
-    "ct",
-    "ct_low",
-    "ct_high",
-    "ct_source",
-    "doubtful",
-    "doubtful_reason",
-    "warnings",
-    "reference",
-    "cst",
-    "cst_other",
-    "f0_hz",
-    "spl_db",
-    "flags",
-    "spikes",
-    "wires_uv",
+    *("seq", "time_s", *COLUMN_NAMES, "ct_source", "doubtful", "doubtful_reason", "warnings"),
+    *("flags", "spikes", "wires_uv"),
 )
 
 LOWEST_HZ = 55.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from realtime_core.arrays import Floats
 from realtime_core.frames import FRAME_RATE_HZ
-from service.pipeline.voice import OUTSIDE_RANGE
+from service.pipeline.stages.measure.voice import OUTSIDE_RANGE
 from service.rig.checking import NOISE_UV
 
 SILENCE_FRAMES = FRAME_RATE_HZ

@@ -15,8 +15,9 @@ from realtime_core.arrays import Floats
 from realtime_core.decomposition import Decomposition
 from realtime_core.decomposition.quality import Quality
 from realtime_core.review.corrections import no_samples
-from realtime_core.review.refitting import taking
-from service.study.calibration import WITHOUT_WIRE, Calibration, calibration_from_bytes
+from realtime_core.review.refitting import select_templates
+from realtime_core.unit_table import UnitTable
+from service.study.calibration import WITHOUT_WIRE, Calibration, calibration_from_bytes, units_id_of
 from service.study.edits.entries import Split
 from service.study.edits.journal import Journal
 from service.study.edits.stored import load_stored
@@ -78,7 +79,7 @@ def with_units(found: Decomposition, ids: Sequence[int], corrections: Correction
     grids, firsts = found.unit_grids[origins], found.unit_grids.searchsorted
     return Decomposition(
         grids=tuple(
-            taking(grid, (origins[grids == index] - firsts(index)).tolist())
+            select_templates(grid, (origins[grids == index] - firsts(index)).tolist())
             for index, grid in enumerate(found.grids)
         ),
         unit_ids=unit_ids,
@@ -142,21 +143,26 @@ def for_units(
     if surface := calibration.surface:
         rates_hz = _shares(ids, known, corrections) @ surface.unit_rates_hz
         surface = replace(surface, unit_rates_hz=rates_hz)
-    changed = replace(
+    rows, units_id = [], units_id_of(found.templates_uv, surface)
+    for row, (unit_id, origin) in enumerate(zip(ids, origins, strict=True)):
+        unit = calibration.unit_table.rows[origin]
+        if unit_id != unit.id:
+            unit = replace(unit, id=unit_id, key=f"{units_id}:{unit_id}", origin="split")
+        is_dropped = not corrections.units[unit_id].is_in_use
+        rows.append(replace(unit, quality=found.quality[row], dropped=is_dropped))
+    return replace(
         calibration,
-        unit_keys=(),
         decomposition=found,
-        unit_is_ct=calibration.unit_is_ct[origins],
-        unit_dropped=np.array([not corrections.units[each].is_in_use for each in ids], bool),
-        unit_overruled=calibration.unit_overruled[origins],
+        unit_table=UnitTable(tuple(rows)),
         spikes=tuple(corrections.units[unit_id].train for unit_id in ids),
         muscles=muscles,
         surface=surface,
     )
-    return changed.following(calibration)
 
 
-def describing(calibration: Calibration, corrections: Corrections, folder: Path) -> Calibration:
+def apply_corrections(
+    calibration: Calibration, corrections: Corrections, folder: Path
+) -> Calibration:
     """The calibration that goes with corrected results. A merged unit stays, as a dropped one."""
     found = with_units(calibration.decomposition, list(corrections.units), corrections)
     splits = [edit for edit in corrections.edits if isinstance(edit, Split)]

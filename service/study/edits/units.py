@@ -98,11 +98,11 @@ class Corrections:
     ) -> Corrections:
         """``trains_of`` gives a stored decoding's discharges; by default from the folder."""
         trains_of = trains_of or partial(load_trains, journal.folder)
-        rate_hz, dropped = calibration.decomposition.rate_hz, calibration.unit_dropped.tolist()
+        rate_hz = calibration.decomposition.rate_hz
         trains = trains_of(key)
         units = {
-            unit_id: CorrectedUnit(unit_id, rate_hz, trains[unit_id], dropped=is_dropped)
-            for unit_id, is_dropped in zip(calibration.unit_ids, dropped, strict=True)
+            unit.id: CorrectedUnit(unit.id, rate_hz, trains[unit.id], dropped=unit.dropped)
+            for unit in calibration.unit_table
         }
         try:
             return cls(units, key).with_edits(journal.unit_edits(key), trains_of)

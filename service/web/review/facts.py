@@ -50,11 +50,11 @@ def lacks(review: Review) -> list[str]:
     assert frames is not None
     if reason := _why_no_units(review):
         lacking.append(f"No motor units: {reason}.")
-    if not np.isfinite(frames.ct).any():
+    if not np.isfinite(frames.table["ct"]).any():
         lacking.append("No CT estimate.")
     if recording.main("audio") is None:
         lacking.append("No voice: there is no microphone, so no f0, SPL or playback.")
-    elif not np.isfinite(frames.f0_hz).any():
+    elif not np.isfinite(frames.table["f0_hz"]).any():
         lacking.append("No voice: the microphone picked up no voiced sound, so there is no f0.")
     if len(lost_s := _gaps_s(review)):
         gaps = "a gap" if len(lost_s) == 1 else f"{len(lost_s)} gaps"
@@ -78,9 +78,9 @@ def recording_facts(review: Review) -> Json:
     of_file = review.saved.notices if trials_are_edited(recording) else recording.notices
     notices = [*review.notices, *of_file, *frames.notices, *made]
     notices = [each.replace(str(recording.path), recording.path.name) for each in notices]
-    names = ("ct", "ct_high", "cst", "reference", "f0_hz", "spl_db", "envelopes_uv")
-    limits = {name: _limits(getattr(frames, name)) for name in names}
-    limits["f0_hz"] = _limits(without_slips(frames.f0_hz)) or limits["f0_hz"]
+    series = {**frames.table.columns, "envelopes_uv": frames.table.envelopes_uv}
+    limits = {name: _limits(values) for name, values in series.items()}
+    limits["f0_hz"] = _limits(without_slips(frames.table["f0_hz"])) or limits["f0_hz"]
     return {
         "name": recording.path.name,
         "participant": provenance_of(recording).participant,
@@ -91,8 +91,8 @@ def recording_facts(review: Review) -> Json:
         "cautions": review.notices,
         "can_calibrate": review.can_calibrate,
         "notices": [each for each in dict.fromkeys(notices) if each not in lacking],
-        "ct_source": frames.ct_source,
-        "spl_calibrated": frames.spl_calibrated,
+        "ct_source": frames.table.ct_source,
+        "spl_calibrated": frames.table.spl_calibrated,
         "has_sound": recording.main("audio") is not None,
         "wires": list(wires.info.wire_muscles) if wires else [],
         "limits": limits,

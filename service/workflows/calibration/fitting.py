@@ -8,12 +8,13 @@ import numpy as np
 
 from drivers.trials import Trial
 from models.normalization import PUBLISHED_TARGETS, Targets
+from models.surface import SurfaceSettings
 from realtime_core.arrays import Bools, Ints, Progress, no_progress, part_of
 from realtime_core.conditioning import ConditioningSettings
 from realtime_core.decomposition import PRESETS, Decomposition, decompose, from_discharges
 from realtime_core.errors import InputError
-from service.pipeline.conditioning import grid_of, with_first_grid
-from service.study.calibration import NO_PITCH_DEPENDENCE, WITHOUT_WIRE, Calibration
+from service.pipeline.conditioning import conditioned_alignment, grid_of, with_first_grid
+from service.study.calibration import IMPORTED, NO_PITCH_DEPENDENCE, WITHOUT_WIRE, Calibration
 from service.study.fitted import as_input, of_other_participants
 from service.study.provenance import mixture_notices, provenance_of_all
 from service.workflows.calibration.importing import fitted_trains
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 def _labels(
     surface: "SurfaceFit", decomposition: Decomposition, is_ct: Bools, muscles: dict[str, Any]
 ) -> tuple[Bools, dict[str, Any]]:
-    """The units' muscles, once it is known whether any of them follow the cricothyroid."""
+    """Return the units' muscles, once it is known whether any of them follow the cricothyroid."""
     unwired = np.array(muscles.get(WITHOUT_WIRE, is_ct), bool)
     unwired &= not surface.contradicts(decomposition, unwired)
     muscles = muscles | {WITHOUT_WIRE: unwired.tolist()}
@@ -51,7 +52,7 @@ def _finish(
     from service.workflows.calibration.surface import SurfaceFit
 
     trials = prepared.trials
-    surface = SurfaceFit.of(prepared, targets.f0_hz)
+    surface = SurfaceFit.of(prepared, targets.f0_hz, SurfaceSettings())
     try:
         decomposition = find_units()
     except InputError as error:
@@ -62,7 +63,7 @@ def _finish(
         for trains, first in zip(decomposition.discharges, prepared.firsts, strict=True)
     ]
     times_s = [
-        [grid_of(trial).alignment_at(trial.start_s).origin_s + t / prepared.rate_hz for t in trains]
+        list(map(conditioned_alignment(trial, prepared.rate_hz).times_s, trains))
         for trial, trains in zip(trials, in_files, strict=True)
     ]
     unit_is_ct, muscles = identify_muscles(
@@ -95,32 +96,28 @@ def _finish(
         conditioning=prepared.settings,
         positions_mm=prepared.positions_mm,
         unit_is_ct=unit_is_ct,
-        unit_dropped=np.zeros(decomposition.n_units, bool),
-        unit_overruled=np.zeros(decomposition.n_units, bool),
         spikes=tuple(np.unique(np.concatenate(each)) for each in zip(*in_first_file, strict=True)),
         muscles=muscles,
         preset=preset,
         simulated=any(trial.recording.simulated for trial in trials),
         notices=tuple(dict.fromkeys(notices)),
         surface=surface.with_units(decomposition),
+        surface_settings=surface.settings,
         verdict=surface.verdict,
         provenance=provenance,
     )
 
 
 def _with_choices_of(previous: Calibration, calibration: Calibration) -> Calibration:
-    """What the user said of a unit holds when it is found again."""
-    for index, unit_id in enumerate(previous.unit_ids):
-        if unit_id in calibration.unit_ids:
-            calibration = calibration.edited(
-                unit_id,
-                dropped=bool(previous.unit_dropped[index]),
-                is_ct=bool(previous.unit_is_ct[index]) if previous.unit_overruled[index] else None,
-            )
+    """Carry over what the user said of each unit that was found again."""
+    for unit in previous.unit_table:
+        if unit.id in calibration.unit_ids:
+            is_ct = unit.muscle == "ct" if unit.overruled else None
+            calibration = calibration.edited(unit.id, dropped=unit.dropped, is_ct=is_ct)
     provenance = calibration.provenance.with_inputs([as_input("calibration", previous)])
     borrowed = of_other_participants({"calibration": previous}, provenance)
     notices = (*calibration.notices, calibration.refound_notice(previous), *borrowed.values())
-    return replace(calibration.following(previous), notices=notices, provenance=provenance)
+    return replace(calibration.inherit_unit_keys(previous), notices=notices, provenance=provenance)
 
 
 def calibrate(
@@ -194,8 +191,10 @@ def calibration_from_discharges(
             positions_mm=prepared.positions_mm,
             good=prepared.good,
         ),
-        "imported",
+        IMPORTED,
         targets,
         part_of(progress, 0.7, 1.0),
     )
-    return replace(calibration, unit_dropped=np.isin(calibration.unit_ids, unfitting))
+    units = calibration.unit_table
+    units = units.with_column("dropped", [unit.id in unfitting for unit in units])
+    return replace(calibration, unit_table=units.with_column("origin", [IMPORTED] * len(units)))

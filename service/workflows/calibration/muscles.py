@@ -208,8 +208,9 @@ def without_wire(calibration: Calibration) -> Calibration:
     """
     labels = calibration.muscles.get(WITHOUT_WIRE)
     is_ct = _by_shape_and_drive(calibration) if labels is None else np.array(labels, bool)
-    unchanged = np.array_equal(is_ct, calibration.unit_is_ct)
-    return calibration if unchanged else replace(calibration, unit_is_ct=is_ct)
+    if np.array_equal(is_ct, calibration.unit_is_ct):
+        return calibration
+    return replace(calibration, unit_table=calibration.unit_table.with_ct(is_ct))
 
 
 def _by_shape_and_drive(calibration: Calibration) -> Bools:

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from drivers.trials import Trial
+from models.surface import SurfaceSettings
 from models.surface.placement import Placement, holds_a_glide, repeats
 from models.surface.search import locate
 from models.surface.verdicts import NO_GLIDE, NO_VOICE, SEEN
@@ -30,20 +31,21 @@ def place(
     if prepared.positions_mm is None:
         raise InputError(f"{names_of(trials)}: {_NO_POSITIONS}")
     progress(0.5, "Looking for the cricothyroid")
-    found, parts = search_trials(prepared)
-    if found.verdict in _CAUSES:
-        raise InputError(f"{names_of(trials)}: {_CAUSES[found.verdict]}")
+    settings = SurfaceSettings()
+    fit, parts = search_trials(prepared, settings)
+    if fit.verdict in _CAUSES:
+        raise InputError(f"{names_of(trials)}: {_CAUSES[fit.verdict]}")
     if not any(holds_a_glide(part.f0_hz) for part in parts):
         raise InputError(f"{names_of(trials)}: {_CAUSES[NO_GLIDE]}")
-    if found.bellies is None or found.power_map is None:
+    if fit.bellies is None or fit.power_map is None:
         raise InputError(
             f"{names_of(trials)}: too few electrodes are usable and have a position. "
             "Check their contact, and the grid's name."
         )
-    positions_mm, centre_mm = prepared.positions_mm, found.bellies.centre_mm
-    if found.verdict != SEEN:
-        return Placement(positions_mm, found.power_map, None, found.r)
-    partial_fits = (locate(maps, positions_mm) for maps in found.partial_maps)
+    positions_mm, centre_mm = prepared.positions_mm, fit.bellies.centre_mm
+    if fit.verdict != SEEN:
+        return Placement(positions_mm, fit.power_map, None, fit.r)
+    partial_fits = (locate(maps, positions_mm, settings.bellies) for maps in fit.partial_maps)
     if not repeats(centre_mm, (each.centre_mm for each in partial_fits if each)):
-        return Placement(positions_mm, found.power_map, None, found.r, is_unsteady=True)
-    return Placement(positions_mm, found.power_map, centre_mm, found.r)
+        return Placement(positions_mm, fit.power_map, None, fit.r, is_unsteady=True)
+    return Placement(positions_mm, fit.power_map, centre_mm, fit.r)

@@ -11,7 +11,7 @@ from realtime_core.arrays import Bools, Floats, Progress
 from realtime_core.conditioning import ConditioningSettings, assess_channels
 from realtime_core.errors import InputError
 from service.pipeline.conditioning import Conditioned, conditioned, grid_of
-from service.pipeline.voice import microphone_notices
+from service.pipeline.setup import microphone_notices
 
 MAX_CHANNEL_SECONDS = 64 * 30 * 60
 """Half an hour of one 64-electrode grid."""

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drivers.trials import Trial
-from models.surface import SurfaceModel
+from models.surface import SurfaceModel, SurfaceSettings
+from models.surface.binning import Phonation
 from models.surface.fitting import fit_surface, follows, with_units
-from models.surface.hops import Phonation
-from models.surface.search import Search, search
+from models.surface.search import PatternFit, find_pattern
 from models.surface.verdicts import NO_GLIDE, NOT_SEEN, SEEN, VERDICT_NOTICES
 from realtime_core.arrays import Bools, Floats, Ints
 from realtime_core.decomposition import Decomposition
@@ -38,17 +38,20 @@ def _phonation(trial: Trial, samples: Floats, prepared: Prepared) -> Phonation:
     )
 
 
-def search_trials(prepared: Prepared) -> tuple[Search, list[Phonation]]:
+def search_trials(
+    prepared: Prepared, settings: SurfaceSettings
+) -> tuple[PatternFit, list[Phonation]]:
     """Look for activity that follows the pitch. Also returns the trials' hops."""
     pairs = zip(prepared.trials, prepared.samples, strict=True)
     parts = [_phonation(trial, samples, prepared) for trial, samples in pairs]
-    return search(parts, prepared.good, prepared.positions_mm), parts
+    return find_pattern(parts, prepared.good, prepared.positions_mm, settings), parts
 
 
 @dataclass(frozen=True, eq=False)
 class SurfaceFit:
     """The surface estimate before the units are known. It holds on to no samples."""
 
+    settings: SurfaceSettings
     verdict: str
     notices: list[str]
     model: SurfaceModel | None = None
@@ -59,28 +62,28 @@ class SurfaceFit:
     """Of each trial's hops."""
 
     @classmethod
-    def of(cls, prepared: Prepared, target_hz: float) -> SurfaceFit:
-        found, parts = search_trials(prepared)
-        model = fit_surface(found, target_hz) if found.verdict == SEEN else None
-        if model is None or found.hops is None:
-            verdict = NO_GLIDE if found.verdict == SEEN else found.verdict
-            return cls(verdict, [VERDICT_NOTICES[verdict]])
+    def of(cls, prepared: Prepared, target_hz: float, settings: SurfaceSettings) -> SurfaceFit:
+        fit, parts = search_trials(prepared, settings)
+        model = fit_surface(fit, target_hz) if fit.verdict == SEEN else None
+        if model is None or fit.hops is None:
+            verdict = NO_GLIDE if fit.verdict == SEEN else fit.verdict
+            return cls(settings, verdict, [VERDICT_NOTICES[verdict]])
         notices = []
         if model.target_hz != target_hz:
             notices.append(
                 f"The voice never held {target_hz:g} Hz, so the surface estimate is 1 at "
                 f"{model.target_hz:g} Hz, which it did reach."
             )
-        if not found.hops.has_rest:
+        if not fit.hops.has_rest:
             notices.append(
                 "The calibration holds no silence, so the surface estimate's 0 is a guess. "
                 "Include a second of rest."
             )
-        level, edges = found.hops.amplitude(model.pattern), tuple(part.edges for part in parts)
-        return cls(SEEN, notices, model, level, found.hops.f0_hz, edges)
+        level, edges = fit.hops.amplitude(model.pattern), tuple(part.edges for part in parts)
+        return cls(settings, SEEN, notices, model, level, fit.hops.f0_hz, edges)
 
     def _counts(self, decomposition: Decomposition) -> Ints:
-        """(hops, units): discharges."""
+        """Count the discharges, as (hops, units)."""
         tables = [
             np.diff(np.reshape([np.searchsorted(t, edges) for t in trains], (-1, len(edges))))
             for trains, edges in zip(decomposition.discharges, self.edges, strict=True)
@@ -90,11 +93,14 @@ class SurfaceFit:
     def with_units(self, decomposition: Decomposition) -> SurfaceModel | None:
         if self.model is None or self.level is None or self.f0_hz is None:
             return None
-        return with_units(self.model, self.level, self._counts(decomposition), self.f0_hz)
+        counts = self._counts(decomposition)
+        return with_units(self.model, self.level, counts, self.f0_hz, self.settings.scale)
 
     def contradicts(self, decomposition: Decomposition, is_ct: Bools) -> bool:
-        """Whether units that were taken for the cricothyroid cannot be that muscle."""
+        """Return whether units that were taken for the cricothyroid cannot be that muscle."""
         if self.level is None or self.f0_hz is None:
             return self.verdict == NOT_SEEN and bool(is_ct.any())
         counts = self._counts(decomposition)[:, is_ct].sum(axis=1)
-        return bool(is_ct.any()) and not follows(self.level, counts, self.f0_hz)
+        return bool(is_ct.any()) and not follows(
+            self.level, counts, self.f0_hz, self.settings.scale
+        )

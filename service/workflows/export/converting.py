@@ -12,15 +12,16 @@ from drivers.export import Results
 from drivers.export.bids import discharge_table, model_notices
 from drivers.export.channels import channels_of, not_exported, reference_channel
 from drivers.export.edf import label_notices
+from drivers.streams import Alignment
 from drivers.text import suggest
 from drivers.trials import Trial
 from realtime_core.arrays import Progress, no_progress, part_of
+from realtime_core.columns import COLUMN_NAMES
 from realtime_core.errors import InputError, refuse_newer
 from service import __version__
-from service.pipeline import Processed, run_trial
-from service.pipeline.conditioning import grid_of
-from service.pipeline.frame import VALUES
-from service.pipeline.offline import FORMAT_VERSION
+from service.pipeline import Result, run_trial
+from service.pipeline.conditioning import conditioned_alignment, grid_of
+from service.pipeline.result import FORMAT_VERSION
 from service.pipeline.setup import last_calibration, setups_for
 from service.study.edits.calibration import calibration_of_edits
 from service.workflows.export.editors import grid_units
@@ -139,7 +140,7 @@ def export_processed(
         )
     try:
         refuse_newer(path, arrays.get("format_version", 0), FORMAT_VERSION)
-        results = _results(arrays, None, 0.0)
+        results = _results(arrays)
     except InputError:
         raise
     except (ValueError, LookupError, TypeError) as error:
@@ -215,18 +216,23 @@ def _dropped_notices(arrays: Mapping[str, Any]) -> list[str]:
     return [f"Units that were dropped or merged into another are left out: {ids}."] if ids else []
 
 
-def _results_of(trial: Trial, processed: Processed) -> Results:
+def _results_of(trial: Trial, processed: Result) -> Results:
     calibration = processed.setup.calibration if processed.spikes else None
-    grid = trial.recording.main("emg")
-    origin_s = grid.alignment_at(trial.start_s).origin_s if grid else 0.0
-    return _results(processed.to_arrays(), calibration.units() if calibration else None, origin_s)
+    if calibration is None:
+        return _results(processed.to_arrays())
+    alignment = conditioned_alignment(trial, processed.fs)
+    return _results(processed.to_arrays(), calibration.units(), alignment)
 
 
 def _results(
-    arrays: Mapping[str, Any], units: list[dict[str, Any]] | None, origin_s: float
+    arrays: Mapping[str, Any],
+    units: list[dict[str, Any]] | None = None,
+    alignment: Alignment | None = None,
 ) -> Results:
-    """From the arrays of ``crico process``, less the dropped units."""
-    frames = {key: np.asarray(arrays[key], float) for key in ("time_s", *VALUES) if key in arrays}
+    """Return what is exported of the arrays of ``crico process``, less the dropped units."""
+    frames = {
+        key: np.asarray(arrays[key], float) for key in ("time_s", *COLUMN_NAMES) if key in arrays
+    }
     for number, muscle in enumerate(arrays.get("wire_muscles", ()), 1):
         name = f"wire{number}_{muscle.lower()}_uv" if muscle.isalpha() else f"wire{number}_uv"
         frames[name] = arrays["envelopes_uv"][:, number - 1]
@@ -247,10 +253,11 @@ def _results(
         units = [unit | {"dropped": bool(a), "reviewed": bool(b)} for unit, a, b in marks]
     dropped = arrays.get("unit_dropped", [False] * len(units))
     kept = [index for index in range(len(units)) if not dropped[index]]
+    alignment = alignment or Alignment(0.0, 0.0, float(arrays["fs"]))
     return Results(
         frames,
         [{"id": units[at]["id"], "is_ct": units[at]["is_ct"], **units[at]} for at in kept],
-        [origin_s + arrays[f"spikes_{index}"] / arrays["fs"] for index in kept],
+        [alignment.times_s(arrays[f"spikes_{index}"]) for index in kept],
         bool(arrays.get("simulated", False)),
         __version__,
         [edited[index] for index in kept] if edited else [],

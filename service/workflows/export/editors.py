@@ -11,7 +11,7 @@ from drivers.recording import Signal
 from drivers.trials import Trial
 from realtime_core.arrays import Floats, Ints
 from realtime_core.conditioning import ConditioningSettings
-from service.pipeline import Processed
+from service.pipeline import Result
 from service.pipeline.conditioning import conditioned, grid_of, with_first_grid
 from service.workflows.export.pulses import source_estimates
 
@@ -20,7 +20,7 @@ _ESTIMATES = {"ct": "CT estimate", "reference": "CT wire", "cst": "CST"}
 
 def grid_units(
     trial: Trial,
-    processed: Processed,
+    processed: Result,
     kind: str,
     notices: list[str],
     *,
@@ -97,7 +97,7 @@ def grid_units(
     )
 
 
-def _estimate(processed: Processed, times_s: Floats) -> Trace:
+def _estimate(processed: Result, times_s: Floats) -> Trace:
     """The first of ``_ESTIMATES`` that has any value."""
     key = next((key for key in _ESTIMATES if np.isfinite(getattr(processed, key)).any()), "cst")
     return Trace(_ESTIMATES[key], "", np.interp(times_s, processed.time_s, getattr(processed, key)))

@@ -12,7 +12,7 @@ from models.normalization import Normalization
 from realtime_core.arrays import Bools, Floats, Progress, part_of
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ
-from service.pipeline import Processed, Setup, run_trial
+from service.pipeline import Result, Setup, run_trial
 from service.workflows.calibration import Calibration
 from service.workflows.reports.live import AsShown
 from service.workflows.validation import Validation, compare_with_wires
@@ -41,7 +41,7 @@ class Group:
 class Analysed:
     name: str
     trial: Trial
-    processed: Processed
+    processed: Result
     drawn: bool
     """Whether it gets figures of its own, and not only rows in the tables."""
     notices: list[str]
@@ -91,21 +91,15 @@ class Analysed:
         return 0 if muscles and not any(muscles) else None
 
     def surface_groups(self) -> list[Group]:
-        calibration, processed, trial = self.calibration, self.processed, self.trial
-        grid = trial.recording.main("emg")
-        if calibration is None or grid is None or not processed.spikes:
-            return []
-        clock = grid.alignment_at(trial.start_s)
-        step_s = grid.info.rate_hz / clock.rate_hz / processed.fs
-        groups = []
-        for name, members, channel in (
-            (SURFACE_CT, calibration.unit_is_ct, self.ct_channel),
-            (SURFACE_OTHER, ~calibration.unit_is_ct, None),
+        times_s, trial, groups = self.processed.discharge_times_s, self.trial, []
+        ct_ids = self.processed.ct_unit_ids
+        other_ids = [unit_id for unit_id in times_s if unit_id not in ct_ids]
+        for name, ids, channel in (
+            (SURFACE_CT, ct_ids, self.ct_channel),
+            (SURFACE_OTHER, other_ids, None),
         ):
-            units = np.flatnonzero(members & ~calibration.unit_dropped)
-            labels = [str(calibration.unit_ids[unit]) for unit in units]
-            trains_s = [clock.origin_s + processed.spikes[unit] * step_s for unit in units]
-            trains_s = list(map(self._accepted, trains_s))
+            labels = list(map(str, ids))
+            trains_s = [self._accepted(times_s[unit_id]) for unit_id in ids]
             if labels:
                 groups.append(Group(name, labels, trains_s, trial.start_s, trial.stop_s, channel))
         return groups
@@ -195,7 +189,7 @@ def analyse(
     return replace(result, validation=validation, wire_span_s=(start_s, stop_s))
 
 
-def _busiest_s(trial: Trial, processed: Processed, seconds: float) -> tuple[float, float]:
+def _busiest_s(trial: Trial, processed: Result, seconds: float) -> tuple[float, float]:
     """The stretch of this length in which the wires are active for most of the time."""
     if trial.stop_s - trial.start_s <= seconds + 1:
         return trial.start_s, trial.stop_s

@@ -10,49 +10,19 @@ from contextlib import ExitStack, contextmanager
 from html import escape
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from drivers.outputs import check_output, writing
 from drivers.text import write_csv
 from service import __version__
+from service.figures.style import GREY, STYLE, WIDTH_IN
 from service.workflows.reports.tables import table_path, tables_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW = COLOURS = (
-    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00",
-)  # fmt: skip
-"""Okabe and Ito's palette, which stays distinct with any colour vision."""
-INK, GREY = "#1f2933", "#7b8794"
-WIDTH_IN = 9.0
-
-_STYLE: dict[Any, Any] = {
-    "font.size": 9,
-    "font.sans-serif": ["Arial", "Helvetica", "Liberation Sans", "DejaVu Sans"],
-    "text.parse_math": False,  # a $ in a user's text is a dollar
-    "text.color": INK,
-    "axes.prop_cycle": f"cycler('color', {[colour[1:] for colour in COLOURS]})",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.edgecolor": GREY,
-    "axes.labelcolor": INK,
-    "axes.titlesize": 9.5,
-    "axes.titlelocation": "left",
-    "axes.titleweight": "bold",
-    "xtick.color": GREY,
-    "ytick.color": GREY,
-    "xtick.labelcolor": INK,
-    "ytick.labelcolor": INK,
-    "grid.color": "#d9dee4",
-    "lines.linewidth": 1.2,
-    "legend.frameon": False,
-    "legend.fontsize": 8.5,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "crico",
-}
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _ABSENT = "–"
@@ -112,7 +82,7 @@ class Page:
         from matplotlib.figure import Figure
 
         drawing = io.StringIO()
-        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        with matplotlib.rc_context(STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text
             figure = Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
             yield figure

@@ -15,10 +15,10 @@ from realtime_core.arrays import Array, Progress
 from realtime_core.decomposition import Decomposition
 from realtime_core.frames import FRAME_RATE_HZ
 from realtime_core.review.trace import GridTracer
-from service.pipeline.decoding import HopDecoder
 from service.pipeline.feeds import StoredFeed
 from service.pipeline.pipeline import Pipeline
 from service.pipeline.setup import Timeline
+from service.pipeline.stages.decode import DecodeStage
 from service.study.edits.stored import Decoding
 from service.workflows.review.folder import ReviewFolder
 
@@ -51,10 +51,8 @@ class Tracing:
         own = np.split(self.sources, edges[:-1])
         self._tracers = list(map(GridTracer, found.grids, own, strict=True))
 
-    def make_decoder(self, found: Decomposition, adapt: bool) -> HopDecoder:
-        decoding = HopDecoder(found, adapt)
-        decoding.decoder.observe(self._tracers)
-        return decoding
+    def make_decoder(self, found: Decomposition, adapt: bool) -> DecodeStage:
+        return DecodeStage(found, adapt, self._tracers)
 
     def decoding(self, name: str) -> Decoding:
         return Decoding(name, self._found, tuple(tracer.trace() for tracer in self._tracers))
@@ -75,19 +73,18 @@ def tracing(
 def decode_only(
     recording: Recording, timeline: Timeline, traced: Tracing, progress: Progress
 ) -> None:
-    """Run the pipeline's surface branch alone. The microphone serves only to cancel vibration."""
+    """Run the pipeline on the grid alone. The microphone serves only to cancel vibration."""
     setups = deque((time_s, replace(setup, model=None)) for time_s, setup in timeline)
-    pipeline = Pipeline(make_decoder=traced.make_decoder)
+    pipeline = Pipeline(make_decoder=traced.make_decoder, measures_voice=False)
     pipeline.follow(setups)
     first, *further = map(StoredFeed, grid_signals(recording))
     pipeline.connect(first, further)
-    assert pipeline.surface is not None
     if microphone := recording.main("audio"):
-        pipeline.surface.microphone = StoredFeed(microphone)
+        pipeline.connect(StoredFeed(microphone))
     n_frames = int(recording.duration_s * FRAME_RATE_HZ + 1e-6) - 1
     for done in range(n_frames):
         if done % _HOPS_PER_REPORT == 0:
             progress(done / n_frames, "Decoding")
         pipeline.follow(setups)
         pipeline.step()
-    pipeline.surface.finish(n_frames)
+    pipeline.finish()

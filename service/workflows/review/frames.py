@@ -3,17 +3,18 @@
 import hashlib
 import json
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from drivers.recording import Recording, Signal
-from realtime_core.arrays import Array, Bools, Floats, Progress, part_of
+from realtime_core.arrays import Array, Progress, part_of
 from realtime_core.errors import InputError
+from realtime_core.frame_table import FrameTable
 from realtime_core.frames import FRAME_RATE_HZ
 from service import __version__
-from service.pipeline import Processed
+from service.pipeline import Result
 from service.pipeline.setup import Timeline
 from service.study.edits.journal import file_fingerprint
 from service.study.edits.stored import load_stored, save_stored
@@ -46,48 +47,32 @@ def setups_key(timeline: Timeline) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class FrameTable:
-    """The part of ``Processed`` that a review shows."""
+class StoredFrames:
+    """The part of a ``Result`` that a review shows."""
 
-    time_s: Floats
-    ct: Floats
-    ct_low: Floats
-    ct_high: Floats
-    cst: Floats
-    f0_hz: Floats
-    spl_db: Floats
-    reference: Floats
-    envelopes_uv: Floats
-    doubtful: Bools
-    spl_clipped: Bools
-    ct_source: str
-    spl_calibrated: bool
+    table: FrameTable
     notices: list[str]
 
     @classmethod
-    def of(cls, processed: Processed, recording: Recording) -> FrameTable:
-        """Without the notices on the file and on the edits, which a review gives afresh."""
-        known = (*recording.notices, *processed.edit_notices)
-        values = {each.name: getattr(processed, each.name) for each in fields(cls)}
-        values["notices"] = [each for each in processed.notices if each not in known]
-        return cls(**values)
+    def of(cls, result: Result, recording: Recording) -> StoredFrames:
+        """Leave out the notices on the file and on the edits, which a review gives afresh."""
+        known = (*recording.notices, *result.edit_notices)
+        return cls(result.frames, [each for each in result.notices if each not in known])
 
     def save(self, folder: Path, key: str) -> None:
-        arrays = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
-        about = {name: each for name, each in vars(self).items() if name not in arrays}
-        save_stored(folder, f"frames-{key}", arrays | {"about": json.dumps(about)})
+        notices = {"notices": json.dumps(self.notices)}
+        save_stored(folder, f"frames-{key}", self.table.to_arrays() | notices)
         with suppress(OSError):
             stored = sorted(folder.glob("frames-*"), key=lambda path: path.stat().st_mtime)
             for old in stored[:-_KEPT]:
                 old.unlink()
 
     @classmethod
-    def load(cls, folder: Path, key: str) -> FrameTable | None:
-        """None if they were not kept, or are damaged."""
+    def load(cls, folder: Path, key: str) -> StoredFrames | None:
+        """Return None if they were not kept, are damaged, or lack a column."""
         try:
             arrays = load_stored(folder, f"frames-{key}")
-            stored = arrays | json.loads(str(arrays["about"]))
-            return cls(**{each.name: stored[each.name] for each in fields(cls)})
+            return cls(FrameTable.from_names(arrays), json.loads(str(arrays["notices"])))
         except InputError, KeyError, ValueError:
             return None
 

@@ -29,10 +29,10 @@ def summary_rows(review: Review) -> list[Row]:
         corrections, grid = review.corrections, review.editor.decoded.grid
         kept = [unit for unit in corrections.units.values() if unit.is_in_use]
         origins = [corrections.origin(unit.id, calibration.unit_ids) for unit in kept]
-        is_ct = [bool(calibration.unit_is_ct[calibration.index_of(each)]) for each in origins]
+        is_ct = [calibration.unit_table.unit(each).muscle == "ct" for each in origins]
         trains_s = [grid.times_s(unit.train) for unit in kept]
         units = UnitTrains(trains_s, is_ct, bool(corrections.edits))
-    return trial_rows(whole(review.recording), review.frames, units)
+    return trial_rows(whole(review.recording), review.frames.table, units)
 
 
 def write_output(

@@ -41,7 +41,7 @@ from service.workflows.review import decoding as decodings
 from service.workflows.review.calibrating import calibrate_within
 from service.workflows.review.editing import UnitAction, UnitEditor
 from service.workflows.review.folder import ReviewFolder
-from service.workflows.review.frames import FrameTable, amplitudes_of, setups_key, signals_key
+from service.workflows.review.frames import StoredFrames, amplitudes_of, setups_key, signals_key
 from service.workflows.review.units import ConditionedGrid, DecodedUnits
 
 _KEPT_REFITS = 3
@@ -74,7 +74,7 @@ class Review:
         self.recording = with_trial_edits(recording, self.journal)
         self.corrections = Corrections({}, self.key)
         self.decoded: DecodedUnits | None = None
-        self.frames: FrameTable | None = None
+        self.frames: StoredFrames | None = None
         self._frames_state = ""
         self.amplitudes: list[Array] = []
 
@@ -144,7 +144,7 @@ class Review:
                 trial, **self.given, make_decoder=traced.make_decoder, progress=progress
             )
         traced.decoding(self.key).save(self.files.checked())
-        self._keep_frames(FrameTable.of(processed, self.saved), "")
+        self._keep_frames(StoredFrames.of(processed, self.saved), "")
 
     def _decode(self, found: Decomposition, name: str, progress: Progress) -> Decoding:
         assert self.calibration is not None
@@ -195,11 +195,11 @@ class Review:
         return self._frames_state == self.corrections.state
 
     def _load_frames(self, state: str) -> bool:
-        if frames := FrameTable.load(self.folder, f"{self._inputs_key}-{state}"):
+        if frames := StoredFrames.load(self.folder, f"{self._inputs_key}-{state}"):
             self.frames, self._frames_state = frames, state
         return frames is not None
 
-    def _keep_frames(self, frames: FrameTable, state: str) -> None:
+    def _keep_frames(self, frames: StoredFrames, state: str) -> None:
         frames.save(self.files.checked(), f"{self._inputs_key}-{state}")
         self.frames, self._frames_state = frames, state
 
@@ -210,7 +210,7 @@ class Review:
             progress = self.files.checking(progress)
             processed = run_trial(whole(self.saved), **self.given, progress=progress)
             if self.journal.revision == revision or self.corrections.state == state:
-                self._keep_frames(FrameTable.of(processed, self.saved), state)
+                self._keep_frames(StoredFrames.of(processed, self.saved), state)
 
     # Editing
 

@@ -9,13 +9,13 @@ import numpy as np
 from drivers.joining import grid_signals
 from drivers.recording import Recording
 from drivers.trials import Trial
-from realtime_core.arrays import Array, Floats, Ints
+from realtime_core.arrays import Array, Ints
 from realtime_core.decomposition import Decomposition
 from realtime_core.review.corrections import CorrectedUnit
 from realtime_core.review.doubts import Doubt, UnitDoubts, UnitEvidence, likeliest
 from realtime_core.review.potentials import Overlay, overlay
 from realtime_core.review.refitting import CorrectedFit, Member, Stretch
-from service.pipeline.conditioning import conditioned, with_first_grid
+from service.pipeline.conditioning import conditioned, conditioned_alignment, with_first_grid
 from service.study.calibration import Calibration
 from service.study.edits.calibration import with_units
 from service.study.edits.entries import Merge, Split
@@ -38,16 +38,13 @@ class ConditionedGrid:
         grid = grid_signals(recording)[0]
         if found.n_channels == grid.info.n_channels:
             self._trial = with_first_grid(self._trial)
-        clock = grid.alignment_at(0)
-        self._origin_s, self.duration_s = clock.origin_s, grid.stop_s
-        self.rate_hz = found.rate_hz * clock.rate_hz / grid.info.rate_hz
+        self._alignment = conditioned_alignment(self._trial, found.rate_hz)
+        self.times_s, self.rate_hz = self._alignment.times_s, self._alignment.rate_hz
+        self.duration_s = grid.stop_s
         self.between = lru_cache(_LEARNT_S // _STRETCH_S + 4)(self._between)
 
-    def times_s(self, samples: Array) -> Floats:
-        return self._origin_s + samples / self.rate_hz
-
     def samples_at(self, times_s: Array) -> Ints:
-        return np.ceil((times_s - self._origin_s) * self.rate_hz).astype(np.int64)
+        return np.ceil((times_s - self._alignment.origin_s) * self.rate_hz).astype(np.int64)
 
     def _between(self, start_s: float, stop_s: float) -> Stretch:
         trial = replace(self._trial, start_s=max(start_s - _SETTLING_S, 0), stop_s=stop_s)

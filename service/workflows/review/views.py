@@ -52,12 +52,11 @@ def _columns(first: int, stop: int, length: int, columns: int) -> tuple[slice, i
 
 def frames_view(review: Review, start_s: float, stop_s: float, columns: int) -> View:
     """Each series as its lows and highs."""
-    frames = review.frames
-    assert frames is not None
+    assert review.frames is not None
+    frames = review.frames.table
     first, stop = frames.time_s.searchsorted([start_s, stop_s]).tolist()
     rows, per_column = _columns(first, stop, len(frames.time_s), columns)
-    names = ("ct", "ct_low", "ct_high", "cst", "reference", "f0_hz", "spl_db", "doubtful")
-    series = {name: getattr(frames, name) for name in names}
+    series: dict[str, Array] = {**frames.columns, "doubtful": frames.doubtful}
     series |= {f"wire{index}": each for index, each in enumerate(frames.envelopes_uv.T)}
     return {
         "first_s": float(frames.time_s[0]) + (rows.start + (per_column - 1) / 2) * HOP_S,

@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.signal import butter, lfilter
 
-from models.surface import PatternMeter, SurfaceEstimator
-from models.surface.hops import Phonation
+from models.surface import PatternMeter, SurfaceEstimator, SurfaceSettings
+from models.surface.binning import Phonation
 from realtime_core.frames import Measures
 
+SETTINGS = SurfaceSettings()
 HOP = 50
 POSITIONS_MM = 5.0 * np.stack(np.meshgrid(np.arange(8), np.arange(10)), axis=-1).reshape(-1, 2)
 ALL_GOOD = np.ones(len(POSITIONS_MM), bool)
@@ -36,7 +37,7 @@ def phonation(pitch=GLIDE, *, ct=None, strap=None, octaves=2.0, **options):
 
 
 def readings(model, samples, good=ALL_GOOD):
-    meter = PatternMeter(model.pattern, model.shape)
+    meter = PatternMeter(model.pattern, model.shape, SETTINGS)
     return np.array([meter.step(hop, good) for hop in samples.reshape(-1, HOP, len(good))])
 
 
@@ -45,5 +46,5 @@ def settled(model, pattern, counts=(), **fields):
     counts, nothing = np.array(counts, float), (np.nan,) * 4
     usable = fields.pop("unit_usable", np.ones(len(counts), bool))
     frame = Measures(*nothing, np.ones(1), counts, usable, pattern=pattern, **fields)
-    estimator = SurfaceEstimator(model, np.ones(len(counts), bool))
+    estimator = SurfaceEstimator(model, np.ones(len(counts), bool), SETTINGS)
     return [estimator.step(frame) for _ in range(80)][-1]

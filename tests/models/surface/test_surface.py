@@ -6,11 +6,12 @@ import pytest
 
 from models.surface.fitting import fit_surface, with_units
 from models.surface.placement import Placement
-from models.surface.search import search
+from models.surface.search import find_pattern
 from tests.models.surface.neck import (
     ALL_GOOD,
     GLIDE,
     POSITIONS_MM,
+    SETTINGS,
     grid_uv,
     phonation,
     readings,
@@ -21,7 +22,7 @@ AT_350_HZ = np.log2(350 / 110) / 2
 
 
 def searched(part, positions_mm=POSITIONS_MM):
-    return search([part], ALL_GOOD, positions_mm)
+    return find_pattern([part], ALL_GOOD, positions_mm, SETTINGS)
 
 
 @pytest.fixture(scope="module")
@@ -88,7 +89,7 @@ def with_alike_units(model, n_units):
     levels = np.tile(np.linspace(0, 1, 200), 10)
     chances = np.column_stack([levels] * n_units + [np.full(len(levels), 0.4)])
     counts = (np.random.default_rng(0).random(chances.shape) < chances).astype(int)
-    return with_units(model, levels, counts, np.ones(len(levels)))
+    return with_units(model, levels, counts, np.ones(len(levels)), SETTINGS.scale)
 
 
 def test_many_units_count_for_more_than_two_and_none_for_nothing(model):

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from models.gestures import UNKNOWN
+from service.figures.style import BLUE, COLOURS, GREY, INK
 from service.workflows.fewchannel.gestures.detection import HOUR_S, Timeline
 from service.workflows.fewchannel.inputs import RESEARCH_ONLY
-from service.workflows.reports.page import BLUE, COLOURS, GREY, INK, Page
+from service.workflows.reports.page import Page
 
 EVENT_COLUMNS = ("start_s", "stop_s", "label", "confidence")
 

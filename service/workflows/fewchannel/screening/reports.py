@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from service.figures.style import BLUE, COLOURS, GREY
 from service.workflows.fewchannel.inputs import RESEARCH_ONLY
-from service.workflows.reports.page import BLUE, COLOURS, GREY, Page
+from service.workflows.reports.page import Page
 
 _TOGETHER = "all tasks together"
 _MEASURES = ("balanced_accuracy", "sensitivity", "specificity")

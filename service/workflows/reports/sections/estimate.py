@@ -5,26 +5,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from realtime_core.columns import COLUMNS, label_of
 from realtime_core.frames import WARNINGS
+from service.figures.panels import draw_uncertainty, legend_above, present, trace
+from service.figures.style import BLUE, GREY, INK
 from service.pipeline.setup import fingerprint
 from service.study.provenance import Provenance, recording_id
 from service.workflows.reports.analysed import Analysed, estimate_scores
-from service.workflows.reports.page import BLUE, GREY, INK, YELLOW, Page
-from service.workflows.reports.sections.drawing import each_drawn, legend_above, present, trace
+from service.workflows.reports.page import Page
+from service.workflows.reports.sections.drawing import each_drawn
 
 if TYPE_CHECKING:
     from models.activation import ActivationModel
 
 _SCORE_COLUMNS = {"r": "R", "rmse": "RMSE", "voiced_r": "R, voiced", "voiced_rmse": "RMSE, voiced"}
 _MEASURES = {
-    "cst": "CST, CT units",
-    "cst_other": "CST, other units",
+    **{column.name: label_of(column) for column in COLUMNS},
     "pattern": "Amplitude of the CT's pattern",
     "amplitude_ct": "Amplitude like the CT units'",
     "amplitude_other": "Amplitude elsewhere",
     "grid_rms": "Median channel's RMS (µV)",
-    "f0_hz": "f0 (Hz)",
-    "spl_db": "SPL (dB)",
 }
 
 
@@ -145,22 +145,7 @@ def _predicted(page: Page, each: Analysed, scores: dict[str, Any]) -> None:
         if compared:
             trace(course, frames.time_s, reference, GREY, label="Wire", lw=0.8)
         trace(course, frames.time_s, frames.ct, BLUE, label="Estimate", lw=1.2)
-        if present(frames.ct_low):
-            band: dict[str, Any] = {"color": BLUE, "alpha": 0.2, "lw": 0, "label": "90 % interval"}
-            course.fill_between(
-                frames.time_s, frames.ct_low, frames.ct_high, rasterized=True, **band
-            )
-        if frames.doubtful.any():
-            course.fill_between(
-                frames.time_s,
-                0,
-                top,
-                frames.doubtful,
-                color=YELLOW,
-                alpha=0.3,
-                lw=0.5,
-                step="mid",
-            )
+        draw_uncertainty(course, frames.frames)
         course.set(xlabel="Time (s)", ylabel="CT activation", ylim=(0, top))
         course.set_xlim(each.trial.start_s, each.trial.stop_s)
         legend_above(course)

@@ -11,16 +11,11 @@ from matplotlib.axes import Axes
 from realtime_core import firing
 from realtime_core.agreement import interval_cov
 from realtime_core.arrays import Floats
+from service.figures.panels import draw_raster, present, say, time_axis, trace
+from service.figures.style import GREEN, GREY, INK
 from service.workflows.reports.analysed import SURFACE_OTHER, Analysed, Group
-from service.workflows.reports.page import GREEN, GREY, INK, Page
-from service.workflows.reports.sections.drawing import (
-    colour_of,
-    each_drawn,
-    present,
-    say,
-    time_axis,
-    trace,
-)
+from service.workflows.reports.page import Page
+from service.workflows.reports.sections.drawing import colour_of, each_drawn
 
 _LONGEST_DETAIL_S = 40
 _MOST_PAIRS_DRAWN = 60
@@ -68,20 +63,16 @@ def _bars(page: Page, each: Analysed) -> None:
         column = figure.subplots(len(groups), sharex=True, squeeze=False, height_ratios=heights)[
             :, 0
         ]
-        width = float(np.clip(11 / (each.trial.stop_s - each.trial.start_s), 0.2, 0.8))
         for axes, group in zip(column, groups, strict=True):
             order = np.argsort([-len(train) for train in group.trains_s], kind="stable")
-            for row, unit in enumerate(order):
-                x = np.repeat(group.trains_s[unit], 3)
-                y = np.resize([row - 0.38, row + 0.38, np.nan], len(x))
-                style = {"lw": width, "solid_capstyle": "butt", "snap": False}
-                axes.plot(x, y, color=colour_of(group.name), rasterized=True, **style)
+            trains_s, labels = (
+                [group.trains_s[at] for at in order],
+                [group.labels[at] for at in order],
+            )
+            draw_raster(axes, trains_s, labels, [colour_of(group.name)] * len(order), each.trial)
             for span_s in ((each.trial.start_s, group.start_s), (group.stop_s, each.trial.stop_s)):
                 axes.axvspan(*span_s, color=GREY, alpha=0.12, lw=0)
-            rows = np.arange(0, len(order), 1 + len(order) // 41)
-            axes.set_yticks(rows, [group.labels[unit] for unit in order[rows]], size=7)
-            axes.tick_params(axis="y", length=0)
-            axes.set(ylim=(-0.7, len(order) - 0.3), ylabel=group.name[:24].replace(" ", "\n", 1))
+            axes.set_ylabel(group.name[:24].replace(" ", "\n", 1))
         time_axis(column, each.trial)
         figure.align_ylabels()
 

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from models.normalization import ActivationPlot
-from service.workflows.reports.page import COLOURS, INK, Page
+from service.figures.style import COLOURS, INK
+from service.workflows.reports.page import Page
 
 if TYPE_CHECKING:
     from service.workflows.comparing import Normalized

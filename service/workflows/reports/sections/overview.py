@@ -5,23 +5,20 @@ from dataclasses import astuple
 
 import numpy as np
 
+from realtime_core.columns import COLUMNS, label_of, later_columns
+from service.figures.panels import present, time_axis, trace
+from service.figures.style import BLUE, GREEN, INK, ORANGE, PURPLE, SKY, YELLOW
 from service.pipeline.conditioning import why_not_a_grid
 from service.study.fitted import NOUNS
 from service.workflows.reports.analysed import Analysed, estimate_scores
-from service.workflows.reports.page import (
-    BLUE,
-    GREEN,
-    INK,
-    ORANGE,
-    PURPLE,
-    SKY,
-    YELLOW,
-    Page,
-    shown,
-)
-from service.workflows.reports.sections.drawing import each_drawn, present, time_axis, trace
+from service.workflows.reports.page import Page, shown
+from service.workflows.reports.sections.drawing import each_drawn
 
 _WIRE_COLOURS = (GREEN, PURPLE, YELLOW, SKY)
+_RELEASED_HEADINGS = (
+    *("time_s", "f0_hz", "spl_db", "cst", "cst_other", "ct", "reference"),
+    *("ct_low", "ct_high", "doubtful"),
+)
 _MOST_WIRES_DRAWN = 8
 
 
@@ -161,8 +158,7 @@ def add_signals(page: Page, analysed: Sequence[Analysed]) -> None:
             time_axis(column, each.trial)
             figure.align_ylabels()
     wires = list(dict.fromkeys(label for each in some for label in each.wire_labels))
-    names = ["time_s", "f0_hz", "spl_db", "cst", "cst_other", "ct", "reference"]
-    names += ["ct_low", "ct_high", "doubtful"]
+    names = [*_RELEASED_HEADINGS, *later_columns(_RELEASED_HEADINGS)]
     rows = []
     for each in some:
         frames = each.processed
@@ -186,5 +182,10 @@ def _panels(each: Analysed) -> list[tuple[str, np.ndarray, str]]:
         ),
         ("CST,\nCT units", frames.cst, BLUE),
         ("CST,\nother units", frames.cst_other, ORANGE),
+        *(
+            (label_of(column), frames.later_columns[column.name], INK)
+            for column in COLUMNS
+            if column.name in frames.later_columns
+        ),
     ]
     return [panel for panel in panels if present(panel[1])]

@@ -11,16 +11,11 @@ from realtime_core.frames import FRAME_RATE_HZ
 from realtime_core.validation import DriveAgreement, compare_drive
 from realtime_core.validation.drive import BAND_HZ
 from realtime_core.validation.matching import COMMON_ROA
+from service.figures.panels import legend_above, present, say, trace
+from service.figures.style import BLUE, GREEN, GREY, INK
 from service.workflows.reports.analysed import SURFACE_CT, SURFACE_OTHER, Analysed, wire_unit_label
-from service.workflows.reports.page import BLUE, GREEN, GREY, INK, Page
-from service.workflows.reports.sections.drawing import (
-    colour_of,
-    each_drawn,
-    legend_above,
-    present,
-    say,
-    trace,
-)
+from service.workflows.reports.page import Page
+from service.workflows.reports.sections.drawing import colour_of, each_drawn
 from service.workflows.validation import Validation
 from service.workflows.visits import accepted_envelopes_uv
 

@@ -49,12 +49,10 @@ def test_an_exported_part_has_the_pages_discharges_and_frames(review, action):
     assert len(shown) > 50
     assert [(int(row["unit"]), round(float(row["time_s"]) * 2048)) for row in rows] == shown
     frames = rows_in(exported.paths[0])
-    at = review.frames.time_s.searchsorted(column(frames, "time_s") - 1e-6)
+    at = review.frames.table.time_s.searchsorted(column(frames, "time_s") - 1e-6)
     assert len(at) == 59
     for name in ("ct", "ct_low", "cst", "f0_hz", "spl_db"):
-        np.testing.assert_allclose(
-            column(frames, name), getattr(review.frames, name)[at], atol=1e-5
-        )
+        np.testing.assert_allclose(column(frames, name), review.frames.table[name][at], atol=1e-5)
 
 
 def test_a_command_says_that_a_part_differs_from_the_review(review, subject, crico, tmp_path):

@@ -6,18 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from models.surface.pattern import LAGS, Pattern, filtered, spread_power
+from models.surface.pattern import Pattern, filtered, spread_power
+from models.surface.settings import SurfaceSettings
 from realtime_core.arrays import Bools, Floats, Ints
 
 REST, LOW, MIDDLE, HIGH = KINDS = range(4)
 
-_PITCH_EDGES = (0.22, 0.55)
-"""Between low, middle and high, as shares of the range of log f0."""
-_REST_SHARE, _FEWEST_REST_HOPS = 0.3, 4
-_WILD = 6.0
-"""A hop with this many times the median power of its kind holds an artefact."""
-_MOST_COMPONENTS = 64
-_MOST_ROWS = 6000
 _HOPS_AT_ONCE = 2000
 
 
@@ -37,11 +31,12 @@ def _hop_means(values: Floats, edges: Ints) -> Floats:
     return np.diff(np.concatenate([[0], np.cumsum(values, dtype=float)])[edges]) / np.diff(edges)
 
 
-class Hops:
+class PitchBinnedEmg:
     """The hops of all trials, end to end. ``kind`` is one of ``KINDS``, or -1 for none."""
 
-    def __init__(self, parts: Sequence[Phonation], good: Bools) -> None:
-        self.good, self._parts = good, parts
+    def __init__(self, parts: Sequence[Phonation], good: Bools, settings: SurfaceSettings) -> None:
+        self.good, self._parts, self.settings = good, parts, settings
+        self._lags = settings.filters.lags
         self._samples = [self._cleared(part.samples_uv) for part in parts]
         self.f0_hz = np.concatenate([part.f0_hz for part in parts])
         powers = [np.einsum("tc,tc->t", each, each) / good.sum() for each in self._samples]
@@ -50,7 +45,7 @@ class Hops:
         self.kind = self._kinds()
         rows = self._rows(self.kind > REST, self._samples, (0,))
         self.covariance = (rows.T @ rows).astype(float) / max(len(rows), 1)
-        count = min(int(good.sum()), _MOST_COMPONENTS)
+        count = min(int(good.sum()), settings.binning.most_components)
         self.basis = np.linalg.eigh(self.covariance)[1][:, -count:] * good[:, None]
         """(channels, components): the filters are sought among the strongest components."""
 
@@ -59,7 +54,7 @@ class Hops:
         return bool((self.kind == REST).any())
 
     def _cleared(self, samples: Floats) -> Floats:
-        """With zeros for lost samples and bad channels; a copy only if there are any."""
+        """Put zeros for lost samples and bad channels, in a copy if there are any."""
         if self.good.all() and np.isfinite(samples.sum(dtype=float)):
             return samples
         return np.where(self.good & np.isfinite(samples), samples, np.float32(0))
@@ -69,24 +64,27 @@ class Hops:
         return np.concatenate([_hop_means(each, part.edges) for each, part in pairs])
 
     def _kinds(self) -> Ints:
+        settings = self.settings.binning
         voiced, octaves = np.isfinite(self.f0_hz), np.log2(self.f0_hz)
-        lowest, highest = np.percentile(octaves[voiced], [2, 98])
-        edges = lowest + (highest - lowest) * np.array(_PITCH_EDGES)
+        lowest, highest = np.percentile(octaves[voiced], settings.range_percentiles)
+        edges = lowest + (highest - lowest) * np.array(settings.pitch_edges)
         kind = np.where(voiced, LOW + np.searchsorted(edges, octaves), -1)
         lost = self._per_hop([np.where(each.any(axis=1), 0.0, 1.0) for each in self._samples]) > 0
         kind[lost] = -1
         # The muscles also work just before and after the voice, so rest is the quietest silence.
         silent = np.flatnonzero(~voiced & ~lost)
-        quietest = silent[np.argsort(uniform_filter1d(self.grid_power, 5)[silent], kind="stable")]
-        if (count := round(_REST_SHARE * len(silent))) >= _FEWEST_REST_HOPS:
+        power = uniform_filter1d(self.grid_power, settings.rest_smoothing_hops)
+        quietest = silent[np.argsort(power[silent], kind="stable")]
+        if (count := round(settings.rest_share * len(silent))) >= settings.fewest_rest_hops:
             kind[quietest[:count]] = REST
         for each in np.unique(kind):
             members = kind == each
-            kind[members & (self.grid_power > _WILD * np.median(self.grid_power[members]))] = -1
+            most_power = settings.artefact_power * np.median(self.grid_power[members])
+            kind[members & (self.grid_power > most_power)] = -1
         return kind
 
     def folds(self, n_folds: int, block_hops: int) -> Ints:
-        """Each hop's fold. Blocks are dealt within each kind, so that every fold has all kinds."""
+        """Return each hop's fold. Blocks are dealt within each kind, so a fold has all kinds."""
         fold = np.zeros(len(self.kind), np.int64)
         for kind in (-1, *KINDS):
             count = int(np.count_nonzero(self.kind == kind))
@@ -95,36 +93,36 @@ class Hops:
         return fold
 
     def _rows(self, chosen: Bools, samples: Sequence[Floats], lags: Sequence[int]) -> Floats:
-        """Samples spread over the chosen hops, as (rows * lags, channels)."""
+        """Return samples spread over the chosen hops, as (rows * lags, channels)."""
         per_part = np.split(chosen, np.cumsum([len(part.f0_hz) for part in self._parts])[:-1])
         indices = [
             part.edges[0] + np.flatnonzero(np.repeat(own, np.diff(part.edges)))
             for own, part in zip(per_part, self._parts, strict=True)
         ]
-        step = 1 + sum(map(len, indices)) // _MOST_ROWS
+        step = 1 + sum(map(len, indices)) // self.settings.binning.most_rows
         rows = [
-            each[(at[(at >= LAGS[-1]) & (at < len(each))][::step, None] - lags).ravel()]
+            each[(at[(at >= self._lags[-1]) & (at < len(each))][::step, None] - lags).ravel()]
             for each, at in zip(samples, indices, strict=True)
         ]
         return np.concatenate(rows)
 
     def _products(self, chosen: Bools, samples: Sequence[Floats]) -> tuple[Floats, int]:
-        """The summed products of the delayed components, and how many rows they rest on."""
-        rows = self._rows(chosen, samples, LAGS) @ self.basis.astype(np.float32)
-        rows = rows.reshape(-1, len(LAGS) * self.basis.shape[1])
+        """Return the summed products of the delayed components, and how many rows they rest on."""
+        rows = self._rows(chosen, samples, self._lags) @ self.basis.astype(np.float32)
+        rows = rows.reshape(-1, len(self._lags) * self.basis.shape[1])
         return (rows.T @ rows).astype(float), len(rows)
 
     def lagged_products(self, fold: Ints, n_folds: int) -> tuple[Floats, Ints]:
-        """Summed products (folds, kinds, n, n) of the delayed components, and their counts."""
-        found = [
+        """Sum the delayed components' products into (folds, kinds, n, n), and count their rows."""
+        cells = [
             [self._products((fold == index) & (self.kind == kind), self._samples) for kind in KINDS]
             for index in range(n_folds)
         ]
-        sums, counts = (np.array([[cell[k] for cell in row] for row in found]) for k in (0, 1))
+        sums, counts = (np.array([[cell[k] for cell in row] for row in cells]) for k in (0, 1))
         return sums, counts
 
     def vibration_covariance(self) -> Floats:
-        """Of the cancelled vibration. The filters must reject what is left of it."""
+        """Return the covariance of the cancelled vibration, whose rest the filters must reject."""
         samples = [
             self._cleared(part.samples_uv[:0] if part.vibration_uv is None else part.vibration_uv)
             for part in self._parts
@@ -133,24 +131,24 @@ class Hops:
         return products / max(count, 1)
 
     def _covariances(self, filters: Floats) -> Iterator[Floats]:
-        """Of the filters' outputs: (hops, filters, filters), a batch of hops at a time."""
+        """Yield the outputs' covariances, (hops, filters, filters), a batch of hops at a time."""
         for samples, part in zip(self._samples, self._parts, strict=True):
-            output = np.pad(filtered(samples, filters), ((LAGS[-1], 0), (0, 0)))
+            output = np.pad(filtered(samples, filters, self._lags), ((self._lags[-1], 0), (0, 0)))
             length = int(np.diff(part.edges).min())
             for starts in np.array_split(part.edges[:-1], 1 + len(part.edges) // _HOPS_AT_ONCE):
                 pieces = output[starts[:, None] + np.arange(length)]
                 yield pieces.transpose(0, 2, 1) @ pieces / length
 
     def power(self, filters: Floats) -> Floats:
-        """The ``spread_power`` of each hop."""
+        """Return the ``spread_power`` of each hop."""
         return np.concatenate([spread_power(each) for each in self._covariances(filters)])
 
     def amplitude(self, pattern: Pattern) -> Floats:
-        """The pattern's amplitude in each hop."""
+        """Return the pattern's amplitude in each hop."""
         return pattern.amplitude(self.power(pattern.filters), self.grid_power)[0]
 
     def shapes(self, pattern: Pattern, weights: Floats) -> Floats:
-        """Means of the outputs' covariance over its trace, by (hops, means) ``weights``."""
+        """Average the outputs' covariance over its trace, by (hops, means) ``weights``."""
         sums, done = np.zeros(1), 0
         for batch in self._covariances(pattern.filters):
             traces = np.trace(batch, axis1=1, axis2=2)[:, None] + 1e-30

@@ -1,14 +1,12 @@
-"""The branch that turns sound into each frame's f0 and SPL, and what it has to say of them."""
+"""From sound to each frame's f0 and SPL, and what there is to say of them."""
 
 import math
 
-from drivers.recording import Recording
 from drivers.streams import UNCALIBRATED
 from realtime_core.acoustics import F0Range, VoiceTracker, is_clipped, slow_rate_notices
 from realtime_core.frames import FRAME_RATE_HZ, HOP_S
 from service.pipeline.feeds import Feed, window_end
-from service.pipeline.frame import Frame
-from service.pipeline.setup import Setup, f0_ranges
+from service.pipeline.frame import Readings
 
 CLIPPED = "spl_clipped"
 """The flag of a frame whose sound is clipped."""
@@ -21,15 +19,8 @@ _RECENT_FRAMES = 3 * FRAME_RATE_HZ
 _CLIPPING_REMEDY = "Lower the microphone's gain, or move it farther away and calibrate it again."
 
 
-def microphone_notices(recording: Recording) -> list[str]:
-    """Return a notice if the recording's sound is sampled too slowly."""
-    if (sound := recording.main("audio")) is None:
-        return []
-    return slow_rate_notices(sound.info.rate_hz, f0_ranges(recording)[-1][1])
-
-
-class VoiceBranch:
-    """f0 and SPL of the first channel of a sound stream."""
+class VoiceMeter:
+    """Measures f0 and SPL in the first channel of a sound stream."""
 
     def __init__(self, feed: Feed) -> None:
         self.feed = feed
@@ -39,26 +30,25 @@ class VoiceBranch:
         self._left: tuple[str, F0Range] = ("", self._tracker.range_hz)
         """The side on which the voice last left the range, and that range."""
 
-    def fill(self, frame: Frame, setup: Setup) -> None:
-        tracker, info = self._tracker, self.feed.info
-        tracker.method, tracker.range_hz = setup.f0_method, setup.f0_range_hz
-        end = window_end(self.feed, frame.seq)
-        reason, side = "no signal from the microphone", ""
+    def step(self, seq: int, method: str, range_hz: F0Range) -> Readings:
+        """Measure the sound up to the end of frame ``seq``'s window."""
+        tracker, info, end = self._tracker, self.feed.info, window_end(self.feed, seq)
+        tracker.method, tracker.range_hz = method, range_hz
+        f0_hz = spl_db = math.nan
         if self.feed.holds(end):
             sound = self.feed.read(end - tracker.span, end)[:, 0]
-            frame.f0_hz, frame.spl_db = tracker.step(sound)
-        if math.isnan(frame.spl_db):
-            frame.absent["spl_db"] = reason
-        else:
-            side = tracker.outside_range
-            reason = OUTSIDE_RANGE.get(side, UNVOICED)
-            if info.unit == UNCALIBRATED:
-                frame.flags.append("spl_uncalibrated")
-            if is_clipped(sound, info.full_scale):
-                frame.flags.append(CLIPPED)
-        if math.isnan(frame.f0_hz):
-            frame.absent["f0_hz"] = reason
-        self._count(CLIPPED in frame.flags, side)
+            f0_hz, spl_db = tracker.step(sound)
+        if math.isnan(spl_db):
+            self._count(clipped=False, side="")
+            return Readings.absent("audio", "no signal from the microphone")
+        side, clipped = tracker.outside_range, is_clipped(sound, info.full_scale)
+        self._count(clipped, side)
+        applies = {"spl_uncalibrated": info.unit == UNCALIBRATED, CLIPPED: clipped}
+        return Readings(
+            {"f0_hz": f0_hz, "spl_db": spl_db},
+            {"f0_hz": OUTSIDE_RANGE.get(side, UNVOICED)},
+            tuple(flag for flag, is_so in applies.items() if is_so),
+        )
 
     def _count(self, clipped: bool, side: str) -> None:
         self._n_clipped += clipped

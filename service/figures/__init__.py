@@ -1,0 +1,1 @@
+"""Drawing with matplotlib, for reports and for the ``plot`` methods alike."""

@@ -14,7 +14,7 @@ from drivers.trials import whole
 from realtime_core.agreement import rate_of_agreement
 from realtime_core.arrays import Bools, Ints
 from realtime_core.review.corrections import is_near
-from realtime_core.review.doubts import Doubt
+from realtime_core.review.doubts import SuggestedEdit
 from service.workflows.calibration import calibrate
 from service.workflows.review import Review
 
@@ -60,7 +60,7 @@ class Reviewer:
         false = np.concatenate([~self.fired(unit.id, unit.train) for unit in units])
         return int(random.choice(false, _ANSWERS, replace=False).sum())
 
-    def answer(self, doubt: Doubt) -> bool:
+    def answer(self, doubt: SuggestedEdit) -> bool:
         """Take or refuse the proposal. True if there was an error."""
         edit, samples = self.review.edit, [doubt.sample]
         fired = bool(self.fired(doubt.unit, np.array(samples))[0])

@@ -38,7 +38,7 @@ _NEIGHBOURS = 4
 _PIECE = 2**20
 
 
-class Doubt(NamedTuple):
+class SuggestedEdit(NamedTuple):
     """A proposed correction, and the chance that there is an error here."""
 
     chance: float
@@ -56,11 +56,13 @@ class Candidates(NamedTuple):
 
     samples: Ints
     heights: Floats
-    takers: Array
+    competing_discharges: Array
     """The discharge that was subtracted in its place; its ``template`` is -1 if there is none."""
 
     def only(self, chosen: Bools) -> Candidates:
-        return Candidates(self.samples[chosen], self.heights[chosen], self.takers[chosen])
+        return Candidates(
+            self.samples[chosen], self.heights[chosen], self.competing_discharges[chosen]
+        )
 
 
 def peaks_of(source: Array, lowest: float) -> Ints:
@@ -165,13 +167,13 @@ class UnitEvidence:
     def missed_features(self, train: Ints) -> tuple[Candidates, Floats]:
         """The candidates that are clear of the train's discharges, and a row for each."""
         free = ~is_near(self.candidates.samples, train, REFRACTORY_S * self._rate_hz)
-        samples, heights, takers = found = self.candidates.only(free)
-        taken = takers["template"] >= 0
-        contest = [taken, taken * (takers["size"] - 1), taken * heights.clip(0, 1)]
+        samples, heights, competing_discharges = found = self.candidates.only(free)
+        taken = competing_discharges["template"] >= 0
+        contest = [taken, taken * (competing_discharges["size"] - 1), taken * heights.clip(0, 1)]
         return found, np.column_stack([self._features(train, samples, heights), *contest])
 
 
-class UnitDoubts(NamedTuple):
+class UnitSuggestions(NamedTuple):
     """A unit's suspect discharges, and its candidates with the chance that each was missed."""
 
     unit: CorrectedUnit
@@ -182,7 +184,7 @@ class UnitDoubts(NamedTuple):
     missed_chances: Floats
 
     @classmethod
-    def of(cls, unit: CorrectedUnit, evidence: UnitEvidence, skipped: Ints) -> UnitDoubts:
+    def of(cls, unit: CorrectedUnit, evidence: UnitEvidence, skipped: Ints) -> UnitSuggestions:
         """Leaves out what the reviewer has ruled on, and the ``skipped`` rows of start and stop."""
 
         def is_wanted(samples: Ints) -> Bools:
@@ -211,11 +213,11 @@ class UnitDoubts(NamedTuple):
 
 
 def likeliest(
-    doubts: Iterable[UnitDoubts],
+    doubts: Iterable[UnitSuggestions],
     templates: Mapping[int, tuple[int, int]],
     count: int,
     only: int | None = None,
-) -> list[Doubt]:
+) -> list[SuggestedEdit]:
     """The first so many doubts of all units, or of ``only`` this one.
 
     ``templates`` gives each unit's grid and its template there. A suspect discharge that another
@@ -227,17 +229,19 @@ def likeliest(
             continue
         for at in np.argsort(-own.false_chances, kind="stable")[:count]:
             place = unit_id, int(own.suspects[at]), float(own.suspect_heights[at])
-            found.append(Doubt(float(own.false_chances[at]), "delete", *place))
+            found.append(SuggestedEdit(float(own.false_chances[at]), "delete", *place))
         for at in np.argsort(-own.missed_chances, kind="stable")[:count]:
             place = unit_id, int(own.candidates.samples[at]), float(own.candidates.heights[at])
-            found.append(Doubt(float(own.missed_chances[at]), "add", *place))
+            found.append(SuggestedEdit(float(own.missed_chances[at]), "add", *place))
     ranked = sorted(found, reverse=True)[:count]
     return [_as_reassignment(each, by_id, templates) or each for each in ranked]
 
 
 def _as_reassignment(
-    doubt: Doubt, by_id: Mapping[int, UnitDoubts], templates: Mapping[int, tuple[int, int]]
-) -> Doubt | None:
+    doubt: SuggestedEdit,
+    by_id: Mapping[int, UnitSuggestions],
+    templates: Mapping[int, tuple[int, int]],
+) -> SuggestedEdit | None:
     """If one unit's suspect discharge is what another unit seems to have missed."""
     own, grid = by_id[doubt.unit], templates[doubt.unit][0]
     others = [
@@ -245,14 +249,14 @@ def _as_reassignment(
     ]
     for other in others:
         giver, receiver = (own, other) if doubt.action == "delete" else (other, own)
-        samples, _, takers = receiver.candidates
-        fits = takers["template"] == templates[giver.unit.id][1]
-        fits &= (takers["sample"] if giver is own else samples) == doubt.sample
-        fits &= is_near(takers["sample"], giver.suspects, 0)
+        samples, _, competing_discharges = receiver.candidates
+        fits = competing_discharges["template"] == templates[giver.unit.id][1]
+        fits &= (competing_discharges["sample"] if giver is own else samples) == doubt.sample
+        fits &= is_near(competing_discharges["sample"], giver.suspects, 0)
         if fits.any():
             at = int(fits.argmax())
-            suspect = nearest(giver.suspects, takers["sample"][at])
+            suspect = nearest(giver.suspects, competing_discharges["sample"][at])
             place = int(giver.suspects[suspect]), float(giver.suspect_heights[suspect])
             moved = receiver.unit.id, int(samples[at])
-            return Doubt(doubt.chance, "reassign", giver.unit.id, *place, *moved)
+            return SuggestedEdit(doubt.chance, "reassign", giver.unit.id, *place, *moved)
     return None

@@ -11,7 +11,7 @@ from drivers.trials import Trial
 from realtime_core.arrays import Array, Ints
 from realtime_core.decomposition import Decomposition
 from realtime_core.review.corrections import CorrectedUnit
-from service.pipeline.setup import Timeline, last_calibration
+from service.pipeline.setup import SetupHistory, last_calibration
 from service.pipeline.stages.condition import ConditionedHop
 from service.pipeline.stages.decode import Decoded, DecodeStage
 from service.study.calibration import Calibration
@@ -30,7 +30,7 @@ def fitted_for_review(recording: Recording, given: Mapping[str, Fitted]) -> dict
     return fitted_for(recording) | ({"calibration": edited} if edited else {}) | chosen
 
 
-def with_calibration(timeline: Timeline, calibration: Calibration | None) -> Timeline:
+def with_calibration(timeline: SetupHistory, calibration: Calibration | None) -> SetupHistory:
     return [(time_s, replace(setup, calibration=calibration)) for time_s, setup in timeline]
 
 
@@ -81,7 +81,7 @@ class UnitEdits:
             unit = self.corrections.units[unit.merged_into]
         return not unit.dropped
 
-    def timeline(self, timeline: Timeline) -> Timeline:
+    def timeline(self, timeline: SetupHistory) -> SetupHistory:
         """The CST keeps the calibration's units and scale, so that a model still fits."""
         dropped = [not any(map(self._counts, family)) for family in self._families()]
         units = self.given.unit_table.with_column("dropped", dropped)
@@ -100,17 +100,20 @@ class UnitEdits:
         return [unit.between(start, stop) for unit in units]
 
 
-def find_unit_edits(recording: Recording, timeline: Timeline) -> tuple[UnitEdits | None, list[str]]:
-    """The edits that were made with this calibration, if there are any, and notices to say so."""
-    if recording.main("emg") is None or not recording.path.is_file():
-        return None, []
-    journal, name = Journal(recording.path), recording.path.name
+def find_unit_edits(
+    recording: Recording, journal: Journal, timeline: SetupHistory, key: str = ""
+) -> tuple[UnitEdits | None, list[str]]:
+    """Return the edits that were made with this calibration, if any, and notices to say so.
+
+    ``key`` is the calibration's ``units_key``, if that is known already.
+    """
+    name = recording.path.name
     calibration = last_calibration(timeline)
     if not (keys := journal.edited_units()):
         if calibration and calibration.name == MADE_IN_REVIEW:
             return None, [f"{name}: the {MADE_IN_REVIEW} is used."]
         return None, []
-    key = units_key(recording, calibration) if calibration else ""
+    key = key or (units_key(recording, calibration) if calibration else "")
     unused = unused_edits_notices(journal, key)
     if calibration is None or key not in keys:
         return None, unused

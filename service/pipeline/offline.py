@@ -30,7 +30,7 @@ from service.pipeline.setup import Setup, setups_for
 from service.pipeline.stages.decode import DecodeStage, MakeDecoder
 from service.pipeline.stages.measure.voice import CLIPPED
 from service.study.calibration import Calibration
-from service.study.edits.calibration import calibration_of_edits
+from service.study.edits.calibration import edited_calibration, journal_of
 from service.study.fitted import as_input
 from service.study.provenance import Input, provenance_of
 
@@ -177,17 +177,20 @@ def run_trial(
             "Name its channels with --emg, --wire or --mic."
         )
     grids = grid_signals(recording)
+    journal, key = None if make_decoder else journal_of(recording), ""
     if calibration:
         check_fit(recording, calibration)
-    elif not make_decoder:
-        calibration = calibration_of_edits(recording)
+    elif journal is not None:
+        calibration, key = edited_calibration(recording, journal)
     amplitude = check_amplitude(recording, calibration)
     frames = stepped = _frame_range(trial)
     if as_in_whole:
         stepped = _frame_range(whole(recording, None, trial.stop_s + _DECIDED_WITHIN_S))
     given = {"calibration": calibration, "model": model, "normalization": normalization}
     timeline = setups_for(recording, **given, adapt=adapt, f0_method=f0_method)
-    edits, of_edits = (None, []) if make_decoder else find_unit_edits(recording, timeline)
+    edits, of_edits = (
+        (None, []) if journal is None else find_unit_edits(recording, journal, timeline, key)
+    )
     if edits:
         timeline, make_decoder = edits.timeline(timeline), edits.make_decoder
     setups = deque(timeline)
@@ -225,7 +228,7 @@ def run_trial(
             signals["emg"].sample_at(time_s) * fs / signals["emg"].info.rate_hz
             for time_s in (trial.start_s, trial.stop_s)
         )
-        trains = (np.unique(np.array(collected.trains[key], np.int64)) for key in keys.values())
+        trains = (np.unique(np.array(collected.trains[each], np.int64)) for each in keys.values())
         spikes = [train[(train >= start) & (train < stop)] for train in trains]
         if edits:
             setup, corrected = replace(setup, calibration=edits.described), edits.units(start, stop)

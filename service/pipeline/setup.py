@@ -119,11 +119,11 @@ class Setup:
         return tuple(name for name, is_so in applies.items() if is_so)
 
 
-Timeline = list[tuple[float, Setup]]
+SetupHistory = list[tuple[float, Setup]]
 """Each set-up of a recording, with the time from which it holds."""
 
 
-def last_calibration(timeline: Timeline) -> Calibration | None:
+def last_calibration(timeline: SetupHistory) -> Calibration | None:
     return next((setup.calibration for _, setup in timeline[::-1] if setup.calibration), None)
 
 
@@ -221,7 +221,7 @@ def microphone_notices(recording: Recording) -> list[str]:
     return slow_rate_notices(sound.info.rate_hz, f0_ranges(recording)[-1][1])
 
 
-def setups_for(recording: Recording, **given: Any) -> Timeline:
+def setups_for(recording: Recording, **given: Any) -> SetupHistory:
     """Each set-up that was in use while recording, with its time; ``given`` fields win.
 
     The first one holds from the start. A file that stores none gives one, of ``given`` alone.

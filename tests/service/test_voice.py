@@ -18,8 +18,8 @@ from drivers.replay import ReplaySource
 from drivers.streams import StreamInfo
 from drivers.trials import whole
 from realtime_core.acoustics import as_f0_range
+from realtime_core.acoustics.voice_map import VoiceMap
 from realtime_core.errors import InputError
-from service.live.console.history import VoiceMap
 from service.live.jobs.calibrating import _recent
 from service.pipeline import Setup, run_trial
 from service.pipeline.setup import f0_ranges

@@ -9,11 +9,12 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from drivers.streams import UNCALIBRATED, main_stream
+from realtime_core.acoustics.voice_map import VoiceMap
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ, frame_time_s
 from service.live import Engine, Outgoing
 from service.live.console.feedback import Feedback, Pause, Target
-from service.live.console.history import History, VoiceMap
+from service.live.console.history import History
 from service.live.console.noise import RestNoise
 from service.live.console.protocol_control import ProtocolControl
 from service.pipeline.frame import json_number

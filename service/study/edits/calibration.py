@@ -56,18 +56,27 @@ def keep_made_calibration(journal: Journal, recording: Recording, made: Calibrat
     _save(journal, _made_name(recording), made)
 
 
-def calibration_of_edits(recording: Recording) -> Calibration | None:
-    """The calibration with which the units were last edited, or else the one a review made."""
-    if recording.main("emg") is None or not recording.path.is_file():
-        return None
-    journal = Journal(recording.path)
+def journal_of(recording: Recording) -> Journal | None:
+    """Read a recording's journal; None if it has no grid or no file, and so no edits of units."""
+    has_units = recording.main("emg") is not None and recording.path.is_file()
+    return Journal(recording.path) if has_units else None
+
+
+def edited_calibration(recording: Recording, journal: Journal) -> tuple[Calibration | None, str]:
+    """Return ``calibration_of_edits``, with its ``units_key`` if units were edited with it."""
     for key in journal.edited_units()[-1:]:
         calibration = _load(journal, key, f"calibration (stored in {journal.folder.name})")
         if calibration and units_key(recording, calibration) == key:
-            return calibration
-    return (
-        _load(journal, _made_name(recording), MADE_IN_REVIEW) if journal.folder.is_dir() else None
-    )
+            return calibration, key
+    if not journal.folder.is_dir():
+        return None, ""
+    return _load(journal, _made_name(recording), MADE_IN_REVIEW), ""
+
+
+def calibration_of_edits(recording: Recording) -> Calibration | None:
+    """Return the calibration with which units were last edited, or else the one a review made."""
+    journal = journal_of(recording)
+    return None if journal is None else edited_calibration(recording, journal)[0]
 
 
 def with_units(found: Decomposition, ids: Sequence[int], corrections: Corrections) -> Decomposition:

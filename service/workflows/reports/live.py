@@ -13,7 +13,7 @@ from drivers.trials import trial_event
 from realtime_core.arrays import Floats
 from realtime_core.errors import InputError
 from service.pipeline import Setup
-from service.pipeline.setup import Timeline, setups_for
+from service.pipeline.setup import SetupHistory, setups_for
 from service.study.edits.trials import trials_of
 from service.study.fitted import short_name
 
@@ -61,7 +61,7 @@ class AsShown:
         return {number for _, event, number in self._events if event == "late"}
 
     @cached_property
-    def _timeline(self) -> Timeline:
+    def _timeline(self) -> SetupHistory:
         with suppress(InputError):  # the stored files are damaged, and others were given
             if next(read_notes(self.recording, "setup"), None):
                 return setups_for(self.recording)

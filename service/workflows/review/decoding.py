@@ -17,7 +17,7 @@ from realtime_core.frames import FRAME_RATE_HZ
 from realtime_core.review.trace import GridTracer
 from service.pipeline.feeds import StoredFeed
 from service.pipeline.pipeline import Pipeline
-from service.pipeline.setup import Timeline
+from service.pipeline.setup import SetupHistory
 from service.pipeline.stages.decode import DecodeStage
 from service.study.edits.stored import Decoding
 from service.workflows.review.folder import ReviewFolder
@@ -71,7 +71,7 @@ def tracing(
 
 
 def decode_only(
-    recording: Recording, timeline: Timeline, traced: Tracing, progress: Progress
+    recording: Recording, timeline: SetupHistory, traced: Tracing, progress: Progress
 ) -> None:
     """Run the pipeline on the grid alone. The microphone serves only to cancel vibration."""
     setups = deque((time_s, replace(setup, model=None)) for time_s, setup in timeline)

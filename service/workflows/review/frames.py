@@ -15,7 +15,7 @@ from realtime_core.frame_table import FrameTable
 from realtime_core.frames import FRAME_RATE_HZ
 from service import __version__
 from service.pipeline import Result
-from service.pipeline.setup import Timeline
+from service.pipeline.setup import SetupHistory
 from service.study.edits.journal import file_fingerprint
 from service.study.edits.stored import load_stored, save_stored
 from service.study.fitted import as_input
@@ -35,7 +35,7 @@ def signals_key(recording: Recording) -> str:
     return digest.hexdigest()[:16]
 
 
-def setups_key(timeline: Timeline) -> str:
+def setups_key(timeline: SetupHistory) -> str:
     """Names all that the pipeline is given besides the samples."""
     parts = []
     for time_s, setup in timeline:

@@ -17,7 +17,7 @@ from models.surface.verdicts import NOT_SOUGHT
 from realtime_core.arrays import Array, Ints, Progress, no_progress, part_of
 from realtime_core.decomposition import Decomposition
 from realtime_core.errors import InputError
-from realtime_core.review.doubts import Doubt
+from realtime_core.review.doubts import SuggestedEdit
 from service import __version__
 from service.pipeline import run_trial
 from service.pipeline.conditioning import why_not_a_grid
@@ -313,7 +313,7 @@ class Review:
         spans_s = [(t.start_s, t.stop_s) for t in trials_of(self.recording) if t.rejected]
         return self.editor.decoded.grid.samples_at(np.array(spans_s).reshape(-1, 2))
 
-    def doubts(self, count: int = 1, unit: int | None = None) -> list[Doubt]:
+    def doubts(self, count: int = 1, unit: int | None = None) -> list[SuggestedEdit]:
         """The likeliest errors that are left, the likeliest first, outside rejected trials."""
         editor = self.editor
         return editor.decoded.doubts(editor.corrections, self.rejected_samples, count, unit)

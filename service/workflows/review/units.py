@@ -12,7 +12,7 @@ from drivers.trials import Trial
 from realtime_core.arrays import Array, Ints
 from realtime_core.decomposition import Decomposition
 from realtime_core.review.corrections import CorrectedUnit
-from realtime_core.review.doubts import Doubt, UnitDoubts, UnitEvidence, likeliest
+from realtime_core.review.doubts import SuggestedEdit, UnitEvidence, UnitSuggestions, likeliest
 from realtime_core.review.potentials import Overlay, overlay
 from realtime_core.review.refitting import CorrectedFit, Member, Stretch
 from service.pipeline.conditioning import conditioned, conditioned_alignment, with_first_grid
@@ -78,7 +78,7 @@ class DecodedUnits:
     sources: Array
     grid: ConditionedGrid
     _evidence: dict[int, UnitEvidence] = field(default_factory=dict)
-    _doubts: dict[int, tuple[bytes, UnitDoubts]] = field(default_factory=dict)
+    _doubts: dict[int, tuple[bytes, UnitSuggestions]] = field(default_factory=dict)
 
     def origin(self, corrections: Corrections, unit_id: int) -> int:
         """The unit whose template stands for this one: itself, unless it was split off since."""
@@ -97,20 +97,22 @@ class DecodedUnits:
             self._evidence[origin] = UnitEvidence(source, trace, template, found.rate_hz)
         return self._evidence[origin]
 
-    def known_doubts(self, unit: CorrectedUnit, skipped: Ints) -> UnitDoubts | None:
+    def known_doubts(self, unit: CorrectedUnit, skipped: Ints) -> UnitSuggestions | None:
         """A unit's doubts, if they have been worked out since it last changed."""
         state, doubts = self._doubts.get(unit.id, (b"", None))
         return doubts if doubts and doubts.unit is unit and state == skipped.tobytes() else None
 
-    def doubts_of(self, corrections: Corrections, unit: CorrectedUnit, skipped: Ints) -> UnitDoubts:
+    def doubts_of(
+        self, corrections: Corrections, unit: CorrectedUnit, skipped: Ints
+    ) -> UnitSuggestions:
         if (doubts := self.known_doubts(unit, skipped)) is None:
-            doubts = UnitDoubts.of(unit, self.evidence(corrections, unit.id), skipped)
+            doubts = UnitSuggestions.of(unit, self.evidence(corrections, unit.id), skipped)
             self._doubts[unit.id] = skipped.tobytes(), doubts
         return doubts
 
     def doubts(
         self, corrections: Corrections, skipped: Ints, count: int, only: int | None
-    ) -> list[Doubt]:
+    ) -> list[SuggestedEdit]:
         """The likeliest errors outside the ``skipped`` samples, of units that are not reviewed."""
         units = [unit for unit in corrections.units.values() if unit.is_open]
         templates = {unit.id: self.template(corrections, unit.id) for unit in units}

@@ -21,7 +21,7 @@ _BLOCK_S = 20
 
 
 @dataclass(frozen=True)
-class Timeline:
+class GestureEvents:
     path: Path
     labels: list[str]
     """The gestures that can be found, and ``unknown``."""
@@ -62,7 +62,7 @@ class Timeline:
 
 def detect_gestures(
     recording: Recording, model: GestureModel, progress: Progress = no_progress
-) -> Timeline:
+) -> GestureEvents:
     """Holds 20 s of signal at a time."""
     signal = surface_emg(recording)
     info = signal.info
@@ -88,7 +88,7 @@ def detect_gestures(
         notices.append(f"{lost_s:.0f} s have lost or flat signal; no gesture is named there.")
     labels = [label for label in model.labels if fold(label) not in ("rest", UNKNOWN)]
     simulated = recording.simulated or bool(model.card.get("simulated"))
-    return Timeline(
+    return GestureEvents(
         recording.path, [*labels, UNKNOWN], events, duration_s, recorded_s, simulated, notices
     )
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from models.gestures import UNKNOWN
 from service.figures.style import BLUE, COLOURS, GREY, INK
-from service.workflows.fewchannel.gestures.detection import HOUR_S, Timeline
+from service.workflows.fewchannel.gestures.detection import HOUR_S, GestureEvents
 from service.workflows.fewchannel.inputs import RESEARCH_ONLY
 from service.workflows.reports.page import Page
 
 EVENT_COLUMNS = ("start_s", "stop_s", "label", "confidence")
 
 
-def timeline_page(timeline: Timeline) -> Page:
+def timeline_page(timeline: GestureEvents) -> Page:
     page = Page("Vocal gestures", timeline.path.name, simulated=timeline.simulated)
     page.notes([RESEARCH_ONLY, *timeline.notices])
     unit, unit_s = next(

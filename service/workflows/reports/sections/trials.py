@@ -8,6 +8,7 @@ from matplotlib.ticker import ScalarFormatter
 from drivers.recording import Recording
 from drivers.trials import trial_event
 from realtime_core.acoustics import without_slips
+from realtime_core.acoustics.voice_map import VoiceMap, as_image
 from realtime_core.frames import FRAME_RATE_HZ
 from service.study.edits.trials import other_markers
 from service.study.visit import visit_of
@@ -35,8 +36,7 @@ _TITLES = {
     "feedback_score": "Share in target",
     "flag": "Flag",
 }
-_STEP_DB, _FEWEST_FRAMES = 2, 2
-_LOWEST_HZ = 55
+_FEWEST_FRAMES = 2
 
 
 def _rows(each: Analysed) -> Iterator[Row]:
@@ -145,26 +145,18 @@ def _add_voice_map(page: Page, analysed: Sequence[Analysed]) -> None:
     ]
     frames = np.concatenate(parts)
     frames = frames[np.isfinite(frames[:, :2]).all(axis=1)]
-    if (
-        len(frames) < _FEWEST_FRAMES
-        or len({a.processed.provenance.participant for a in analysed}) > 1
-    ):
-        return
     has_ct = np.isfinite(frames[:, 2])
-    f0_hz, spl_db, ct = (frames[has_ct] if has_ct.any() else frames).T
-    places = 12 * np.log2(f0_hz / _LOWEST_HZ), spl_db / _STEP_DB
-    edges = [np.arange(round(each.min()) - 2.5, round(each.max()) + 3) for each in places]
-    counts = np.histogram2d(*places, edges)[0]
-    counts[counts < _FEWEST_FRAMES] = np.nan
-    values, label = counts / FRAME_RATE_HZ, "Time (s)"
-    if has_ct.any():
-        values, label = np.histogram2d(*places, edges, weights=ct)[0] / counts, "Mean CT activation"
+    (voice_map := VoiceMap()).add_voiced(*(frames[has_ct] if has_ct.any() else frames).T)
+    cells = voice_map.cells()
+    cells = cells[cells[:, 2] >= _FEWEST_FRAMES / FRAME_RATE_HZ]
+    if not len(cells) or len({a.processed.provenance.participant for a in analysed}) > 1:
+        return
+    column, label = (3, "Mean CT activation") if has_ct.any() else (2, "Time (s)")
     page.heading("Voice map")
     caption = "Where the voice has been, in cells of one semitone by 2 dB."
     with page.figure(caption + " Doubtful frames are left out." * bool(has_ct.any())) as figure:
         axes = figure.subplots()
-        sides = _LOWEST_HZ * 2 ** (edges[0] / 12), _STEP_DB * edges[1]
-        figure.colorbar(axes.pcolormesh(*sides, values.T, vmin=0), label=label)
+        figure.colorbar(axes.pcolormesh(*as_image(cells, cells[:, column]), vmin=0), label=label)
         is_calibrated = all(each.processed.spl_calibrated for each in analysed)
         level = "SPL (dB)" if is_calibrated else "Level (dB, relative)"
         axes.set(xscale="log", xlabel="f0 (Hz)", ylabel=level)

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from realtime_core.acoustics.voice_map import VoiceMap
 from service.live.console.feedback import Feedback, Target
-from service.live.console.history import History, VoiceMap
+from service.live.console.history import History
 
 
 def scored(values, key="ct", **target):

@@ -22,11 +22,11 @@ def refuse_shadows() -> None:
     """Raise ``ImportError`` if one of the ``PACKAGES`` would come from somewhere else."""
     installed = Path(__file__).resolve().parents[1]
     for name in PACKAGES:
-        found = _location(name)
-        if found is not None and found != (installed / name).resolve():
+        location = _location(name)
+        if location is not None and location != (installed / name).resolve():
             raise ImportError(
-                f"crico cannot be imported: {found} shadows crico's own package '{name}'. "
-                f"Rename it, as to my_{found.name}, or work in another folder. "
+                f"crico cannot be imported: {location} shadows crico's own package '{name}'. "
+                f"Rename it, as to my_{location.name}, or work in another folder. "
                 "Then restart Python.",
                 name="crico",
             )

@@ -128,7 +128,7 @@ def contractions(trains_s: Sequence[Floats], start_s: float, stop_s: float) -> l
         quietest = np.flatnonzero(total[first:last] == total[first:last].min())
         cuts.append(float(time_s[first + quietest[len(quietest) // 2]]))
     busy = signal.convolve(total, np.ones(_CURVE_RATE_HZ), "same")
-    found = []
+    spans = []
     for begin, end in zip(cuts, [*cuts[1:], stop_s], strict=True):
         rows = slice(*np.searchsorted(time_s, [begin, end]))
         busiest_s = time_s[rows][np.argmax(busy[rows])]
@@ -142,8 +142,8 @@ def contractions(trains_s: Sequence[Floats], start_s: float, stop_s: float) -> l
                 values[1, unit] = own[-1, 1]
             values[2, unit] = firing_rate_hz(train[slice(*np.searchsorted(train, plateau))])
         if np.isfinite(values).any():
-            found.append(Contraction(begin, end, *values))
-    return found
+            spans.append(Contraction(begin, end, *values))
+    return spans
 
 
 def common_drive(trains_s: Sequence[Floats]) -> list[CommonDrive]:

@@ -42,10 +42,10 @@ class _Amplitudes:
     Both are relative to the CT's templates, so a gain that calibration has seen cancels out.
     """
 
-    def __init__(self, unit_is_ct: Bools, templates_uv: Floats) -> None:
+    def __init__(self, ct_units: Bools, templates_uv: Floats) -> None:
         maps = np.nansum(np.square(templates_uv, dtype=float), axis=1)  # (units, channels)
-        self._ct_map = maps[unit_is_ct].sum(axis=0) / max(unit_is_ct.sum(), 1)
-        others = maps[~unit_is_ct & maps.any(axis=1)]
+        self._ct_map = maps[ct_units].sum(axis=0) / max(ct_units.sum(), 1)
+        others = maps[~ct_units & maps.any(axis=1)]
         others /= np.sqrt(np.mean(others**2, axis=1, keepdims=True))
         # What a filter for the CT must reject: other units, a level common to all channels, noise.
         self._nuisance = others.T @ others / max(len(others), 1) + 1 + np.eye(maps.shape[1])
@@ -79,14 +79,14 @@ class Features:
 
     def __init__(
         self,
-        unit_is_ct: Bools,
+        ct_units: Bools,
         templates_uv: Floats,
         spl_calibrated: bool,
         surface: SurfaceModel | None = None,
     ) -> None:
         self._spl_calibrated = spl_calibrated
         self._standard_level = surface.standard_level if surface else 1.0
-        self._amplitudes = _Amplitudes(unit_is_ct, templates_uv)
+        self._amplitudes = _Amplitudes(ct_units, templates_uv)
         self._rates = [
             -math.expm1(-1000 * HOP_S / ms) for ms in _TIME_CONSTANTS_MS for _ in SIGNALS
         ]

@@ -145,11 +145,11 @@ def fit(examples: Examples, recipe: Recipe, steps: int = _STEPS) -> Network:
 
 def baselines(recipe: Recipe) -> dict[str, Recipe]:
     """The same network given f0 and SPL alone, and the CST alone."""
-    found = {
+    recipes = {
         "voice_only": recipe.only(lambda name: name in VOICE),
         "cst_only": recipe.only(lambda name: name in named("cst")),
     }
-    return {name: each for name, each in found.items() if each.inputs}
+    return {name: each for name, each in recipes.items() if each.inputs}
 
 
 def _cross_predict(

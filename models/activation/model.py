@@ -86,10 +86,10 @@ class ActivationModel:
         return self._session.run(["ct"], {INPUT: np.asarray(inputs, np.float32)})[0][:, 0]
 
     def estimator(
-        self, *, unit_is_ct: Bools, templates_uv: Floats, surface: SurfaceModel | None = None
+        self, *, ct_units: Bools, templates_uv: Floats, surface: SurfaceModel | None = None
     ) -> Estimator:
         """The state for one stream of frames, decoded with these units."""
-        return Estimator(self, Features(unit_is_ct, templates_uv, self._spl_calibrated, surface))
+        return Estimator(self, Features(ct_units, templates_uv, self._spl_calibrated, surface))
 
 
 class Estimator:

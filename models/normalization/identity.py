@@ -40,8 +40,10 @@ def check_wires(visit: VisitFrames, raw_r: Floats) -> tuple[list[dict[str, Any]]
         envelope_uv = visit.envelopes_uv[:, index]
         against_ct = None
         if muscle != "CT" and "CT" in visit.muscles:
-            found = (pearson(envelope_uv[fall], visit.envelope_uv("CT")[fall]) for fall in falls)
-            against_ct = _percentile(np.array(list(found), float), 50)
+            correlations = (
+                pearson(envelope_uv[fall], visit.envelope_uv("CT")[fall]) for fall in falls
+            )
+            against_ct = _percentile(np.array(list(correlations), float), 50)
         wire = {
             "wire": index + 1,
             "muscle": muscle or None,

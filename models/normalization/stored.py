@@ -59,8 +59,8 @@ class Normalization:
 
     def of_recording(self, fingerprint: str) -> Normalization | None:
         """The visit that was fitted on this recording, if there is one."""
-        found = (each for each in self.visits if fingerprint in each.recordings)
-        return next((Normalization((each,), self.name) for each in found), None)
+        own_visits = (each for each in self.visits if fingerprint in each.recordings)
+        return next((Normalization((each,), self.name) for each in own_visits), None)
 
     def to_dict(self) -> dict[str, Any]:
         visits = [asdict(each) | {"recordings": list(each.recordings)} for each in self.visits]

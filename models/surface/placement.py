@@ -101,10 +101,10 @@ class Placement:
                 return None
             return np.ma.masked_invalid(values.astype(float).round(digits)).tolist()
 
-        found = self.centre_mm is not None
+        is_seen = self.centre_mm is not None
         x_mm, y_mm = listed(self.centre_mm, 1) or (None, None)
         return {
-            "found": found,
+            "found": is_seen,
             "x_mm": x_mm,
             "y_mm": y_mm,
             "unsteady": self.is_unsteady,
@@ -114,5 +114,5 @@ class Placement:
             "r": None if self.r is None else round(self.r, 3),
             "positions_mm": listed(self.positions_mm, 2),
             "edge_channels": [self._edge_channel(axis, way) for axis in (0, 1) for way in (-1, 1)],
-            "map": listed(self.power_map if found else None, 3),
+            "map": listed(self.power_map if is_seen else None, 3),
         }

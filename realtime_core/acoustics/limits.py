@@ -23,7 +23,7 @@ def as_f0_range(given: object) -> F0Range:
     """Return the range that ``"75-600"`` or ``(75, 600)`` stands for, or refuse it."""
     ends: list[object] = []
     if isinstance(given, str):
-        ends = list(map(float, found.groups())) if (found := _LOW_HIGH.fullmatch(given)) else []
+        ends = list(map(float, match.groups())) if (match := _LOW_HIGH.fullmatch(given)) else []
     elif isinstance(given, tuple | list) or getattr(given, "ndim", 0) == 1:
         ends = list(given)  # type: ignore[call-overload]
     numbers = [float(end) for end in ends if isinstance(end, Real)]

@@ -55,8 +55,8 @@ class PulseFinder:
                         edges.append(self._first + start + edge)
         self._note_lost(values[:done])
         self._samples, self._first = values[done:], self._first + done
-        found = np.array(edges, float)
-        return found[np.isfinite(found)]
+        edges_s = np.array(edges, float)
+        return edges_s[np.isfinite(edges_s)]
 
     def skip(self, n_samples: int) -> None:
         """Pass over lost samples without having to push NaN for each."""

@@ -145,11 +145,11 @@ def decompose_wire(
             places = first + times_s * rate
             trains.setdefault(unit, []).append(places[(places >= start) & (places < stop)] / rate)
         known, taps = list(dict.fromkeys([*firing, *known]))[:MAX_REMEMBERED], fit.taps
-    found = [
+    wire_units = [
         WireUnit(times_s, _template_uv(samples_uv, rate_hz, times_s), regularity(times_s))
         for times_s in map(np.concatenate, trains.values())
     ]
-    return sorted(found, key=lambda unit: -np.ptp(unit.template_uv, axis=0).max())
+    return sorted(wire_units, key=lambda unit: -np.ptp(unit.template_uv, axis=0).max())
 
 
 def group_channels(samples_uv: Floats, rate_hz: float) -> list[list[int]]:

@@ -83,8 +83,8 @@ def _guides(clues: MuscleEvidence) -> dict[str, Floats]:
 
 def _correlations(clues: MuscleEvidence, group: Bools) -> dict[str, float]:
     pooled = clues.rates[:, group].sum(axis=1)
-    found = {name: rank_correlation(pooled, guide) for name, guide in _guides(clues).items()}
-    return {name: r for name, r in found.items() if math.isfinite(r)}
+    correlations = {name: rank_correlation(pooled, guide) for name, guide in _guides(clues).items()}
+    return {name: r for name, r in correlations.items() if math.isfinite(r)}
 
 
 def _by_drive(clues: MuscleEvidence) -> tuple[Floats, float] | None:

@@ -167,10 +167,10 @@ class UnitEvidence:
     def missed_features(self, train: Ints) -> tuple[Candidates, Floats]:
         """The candidates that are clear of the train's discharges, and a row for each."""
         free = ~is_near(self.candidates.samples, train, REFRACTORY_S * self._rate_hz)
-        samples, heights, competing_discharges = found = self.candidates.only(free)
+        samples, heights, competing_discharges = candidates = self.candidates.only(free)
         taken = competing_discharges["template"] >= 0
         contest = [taken, taken * (competing_discharges["size"] - 1), taken * heights.clip(0, 1)]
-        return found, np.column_stack([self._features(train, samples, heights), *contest])
+        return candidates, np.column_stack([self._features(train, samples, heights), *contest])
 
 
 class UnitSuggestions(NamedTuple):
@@ -223,17 +223,17 @@ def likeliest(
     ``templates`` gives each unit's grid and its template there. A suspect discharge that another
     unit is likely to have missed is proposed for reassignment.
     """
-    by_id, found = {each.unit.id: each for each in doubts}, []
+    by_id, suggestions = {each.unit.id: each for each in doubts}, []
     for unit_id, own in by_id.items():
         if only not in (None, unit_id):
             continue
         for at in np.argsort(-own.false_chances, kind="stable")[:count]:
             place = unit_id, int(own.suspects[at]), float(own.suspect_heights[at])
-            found.append(SuggestedEdit(float(own.false_chances[at]), "delete", *place))
+            suggestions.append(SuggestedEdit(float(own.false_chances[at]), "delete", *place))
         for at in np.argsort(-own.missed_chances, kind="stable")[:count]:
             place = unit_id, int(own.candidates.samples[at]), float(own.candidates.heights[at])
-            found.append(SuggestedEdit(float(own.missed_chances[at]), "add", *place))
-    ranked = sorted(found, reverse=True)[:count]
+            suggestions.append(SuggestedEdit(float(own.missed_chances[at]), "add", *place))
+    ranked = sorted(suggestions, reverse=True)[:count]
     return [_as_reassignment(each, by_id, templates) or each for each in ranked]
 
 

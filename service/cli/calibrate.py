@@ -121,10 +121,10 @@ def command(
         elif len(trials) == 1 and earlier is None:
             from drivers.export import read_discharges
 
-            found = read_discharges(discharges, trials[0].recording)
+            imported = read_discharges(discharges, trials[0].recording)
             calibration = calibration_from_discharges(
                 trials[0],
-                *found,
+                *imported,
                 name=str(discharges),
                 excluded=excluded,
                 targets=targets,

@@ -15,8 +15,8 @@ def _matches(word: Path) -> list[Path]:
     text = os.fspath(word)
     if not set(text.removeprefix("\\\\?\\")) & set("*?") or os.path.lexists(text):
         return [word]
-    if found := sorted(glob.glob(text.replace("[", "[[]"))):
-        return [Path(each) for each in found]
+    if paths := sorted(glob.glob(text.replace("[", "[[]"))):
+        return [Path(each) for each in paths]
     raise InputError(f"No file matches {text}. Check the folder and the spelling.")
 
 

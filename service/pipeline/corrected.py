@@ -37,13 +37,13 @@ def with_calibration(timeline: SetupHistory, calibration: Calibration | None) ->
 class _GivenDischarges(DecodeStage):
     """Reports given discharges when the decoder would. That still says which units to trust."""
 
-    def __init__(self, found: Decomposition, adapt: bool, trains: Sequence[Ints]) -> None:
-        super().__init__(found, adapt)
+    def __init__(self, decomposition: Decomposition, adapt: bool, trains: Sequence[Ints]) -> None:
+        super().__init__(decomposition, adapt)
         samples = np.concatenate(trains)
         order = samples.argsort(kind="stable")
         self._units = np.repeat(np.arange(len(trains)), [len(train) for train in trains])[order]
         self._samples = samples[order]
-        self._delay = round(self.decoder.delay_s * found.rate_hz) - 1
+        self._delay = round(self.decoder.delay_s * decomposition.rate_hz) - 1
         self._reported: int | None = None
 
     def _until(self, stop: float) -> Decoded:
@@ -87,12 +87,12 @@ class UnitEdits:
         units = self.given.unit_table.with_column("dropped", dropped)
         return with_calibration(timeline, replace(self.given, unit_table=units))
 
-    def make_decoder(self, found: Decomposition, adapt: bool) -> DecodeStage:
+    def make_decoder(self, decomposition: Decomposition, adapt: bool) -> DecodeStage:
         trains = [
             np.concatenate([unit.train for unit in list(filter(self._counts, family)) or family])
             for family in self._families()
         ]
-        return _GivenDischarges(found, adapt, trains)
+        return _GivenDischarges(decomposition, adapt, trains)
 
     def units(self, start: float = 0, stop: float = math.inf) -> list[CorrectedUnit]:
         """In the order of ``described``, and cut to these samples."""

@@ -32,11 +32,13 @@ class Amplitude(NamedTuple):
 
 def unusual_amplitude(grid: Signal, calibration: Calibration) -> Amplitude | None:
     """The grid's amplitude, if neither rest nor effort would explain it."""
-    found = calibration.decomposition
-    energies = np.square(found.templates_uv, dtype=float).sum(axis=(0, 1))
+    decomposition = calibration.decomposition
+    energies = np.square(decomposition.templates_uv, dtype=float).sum(axis=(0, 1))
     if not energies.any() or (rms_uv := typical_rms(grid)) is None:
         return None
-    expected_uv = np.sqrt(np.median(energies[energies > 0]) * _DISCHARGES_PER_S / found.rate_hz)
+    expected_uv = np.sqrt(
+        np.median(energies[energies > 0]) * _DISCHARGES_PER_S / decomposition.rate_hz
+    )
     is_usual = _USUAL_RATIOS[0] <= rms_uv / expected_uv <= _USUAL_RATIOS[1]
     return None if is_usual else Amplitude(rms_uv, float(expected_uv))
 
@@ -68,8 +70,8 @@ def check_amplitude(recording: Recording, calibration: Calibration | None) -> li
 
 def rate_hint(calibration: Calibration, info: StreamInfo) -> str:
     """To add to a refusal of a grid that has the calibration's channels, and so not its rate."""
-    found = calibration.decomposition
-    if info.n_channels != found.n_channels:
+    decomposition = calibration.decomposition
+    if info.n_channels != decomposition.n_channels:
         return ""
-    rate_hz = found.rate_hz * max(1, round(info.rate_hz / found.rate_hz))
+    rate_hz = decomposition.rate_hz * max(1, round(info.rate_hz / decomposition.rate_hz))
     return f" If the rate was given wrongly, it may be --rate {rate_hz:g}."

@@ -16,9 +16,9 @@ _SECONDS = 1.1
 
 def warm_up(setup: Setup) -> None:
     """Run a second of noise through every stage that this set-up uses."""
-    found = setup.calibration.decomposition if setup.calibration else None
+    decomposition = setup.calibration.decomposition if setup.calibration else None
     shapes: dict[Kind, tuple[float, int]] = {
-        "emg": (found.rate_hz, found.n_channels) if found else (2048.0, 8),
+        "emg": (decomposition.rate_hz, decomposition.n_channels) if decomposition else (2048.0, 8),
         "iemg": (2048.0, 1),
         "audio": (8000.0, 1),
     }

@@ -50,8 +50,8 @@ def loose_files(visit: Visit) -> list[Path]:
     """What it wrote into the data folder's root before it had a code, with tables and reviews."""
     names = [n for n in (*visit.recordings, *visit.outputs) if n.startswith(IN_ROOT)]
     stems = tuple(Path(name).stem for name in names)
-    found = visit.root.iterdir() if stems else ()
-    return [path for path in found if path.name.startswith(stems) and not is_link(path)]
+    paths = visit.root.iterdir() if stems else ()
+    return [path for path in paths if path.name.startswith(stems) and not is_link(path)]
 
 
 def move_files(visit: Visit) -> None:

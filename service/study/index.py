@@ -118,8 +118,8 @@ def read_index(root: Path) -> Index:
 
 def _folders(parent: str, prefix: str, index: Index) -> Iterator[tuple[str, str]]:
     try:
-        with os.scandir(parent) as found:
-            folders = [each for each in found if each.is_dir() and not each.name.startswith(".")]
+        with os.scandir(parent) as listing:
+            folders = [each for each in listing if each.is_dir() and not each.name.startswith(".")]
     except OSError:
         return
     for each in folders:
@@ -133,12 +133,12 @@ def _entry(folder: str, name: str) -> VisitEntry | str | None:
     """None if the folder has no manifest."""
     path = f"{folder}{os.sep}{MANIFEST}"
     try:
-        found = os.lstat(path)
+        facts = os.lstat(path)
     except OSError:
         return None
-    if not stat.S_ISREG(found.st_mode):
+    if not stat.S_ISREG(facts.st_mode):
         return None
-    state = found.st_mtime_ns, found.st_size, found.st_ino
+    state = facts.st_mtime_ns, facts.st_size, facts.st_ino
     if (known := _known.get(path)) is None or known[0] != state:
         known = _known[path] = state, _read(folder, path, name)
     return known[1]

@@ -58,8 +58,8 @@ def _folder(root: str, folder: str) -> _Read | None:
         changed_ns = os.stat(path).st_mtime_ns
         if (known := _known.get((root, folder))) and known.changed_ns == changed_ns:
             return known
-        with os.scandir(path) as found:
-            entries = [each for each in found if not each.name.startswith(".")]
+        with os.scandir(path) as listing:
+            entries = [each for each in listing if not each.name.startswith(".")]
     except OSError:
         return None
     read, newest_ns, prefix = _Read(changed_ns, [], []), changed_ns, folder and f"{folder}/"

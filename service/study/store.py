@@ -64,10 +64,10 @@ class VisitStore:
         if not self.has_unsaved_changes:
             return
         manifest = self.manifest
-        if self._written and (found := self._on_disk()) not in (None, self._written):
+        if self._written and (on_disk := self._on_disk()) not in (None, self._written):
             kept = DataFolder(manifest.folder).new_path("replaced manifest", ".bak")
-            write_bytes(kept, found or b"")
-            self.replaced, self._written = kept.name, found
+            write_bytes(kept, on_disk or b"")
+            self.replaced, self._written = kept.name, on_disk
         self._written = save_visit(manifest)
         self._saved = manifest
 

@@ -100,23 +100,27 @@ def compare_visits(
         taken = f"{len(groups)} visits" if len(groups) > 1 else "one visit"
         grouped = f"The {n_files} files were taken as {taken}; --sessions changes that."
         notices.append(grouped)
-    found: list[VisitFrames] = []
+    visit_frames: list[VisitFrames] = []
     wires = []
     for name, members in groups.items():
         processed = []
         for index, trial in enumerate(members):
-            progress((len(found) + index / len(members)) / len(groups), "Reading wires and voice")
+            progress(
+                (len(visit_frames) + index / len(members)) / len(groups), "Reading wires and voice"
+            )
             processed.append(wires_and_voice(trial))
             notices += [f"{trial.recording.path.name}: {n}" for n in processed[-1].voice_notices]
-        found.append(frames_of_visit(name, members, processed))
-        checks, doubts = check_wires(found[-1], _raw_correlation(members))
+        visit_frames.append(frames_of_visit(name, members, processed))
+        checks, doubts = check_wires(visit_frames[-1], _raw_correlation(members))
         wires.append(checks)
         notices += doubts
-        notices += mixture_notices(Provenance.from_dict(found[-1].provenance), "normalisation")
+        notices += mixture_notices(
+            Provenance.from_dict(visit_frames[-1].provenance), "normalisation"
+        )
         if not any(wires_of(members[0]).info.muscles):
             notices.append(f"{name}: no wire is labelled, so the first was taken as the CT's.")
     try:
-        normalization, said = fit_normalization(found, method, targets, fall_back=fall_back)
+        normalization, said = fit_normalization(visit_frames, method, targets, fall_back=fall_back)
     except TargetNotReached as error:
         raise TargetNotReached(f"{error} {grouped}".strip()) from error
     if not any(visit.muscles for visit in normalization.visits):
@@ -124,14 +128,16 @@ def compare_visits(
             f"{names_of(trials)}: no CT, TA or LCA wire carries a signal. Check the wires, and "
             "name their channels and muscles with --wire."
         )
-    plots = activation_plots(found, normalization)
+    plots = activation_plots(visit_frames, normalization)
     if not plots:
         notices.append("Activation plots need the voice, a CT wire, and a TA or LCA wire.")
     by_peak = (
-        [] if method == "peak" else activation_plots(found, fit_normalization(found, "peak")[0])
+        []
+        if method == "peak"
+        else activation_plots(visit_frames, fit_normalization(visit_frames, "peak")[0])
     )
     return Normalized(
-        visits=found,
+        visits=visit_frames,
         normalization=normalization,
         wires=wires,
         plots=plots,

@@ -149,12 +149,12 @@ def examples_of(
     calibration: Calibration, processed: Result, target: Floats, spl_calibrated: bool
 ) -> Examples:
     """What ``run_trial`` made with ``keep_measures``, as one trial of one subject."""
-    is_ct, surface = calibration.unit_is_ct, calibration.surface
-    features = Features(is_ct, calibration.decomposition.templates_uv, spl_calibrated, surface)
+    ct_units, surface = calibration.unit_table.in_muscle("ct"), calibration.surface
+    features = Features(ct_units, calibration.templates_uv, spl_calibrated, surface)
     rows = np.array([features.step(measures) for measures in processed.measures])
     rival, zeros = np.full(len(rows), np.nan), np.zeros(len(rows), np.int64)
     if surface is not None:
-        estimator = SurfaceEstimator(surface, is_ct, calibration.surface_settings)
+        estimator = SurfaceEstimator(surface, ct_units, calibration.surface_settings)
         rival[:] = [estimator.step(measures).ct for measures in processed.measures]
     early = np.interp(processed.time_s + LEAD_S, processed.time_s, target, right=np.nan)
     return Examples(rows, target, zeros, zeros, early, rival)

@@ -77,15 +77,15 @@ class Validation:
         wire_units = [
             {
                 "unit": index,
-                "channels": [info.labels[channel] for channel in found.channels],
-                "muscle": found.muscle,
-                "discharges": len(found.spikes),
-                "rate_hz": 1 / float(np.median(np.diff(found.times_s))),
-                "cov": interval_cov(found.spikes, info.rate_hz),
-                "regularity": found.unit.regularity,
-                "amplitude_uv": float(np.ptp(found.unit.template_uv, axis=0).max()),
+                "channels": [info.labels[channel] for channel in wire_unit.channels],
+                "muscle": wire_unit.muscle,
+                "discharges": len(wire_unit.spikes),
+                "rate_hz": 1 / float(np.median(np.diff(wire_unit.times_s))),
+                "cov": interval_cov(wire_unit.spikes, info.rate_hz),
+                "regularity": wire_unit.unit.regularity,
+                "amplitude_uv": float(np.ptp(wire_unit.unit.template_uv, axis=0).max()),
             }
-            for index, found in enumerate(self.wire_units)
+            for index, wire_unit in enumerate(self.wire_units)
         ]
         matches = [
             vars(match)
@@ -127,9 +127,9 @@ class Validation:
             "summary": json.dumps(self.summary(), allow_nan=False),
             "iemg_fs": self.wire.info.rate_hz,
         }
-        for index, found in enumerate(self.wire_units):
-            arrays[f"iemg_spikes_{index}"] = found.spikes
-            arrays[f"iemg_template_uv_{index}"] = found.unit.template_uv
+        for index, wire_unit in enumerate(self.wire_units):
+            arrays[f"iemg_spikes_{index}"] = wire_unit.spikes
+            arrays[f"iemg_template_uv_{index}"] = wire_unit.unit.template_uv
         if self.processed:
             keys = ("fs", "spikes_", "unit_", "time_s", "cst", "envelopes_uv")
             arrays |= {k: v for k, v in self.processed.to_arrays().items() if k.startswith(keys)}
@@ -182,7 +182,7 @@ def _wire_units(trial: Trial, signal: Signal, progress: Progress) -> list[FoundU
     for muscle in dict.fromkeys(muscles):
         channels = np.flatnonzero(muscles == muscle)
         groups += [channels[each] for each in group_channels(samples[:, channels], info.rate_hz)]
-    found = []
+    wire_units = []
     for index, channels in enumerate(groups):
         share = part_of(progress, index / len(groups), (index + 1) / len(groups))
         try:
@@ -193,12 +193,12 @@ def _wire_units(trial: Trial, signal: Signal, progress: Progress) -> list[FoundU
             places = first + unit.times_s * info.rate_hz
             spikes = np.minimum(np.round(places).astype(np.int64), first + len(samples) - 1)
             times_s = signal.alignment_at(trial.start_s).times_s(places)
-            found.append(
+            wire_units.append(
                 FoundUnit(
                     unit, tuple(channels.tolist()), str(muscles[channels[0]]), spikes, times_s
                 )
             )
-    return found
+    return wire_units
 
 
 def _surface(
@@ -228,8 +228,10 @@ def _matches(trial: Trial, wire_units: list[FoundUnit], processed: Result) -> li
     times_s = processed.discharge_times_s
     surface = [times_s.get(unit.id, np.zeros(0)) for unit in processed.unit_table]
     matches = []
-    for channels in dict.fromkeys(found.channels for found in wire_units):
-        own = [index for index, found in enumerate(wire_units) if found.channels == channels]
+    for channels in dict.fromkeys(wire_unit.channels for wire_unit in wire_units):
+        own = [
+            index for index, wire_unit in enumerate(wire_units) if wire_unit.channels == channels
+        ]
         paired = match_units([wire_units[index].times_s for index in own], surface)
         matches += [replace(match, wire_unit=own[match.wire_unit]) for match in paired]
     return matches

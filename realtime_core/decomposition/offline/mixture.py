@@ -277,17 +277,17 @@ class Mixture:
             which = self.labels == place if len(filters) > 1 else slice(None)
             scores[which] = self._spectra.slide_blocks(which, taps, each.taps)
         pursuit = Pursuit(n, self.spans, refractory_penalty(np.zeros(n), self.rate_hz, RECOVERED_S))
-        levels, found = [levels_for(each.energies) for each in filters], []
+        levels, tables = [levels_for(each.energies) for each in filters], []
         powers = np.zeros((len(scores), n))
         for block, place in enumerate(self.labels):
             # The pursuit's work grows with the square of a piece's length.
             for start, stop in pairwise(step * piece // _PIECES for piece in range(_PIECES + 1)):
                 pursuit.extend(stop - start)[:] += scores[block, start:stop]
                 final, left = pursuit.decide(filters[place].gram, levels[place])
-                found.append(final)
+                tables.append(final)
                 powers[block] += np.einsum("tk,tk->k", left, left)
             powers[block] /= step * levels[place][0] ** 2
-        table = np.concatenate(found)
+        table = np.concatenate(tables)
         table = table[(table[:, TIME] >= 0) & (table[:, TIME] < len(self.signal))]
         self.grams = [each.gram.reshape(n, -1, n) for each in filters]
         for index, source in enumerate(self.sources):

@@ -98,10 +98,10 @@ def _discharges(source: Floats, rate_hz: float) -> tuple[Ints, float]:
 
 def _refined(extended: _Extended, vectors: Floats, rate_hz: float) -> list[tuple[Ints, float]]:
     """Each vector's discharges and silhouette, after re-estimating it while its CoV falls."""
-    found = [_discharges(source.copy(), rate_hz) for source in extended.sources(vectors).T]
-    falling = [index for index, (train, _) in enumerate(found) if len(train)]
+    trains = [_discharges(source.copy(), rate_hz) for source in extended.sources(vectors).T]
+    falling = [index for index, (train, _) in enumerate(trains) if len(train)]
     while falling:
-        sources = extended.sources(extended.at([found[index][0] for index in falling])).T
+        sources = extended.sources(extended.at([trains[index][0] for index in falling])).T
         tried = {
             index: _discharges(s / s.std(), rate_hz)
             for index, s in zip(falling, sources, strict=True)
@@ -109,11 +109,11 @@ def _refined(extended: _Extended, vectors: Floats, rate_hz: float) -> list[tuple
         falling = [
             index
             for index, (train, _) in tried.items()
-            if interval_cov(train, rate_hz) < interval_cov(found[index][0], rate_hz)
+            if interval_cov(train, rate_hz) < interval_cov(trains[index][0], rate_hz)
         ]
         for index in falling:
-            found[index] = tried[index]
-    return found
+            trains[index] = tried[index]
+    return trains
 
 
 def published_trains(mixture: Mixture, seed: int, progress: Progress) -> list[Ints]:

@@ -109,7 +109,7 @@ def find_candidates(
     trains = [np.array([start]) for start in _starts(whitened, tried, rate_hz, rng)]
     weights: list[Floats] = [np.ones(1) for _ in trains]
     count = max(30, round(_PEAKS_HZ * len(whitened) / rate_hz))
-    found: list[Candidate] = []
+    candidates: list[Candidate] = []
     for step in range(_STEPS):
         if not trains:
             break
@@ -125,7 +125,7 @@ def find_candidates(
         sources = np.ascontiguousarray(spectra.slide(_low_rank(waves, rank).transpose(1, 2, 0)).T)
         # What a peak owes to its own noise having been averaged into the filter.
         own = min(1.3 * rank * (whitened.shape[1] + 0.6 * length), 0.7 * waves[0].size)
-        found, following = [], list[Floats]()
+        candidates, following = [], list[Floats]()
         for source, train, weight in zip(sources, trains, weights, strict=True):
             spread = float(source[::3].std()) + 1e-12
             if step == 0:
@@ -138,7 +138,7 @@ def find_candidates(
             heights = source[peaks] / spread
             chosen, weight = (_highest if step < _STEPS - 2 else _upper_class)(heights, count)
             order = np.argsort(chosen)
-            found.append(Candidate(peaks[chosen[order]], float(heights[chosen].mean())))
+            candidates.append(Candidate(peaks[chosen[order]], float(heights[chosen].mean())))
             following.append(weight[order] / weight.sum())
-        trains, weights = [each.train for each in found], following
-    return found
+        trains, weights = [each.train for each in candidates], following
+    return candidates

@@ -31,7 +31,7 @@ class EstimateStage:
         self._model = None
         if model is not None:
             self._model = model.estimator(
-                unit_is_ct=ct_units, templates_uv=templates_uv, surface=surface
+                ct_units=ct_units, templates_uv=templates_uv, surface=surface
             )
 
     def step(self, measures: Measures) -> Estimate:

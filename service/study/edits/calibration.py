@@ -79,47 +79,54 @@ def calibration_of_edits(recording: Recording) -> Calibration | None:
     return None if journal is None else edited_calibration(recording, journal)[0]
 
 
-def with_units(found: Decomposition, ids: Sequence[int], corrections: Corrections) -> Decomposition:
+def with_units(
+    decomposition: Decomposition, ids: Sequence[int], corrections: Corrections
+) -> Decomposition:
     """These units, grid by grid. One split off has its origin's template, and no quality."""
-    known = found.unit_ids.tolist()
+    known = decomposition.unit_ids.tolist()
     origins = np.array([known.index(corrections.origin(each, known)) for each in ids], int)
-    order = np.argsort(found.unit_grids[origins], kind="stable")
+    order = np.argsort(decomposition.unit_grids[origins], kind="stable")
     origins, unit_ids = origins[order], np.array(ids, np.int64)[order]
-    grids, firsts = found.unit_grids[origins], found.unit_grids.searchsorted
+    grids, firsts = decomposition.unit_grids[origins], decomposition.unit_grids.searchsorted
     return Decomposition(
         grids=tuple(
             select_templates(grid, (origins[grids == index] - firsts(index)).tolist())
-            for index, grid in enumerate(found.grids)
+            for index, grid in enumerate(decomposition.grids)
         ),
         unit_ids=unit_ids,
-        next_id=max(found.next_id, max(corrections.units) + 1),
+        next_id=max(decomposition.next_id, max(corrections.units) + 1),
         discharges=tuple(
             tuple(
                 trains[origin] if known[origin] == unit_id else no_samples()
                 for origin, unit_id in zip(origins, unit_ids, strict=True)
             )
-            for trains in found.discharges
+            for trains in decomposition.discharges
         ),
         quality=tuple(
-            found.quality[origin] if corrections.units[unit_id].split_from is None else _UNMEASURED
+            decomposition.quality[origin]
+            if corrections.units[unit_id].split_from is None
+            else _UNMEASURED
             for origin, unit_id in zip(origins, unit_ids.tolist(), strict=True)
         ),
     )
 
 
 def with_split_templates(
-    found: Decomposition, splits: Sequence[Split], folder: Path
+    decomposition: Decomposition, splits: Sequence[Split], folder: Path
 ) -> Decomposition:
     """With the templates that were learnt when these units were split."""
-    known, sources_uv = found.unit_ids.tolist(), [grid.sources_uv.copy() for grid in found.grids]
+    known, sources_uv = (
+        decomposition.unit_ids.tolist(),
+        [grid.sources_uv.copy() for grid in decomposition.grids],
+    )
     for split in splits:
         learnt_uv = load_stored(folder, split.templates)["templates_uv"]
         for unit_id, template_uv in zip((split.unit, split.to), learnt_uv, strict=True):
             if unit_id in known:
-                grid = found.unit_grids[index := known.index(unit_id)]
-                sources_uv[grid][index - found.unit_grids.searchsorted(grid)] = template_uv
-    grids = (replace(a, sources_uv=b) for a, b in zip(found.grids, sources_uv, strict=True))
-    return replace(found, grids=tuple(grids))
+                grid = decomposition.unit_grids[index := known.index(unit_id)]
+                sources_uv[grid][index - decomposition.unit_grids.searchsorted(grid)] = template_uv
+    grids = (replace(a, sources_uv=b) for a, b in zip(decomposition.grids, sources_uv, strict=True))
+    return replace(decomposition, grids=tuple(grids))
 
 
 def _shares(ids: list[int], known: list[int], corrections: Corrections) -> Floats:
@@ -135,10 +142,10 @@ def _shares(ids: list[int], known: list[int], corrections: Corrections) -> Float
 
 
 def for_units(
-    calibration: Calibration, found: Decomposition, corrections: Corrections
+    calibration: Calibration, decomposition: Decomposition, corrections: Corrections
 ) -> Calibration:
     """The calibration with other units. One split off has its origin's muscle, and no place."""
-    known, ids = calibration.unit_ids, found.unit_ids.tolist()
+    known, ids = calibration.unit_ids, decomposition.unit_ids.tolist()
     origins = [known.index(corrections.origin(unit_id, known)) for unit_id in ids]
     muscles: dict[str, Any] = dict(calibration.muscles)
     for key in ("units", WITHOUT_WIRE):
@@ -152,16 +159,16 @@ def for_units(
     if surface := calibration.surface:
         rates_hz = _shares(ids, known, corrections) @ surface.unit_rates_hz
         surface = replace(surface, unit_rates_hz=rates_hz)
-    rows, units_id = [], units_id_of(found.templates_uv, surface)
+    rows, units_id = [], units_id_of(decomposition.templates_uv, surface)
     for row, (unit_id, origin) in enumerate(zip(ids, origins, strict=True)):
         unit = calibration.unit_table.rows[origin]
         if unit_id != unit.id:
             unit = replace(unit, id=unit_id, key=f"{units_id}:{unit_id}", origin="split")
         is_dropped = not corrections.units[unit_id].is_in_use
-        rows.append(replace(unit, quality=found.quality[row], dropped=is_dropped))
+        rows.append(replace(unit, quality=decomposition.quality[row], dropped=is_dropped))
     return replace(
         calibration,
-        decomposition=found,
+        decomposition=decomposition,
         unit_table=UnitTable(tuple(rows)),
         spikes=tuple(corrections.units[unit_id].train for unit_id in ids),
         muscles=muscles,
@@ -173,6 +180,6 @@ def apply_corrections(
     calibration: Calibration, corrections: Corrections, folder: Path
 ) -> Calibration:
     """The calibration that goes with corrected results. A merged unit stays, as a dropped one."""
-    found = with_units(calibration.decomposition, list(corrections.units), corrections)
+    decomposition = with_units(calibration.decomposition, list(corrections.units), corrections)
     splits = [edit for edit in corrections.edits if isinstance(edit, Split)]
-    return for_units(calibration, with_split_templates(found, splits, folder), corrections)
+    return for_units(calibration, with_split_templates(decomposition, splits, folder), corrections)

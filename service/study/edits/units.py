@@ -41,11 +41,14 @@ def units_key(recording: Recording, calibration: Calibration) -> str:
 
     Edits of units hold under this name alone.
     """
-    found = calibration.decomposition
-    signal = joined_grids(recording, found.n_channels)
-    if signal is None or not found.n_units:
+    decomposition = calibration.decomposition
+    signal = joined_grids(recording, decomposition.n_channels)
+    if signal is None or not decomposition.n_units:
         return ""
-    units = found.templates_uv.astype("<f4").tobytes() + found.unit_ids.astype("<i8").tobytes()
+    units = (
+        decomposition.templates_uv.astype("<f4").tobytes()
+        + decomposition.unit_ids.astype("<i8").tobytes()
+    )
     return f"{hashlib.sha256(units).hexdigest()[:16]}-{channels_key(signal)}"
 
 

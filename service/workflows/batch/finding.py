@@ -41,26 +41,26 @@ def check_count(source: Path, count: int) -> None:
 
 
 def find_recordings(folder: Path) -> Found:
-    found, visits = Found(), list[Visit]()
+    contents, visits = Found(), list[Visit]()
     for count, (path, visit, reason) in enumerate(_walk(folder, None, visits), 1):
         check_count(folder, count)
         if reason:
-            found.skipped[path] = reason
+            contents.skipped[path] = reason
         else:
-            found.recordings[path] = visit
+            contents.recordings[path] = visit
     newest = {each.id: each for each in sorted(visits, key=_preference)}
-    for path, visit in list(found.recordings.items()):
+    for path, visit in list(contents.recordings.items()):
         if visit and newest[visit.id] is not visit:
-            found.skipped[path] = "in an earlier or second copy of a visit"
-            del found.recordings[path]
-    by_place = {path.resolve(): path for path in found.recordings}
+            contents.skipped[path] = "in an earlier or second copy of a visit"
+            del contents.recordings[path]
+    by_place = {path.resolve(): path for path in contents.recordings}
     for visit in newest.values():
         for path in (visit.folder / name for name in visit.recordings):
             if path.is_file():  # one may lie in the data folder's root, or on a rescue disk
-                found.recordings[by_place.get(path.resolve(), path.resolve())] = visit
+                contents.recordings[by_place.get(path.resolve(), path.resolve())] = visit
             else:
-                found.skipped[path] = f"listed in {MANIFEST}, but not there"
-    return found
+                contents.skipped[path] = f"listed in {MANIFEST}, but not there"
+    return contents
 
 
 def _preference(visit: Visit) -> tuple[float, int]:

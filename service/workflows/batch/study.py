@@ -112,13 +112,13 @@ def _located(manifest: Path, cell: str) -> Path:
 
 
 def _in_folder(folder: Path, reading: ReadOptions, skipped: dict[str, str]) -> Iterator[Entry]:
-    found = find_recordings(folder)
+    contents = find_recordings(folder)
 
     def name_of(path: Path) -> Path:
         return path.relative_to(folder) if path.is_relative_to(folder) else path
 
-    skipped |= {name_of(path).as_posix(): reason for path, reason in found.skipped.items()}
-    for path, visit in found.recordings.items():
+    skipped |= {name_of(path).as_posix(): reason for path, reason in contents.skipped.items()}
+    for path, visit in contents.recordings.items():
         if visit:
             names = (visit.participant or UNNAMED, visit.id, "")
         else:

@@ -215,15 +215,15 @@ def without_wire(calibration: Calibration) -> Calibration:
 
 def _by_shape_and_drive(calibration: Calibration) -> Bools:
     """For an older calibration, which holds neither those muscles nor the pitch."""
-    found, units = calibration.decomposition, calibration.muscles["units"]
+    decomposition, units = calibration.decomposition, calibration.muscles["units"]
     if all(unit["on_wire"] is None for unit in units):
         return calibration.unit_is_ct
     names = [field.name for field in fields(UnitLocation)]
     locations = [UnitLocation(*np.array([unit[n] for n in names], float)) for unit in units]
     rates = []
-    for trains in found.discharges:
+    for trains in decomposition.discharges:
         last = max(train.max(initial=0) for train in trains)
-        edges = np.arange(0, last + 1, BIN_S * found.rate_hz)
+        edges = np.arange(0, last + 1, BIN_S * decomposition.rate_hz)
         rates.append(np.array([np.diff(np.searchsorted(train, edges)) for train in trains]).T)
     size_mm, on_wire = _grid_size_mm(calibration.positions_mm), np.zeros(len(units), bool)
     return assign_muscles(

@@ -106,8 +106,8 @@ class Analysed:
 
     def wire_groups(self) -> list[Group]:
         groups = []
-        found = enumerate(self.validation.wire_units if self.validation else [])
-        for channels, members in groupby(found, lambda pair: pair[1].channels):
+        wire_units = enumerate(self.validation.wire_units if self.validation else [])
+        for channels, members in groupby(wire_units, lambda pair: pair[1].channels):
             trains_s = {wire_unit_label(at): self._accepted(unit.times_s) for at, unit in members}
             name = self.wire_name(channels)
             groups.append(

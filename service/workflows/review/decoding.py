@@ -26,9 +26,9 @@ SOURCES_SUFFIX = ".sources"
 _HOPS_PER_REPORT = 100
 
 
-def n_decoded_samples(recording: Recording, found: Decomposition) -> int:
+def n_decoded_samples(recording: Recording, decomposition: Decomposition) -> int:
     grid = grid_signals(recording)[0]
-    return round(grid.n_samples * found.rate_hz / grid.info.rate_hz) + 1
+    return round(grid.n_samples * decomposition.rate_hz / grid.info.rate_hz) + 1
 
 
 def load_sources(folder: Path, name: str, shape: tuple[int, int]) -> Array | None:
@@ -44,26 +44,28 @@ def load_sources(folder: Path, name: str, shape: tuple[int, int]) -> Array | Non
 class Tracing:
     """Makes decoders for the pipeline, and collects what they see."""
 
-    def __init__(self, found: Decomposition, n_samples: int) -> None:
-        self._found = found
-        self.sources = np.zeros((found.n_units, n_samples), np.int8)
-        edges = np.cumsum([grid.n_units for grid in found.grids])
+    def __init__(self, decomposition: Decomposition, n_samples: int) -> None:
+        self._decomposition = decomposition
+        self.sources = np.zeros((decomposition.n_units, n_samples), np.int8)
+        edges = np.cumsum([grid.n_units for grid in decomposition.grids])
         own = np.split(self.sources, edges[:-1])
-        self._tracers = list(map(GridTracer, found.grids, own, strict=True))
+        self._tracers = list(map(GridTracer, decomposition.grids, own, strict=True))
 
-    def make_decoder(self, found: Decomposition, adapt: bool) -> DecodeStage:
-        return DecodeStage(found, adapt, self._tracers)
+    def make_decoder(self, decomposition: Decomposition, adapt: bool) -> DecodeStage:
+        return DecodeStage(decomposition, adapt, self._tracers)
 
     def decoding(self, name: str) -> Decoding:
-        return Decoding(name, self._found, tuple(tracer.trace() for tracer in self._tracers))
+        return Decoding(
+            name, self._decomposition, tuple(tracer.trace() for tracer in self._tracers)
+        )
 
 
 @contextmanager
 def tracing(
-    recording: Recording, found: Decomposition, folder: ReviewFolder, name: str
+    recording: Recording, decomposition: Decomposition, folder: ReviewFolder, name: str
 ) -> Iterator[Tracing]:
     """Yield a ``Tracing``, whose sources are saved once the block has succeeded."""
-    traced = Tracing(found, n_decoded_samples(recording, found))
+    traced = Tracing(decomposition, n_decoded_samples(recording, decomposition))
     yield traced
     path = folder.checked() / f"{name}{SOURCES_SUFFIX}"
     with replacing(path) as temporary, temporary.open("wb") as file:

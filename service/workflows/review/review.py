@@ -138,19 +138,19 @@ class Review:
 
     def _decode_first(self, progress: Progress) -> None:
         assert self.calibration is not None
-        found, trial = self.calibration.decomposition, whole(self.saved)
-        with decodings.tracing(self.saved, found, self.files, self.key) as traced:
+        decomposition, trial = self.calibration.decomposition, whole(self.saved)
+        with decodings.tracing(self.saved, decomposition, self.files, self.key) as traced:
             processed = run_trial(
                 trial, **self.given, make_decoder=traced.make_decoder, progress=progress
             )
         traced.decoding(self.key).save(self.files.checked())
         self._keep_frames(StoredFrames.of(processed, self.saved), "")
 
-    def _decode(self, found: Decomposition, name: str, progress: Progress) -> Decoding:
+    def _decode(self, decomposition: Decomposition, name: str, progress: Progress) -> Decoding:
         assert self.calibration is not None
-        calibration = for_units(self.calibration, found, self.corrections)
+        calibration = for_units(self.calibration, decomposition, self.corrections)
         calibration = replace(calibration, surface=None, verdict=NOT_SOUGHT)
-        with decodings.tracing(self.saved, found, self.files, name) as traced:
+        with decodings.tracing(self.saved, decomposition, self.files, name) as traced:
             timeline = with_calibration(self._timeline, calibration)
             decodings.decode_only(self.saved, timeline, traced, self.files.checking(progress))
         return traced.decoding(name)
@@ -158,8 +158,8 @@ class Review:
     def _use_decoding(self, decoding: Decoding) -> None:
         """``decoded`` becomes None if the sources are not on the disk."""
         assert self.calibration is not None
-        found = decoding.decomposition
-        shape = found.n_units, decodings.n_decoded_samples(self.saved, found)
+        decomposition = decoding.decomposition
+        shape = decomposition.n_units, decodings.n_decoded_samples(self.saved, decomposition)
         sources = decodings.load_sources(self.folder, decoding.name, shape)
         grid = self.decoded.grid if self.decoded else ConditionedGrid(self.saved, self.calibration)
         self.decoded = None if sources is None else DecodedUnits(decoding, sources, grid)
@@ -179,8 +179,8 @@ class Review:
         """Learn the templates from the corrected discharges, and decode anew. Edits stay."""
         editor, name = self.editor, f"refit-{secrets.token_hex(6)}"
         progress(0.0, "Learning the templates")
-        found = editor.decoded.relearnt(editor.corrections)
-        self._decode(found, name, part_of(progress, 0.2, 1)).save(self.files.checked())
+        decomposition = editor.decoded.relearnt(editor.corrections)
+        self._decode(decomposition, name, part_of(progress, 0.2, 1)).save(self.files.checked())
         self.append(entries.Refit(units=self.key, decoding=name))
         stored = self.folder.glob(f"refit-*{decodings.SOURCES_SUFFIX}")
         for old in sorted(stored, key=lambda path: path.stat().st_mtime)[:-_KEPT_REFITS]:
@@ -298,12 +298,12 @@ class Review:
     def undo(self, *, redo: bool = False) -> entries.Edit:
         """Take back the last edit, or make the last undone one again. Returns that edit."""
         with self._lock:
-            found = (self.journal.next_redo if redo else self.journal.next_undo)(self.key)
-            if found is None:
+            numbered_edit = (self.journal.next_redo if redo else self.journal.next_undo)(self.key)
+            if numbered_edit is None:
                 raise InputError(f"There is nothing to {'redo' if redo else 'undo'}.")
-            self._save(entries.Undo(edit="redo" if redo else "undo", of=found[0]))
-            self._apply(found[1], undone=not redo)
-            return found[1]
+            self._save(entries.Undo(edit="redo" if redo else "undo", of=numbered_edit[0]))
+            self._apply(numbered_edit[1], undone=not redo)
+            return numbered_edit[1]
 
     # Results
 
@@ -322,9 +322,9 @@ class Review:
         """The corrected units for other recordings of this placement, and for live use."""
         editor = self.editor
         assert self.calibration is not None
-        found, corrections = editor.decoded.decoding.decomposition, editor.corrections
+        decomposition, corrections = editor.decoded.decoding.decomposition, editor.corrections
         if any(edit.edit not in ("dropped", "reviewed") for edit in corrections.since_refit):
-            found = editor.decoded.relearnt(corrections)
+            decomposition = editor.decoded.relearnt(corrections)
         notice = f"The units were edited in {self.saved.path.name} ({corrections.summary()})."
-        edited = for_units(self.calibration, found, corrections)
+        edited = for_units(self.calibration, decomposition, corrections)
         return replace(edited, notices=(*edited.notices, notice), name="")

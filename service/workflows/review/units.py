@@ -33,12 +33,12 @@ class ConditionedGrid:
     """A recording's grid as the decoder sees it, made piece by piece, and its clock."""
 
     def __init__(self, recording: Recording, calibration: Calibration) -> None:
-        self._calibration, found = calibration, calibration.decomposition
+        self._calibration, decomposition = calibration, calibration.decomposition
         self._trial = Trial(recording, 0, recording.duration_s)
         grid = grid_signals(recording)[0]
-        if found.n_channels == grid.info.n_channels:
+        if decomposition.n_channels == grid.info.n_channels:
             self._trial = with_first_grid(self._trial)
-        self._alignment = conditioned_alignment(self._trial, found.rate_hz)
+        self._alignment = conditioned_alignment(self._trial, decomposition.rate_hz)
         self.times_s, self.rate_hz = self._alignment.times_s, self._alignment.rate_hz
         self.duration_s = grid.stop_s
         self.between = lru_cache(_LEARNT_S // _STRETCH_S + 4)(self._between)
@@ -89,12 +89,12 @@ class DecodedUnits:
         return self.decoding.templates[self.origin(corrections, unit_id)]
 
     def evidence(self, corrections: Corrections, unit_id: int) -> UnitEvidence:
-        origin, found = self.origin(corrections, unit_id), self.decoding.decomposition
+        origin, decomposition = self.origin(corrections, unit_id), self.decoding.decomposition
         if origin not in self._evidence:
             grid, template = self.decoding.templates[origin]
-            source = self.sources[found.unit_ids.tolist().index(origin)]
+            source = self.sources[decomposition.unit_ids.tolist().index(origin)]
             trace = self.decoding.traces[grid]
-            self._evidence[origin] = UnitEvidence(source, trace, template, found.rate_hz)
+            self._evidence[origin] = UnitEvidence(source, trace, template, decomposition.rate_hz)
         return self._evidence[origin]
 
     def known_doubts(self, unit: CorrectedUnit, skipped: Ints) -> UnitSuggestions | None:
@@ -151,10 +151,12 @@ class DecodedUnits:
     def relearnt(self, corrections: Corrections) -> Decomposition:
         """The units that were not merged away, with templates from their corrected discharges."""
         units = [unit for unit in corrections.units.values() if unit.merged_into is None]
-        found = with_units(self.decoding.decomposition, [unit.id for unit in units], corrections)
+        decomposition = with_units(
+            self.decoding.decomposition, [unit.id for unit in units], corrections
+        )
         stretches = self.grid.busiest(units)
         grids = (
             self.fit(corrections, index, stretches)[0].relearn() if grid.n_units else grid
-            for index, grid in enumerate(found.grids)
+            for index, grid in enumerate(decomposition.grids)
         )
-        return replace(found, grids=tuple(grids))
+        return replace(decomposition, grids=tuple(grids))

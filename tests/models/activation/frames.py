@@ -11,7 +11,7 @@ UNIT_IS_CT = np.array([True, True, False, False])
 _CT = np.array([0.1, 0.2, 0.6, 1, 1, 0.6, 0.2, 0.1])
 _MAPS = np.array([_CT, 1.2 * _CT, np.linspace(1, 0.6, 8), np.linspace(0.6, 1, 8)])
 TEMPLATES_UV = 50 * np.sin(np.linspace(0, 2 * np.pi, 20))[:, None] * _MAPS[:, None, :]
-UNITS = {"unit_is_ct": UNIT_IS_CT, "templates_uv": TEMPLATES_UV}
+UNITS = {"ct_units": UNIT_IS_CT, "templates_uv": TEMPLATES_UV}
 ABOUT = {"spl_calibrated": True, "normalization": Normalization(()).to_dict()}
 
 

@@ -5,8 +5,8 @@ from models.activation.features import NAMES, Features
 from tests.models.activation.frames import TEMPLATES_UV, UNIT_IS_CT, measures
 
 
-def last(frames, unit_is_ct=UNIT_IS_CT, templates_uv=TEMPLATES_UV):
-    features = Features(unit_is_ct, templates_uv, spl_calibrated=True)
+def last(frames, ct_units=UNIT_IS_CT, templates_uv=TEMPLATES_UV):
+    features = Features(ct_units, templates_uv, spl_calibrated=True)
     return dict(zip(NAMES, [features.step(each) for each in frames][-1], strict=True))
 
 
@@ -46,7 +46,7 @@ def test_a_level_on_another_scale_is_absent():
     assert np.isnan([found["spl_db"], found["voiced_spl_db"]]).all() and found["octave"] > 0
 
 
-@pytest.mark.parametrize("unit_is_ct", [[], [False], [True]])
-def test_one_unit_or_none(unit_is_ct):
-    found = last([measures(0.5)], np.array(unit_is_ct, bool), TEMPLATES_UV[: len(unit_is_ct)])
-    assert np.isfinite(found["amplitude_ct"]) == any(unit_is_ct)
+@pytest.mark.parametrize("ct_units", [[], [False], [True]])
+def test_one_unit_or_none(ct_units):
+    found = last([measures(0.5)], np.array(ct_units, bool), TEMPLATES_UV[: len(ct_units)])
+    assert np.isfinite(found["amplitude_ct"]) == any(ct_units)

@@ -42,8 +42,8 @@ def train_gestures(
     check_output(output, force=force)
     if classifier is not None:
         classifier = choice_named(classifier, CLASSIFIERS, "classifier")
-    found = collect(sources, reading, subject, part_of(progress, 0, 0.6))
-    cuts, labels = found.cuts, found.labels
+    collection = collect(sources, reading, subject, part_of(progress, 0, 0.6))
+    cuts, labels = collection.cuts, collection.labels
     _require_examples(sources, cuts)
     examples = as_examples(cuts, labels)
     progress(0.6, "Comparing classifiers")
@@ -54,12 +54,12 @@ def train_gestures(
         classifier or best(scores),
         labels=labels,
         channels=cuts[0].channels,
-        band=found.band,
+        band=collection.band,
         longest_s=max(cut.length_s for cut in [cut for cut in cuts if cut.found] or cuts),
         facts={
             "use": RESEARCH_ONLY,
             "version": __version__,
-            "simulated": found.simulated,
+            "simulated": collection.simulated,
             "n_subjects": len(subjects),
             "examples": dict(Counter(cut.mark.label for cut in cuts)),
             "validation": scores,
@@ -68,7 +68,7 @@ def train_gestures(
         },
     )
     write_arrays(output, model.to_arrays(), force=force)
-    notices = found.notices + _burst_notices(cuts) + _confound_notices([cuts])
+    notices = collection.notices + _burst_notices(cuts) + _confound_notices([cuts])
     if len(subjects) > 1:
         notices.append(
             f"{len(subjects)} subjects were pooled, and validated on people left out. A model of "
@@ -106,10 +106,10 @@ def evaluate_gestures(
     progress: Progress = no_progress,
 ) -> dict[str, Any]:
     """Cross-validated scores, JSON-ready. Each example is predicted once."""
-    found = collect(sources, reading, None, part_of(progress, 0, 0.2))
-    _require_examples(sources, found.cuts)
-    groups, across_subjects = _groups(sources, found, across_subjects)
-    labels = found.labels
+    collection = collect(sources, reading, None, part_of(progress, 0, 0.2))
+    _require_examples(sources, collection.cuts)
+    groups, across_subjects = _groups(sources, collection, across_subjects)
+    labels = collection.labels
     columns: dict[str, list[Ints]] = {}
     chosen: Counter[str] = Counter()
     subjects: list[str] = []
@@ -151,18 +151,22 @@ def evaluate_gestures(
             for subject in dict.fromkeys(subjects)
         },
         "folds": _folds(groups, labels, across_subjects),
-        "simulated": found.simulated,
+        "simulated": collection.simulated,
         "use": RESEARCH_ONLY,
-        "notices": [*found.notices, *_burst_notices(found.cuts), *_confound_notices(groups)],
+        "notices": [
+            *collection.notices,
+            *_burst_notices(collection.cuts),
+            *_confound_notices(groups),
+        ],
     }
 
 
 def _groups(
-    sources: Sequence[Path], found: Collection, across_subjects: bool
+    sources: Sequence[Path], collection: Collection, across_subjects: bool
 ) -> tuple[list[list[Cut]], bool]:
     """The sets of examples that are validated apart, and whether folds go by subject."""
     by_subject: dict[str, list[Cut]] = {}
-    for cut in found.cuts:
+    for cut in collection.cuts:
         by_subject.setdefault(cut.mark.subject, []).append(cut)
     if across_subjects and len(by_subject) < 2:
         raise InputError(
@@ -170,17 +174,19 @@ def _groups(
             "--across-subjects."
         )
     if across_subjects:
-        return [found.cuts], True
+        return [collection.cuts], True
     few = [
         subject
         for subject, cuts in by_subject.items()
         if sum(n >= LEAST_EXAMPLES for n in Counter(cut.mark.label for cut in cuts).values()) < 2
     ]
     if 2 * len(few) > len(by_subject):
-        found.notices.append("Most subjects have too few examples of two labels for a model each.")
-        return [found.cuts], True
+        collection.notices.append(
+            "Most subjects have too few examples of two labels for a model each."
+        )
+        return [collection.cuts], True
     if few:
-        found.notices.append(f"Left out, with too few examples of two labels: {some(few)}.")
+        collection.notices.append(f"Left out, with too few examples of two labels: {some(few)}.")
     return [cuts for subject, cuts in by_subject.items() if subject not in few], False
 
 

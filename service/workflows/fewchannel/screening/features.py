@@ -27,8 +27,8 @@ def channel_names(labels: Sequence[str]) -> list[str]:
     names = []
     for name in plain:
         for (side, words), other in zip(_SIDES.items(), "RL", strict=True):
-            if found := re.fullmatch(rf"(?:{words})_(.+)|(.+)_(?:{words})", name, re.IGNORECASE):
-                name = f"{side}_{found[1] or found[2]}"
+            if match := re.fullmatch(rf"(?:{words})_(.+)|(.+)_(?:{words})", name, re.IGNORECASE):
+                name = f"{side}_{match[1] or match[2]}"
                 break
             if name[:1] == side and other + name[1:] in plain:
                 name = f"{side}_{name[1:]}"

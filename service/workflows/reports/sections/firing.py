@@ -29,8 +29,8 @@ class _Firing:
 
     @classmethod
     def of(cls, group: Group) -> _Firing:
-        found = firing.contractions(group.trains_s, group.start_s, group.stop_s)
-        return cls(group, found, firing.common_drive(group.trains_s))
+        contractions = firing.contractions(group.trains_s, group.start_s, group.stop_s)
+        return cls(group, contractions, firing.common_drive(group.trains_s))
 
 
 def add_firing(page: Page, analysed: Sequence[Analysed]) -> None:

@@ -93,15 +93,15 @@ def _cst(page: Page, each: Analysed, drives: Drives) -> None:
 
 
 def _coherence(axes: Axes, drive: DriveAgreement, colour: str) -> None:
-    found = drive.coherence
-    if not present(found.values):
+    coherence = drive.coherence
+    if not present(coherence.values):
         say(axes, "Too short or too\nquiet for coherence")
         return
     axes.axvspan(0, BAND_HZ, color=GREY, alpha=0.12, lw=0)
-    axes.plot(found.frequencies_hz[1:], found.values[1:], color=colour, marker="o", ms=2.5)
-    axes.axhline(found.chance, color=INK, lw=0.6, ls="--")
+    axes.plot(coherence.frequencies_hz[1:], coherence.values[1:], color=colour, marker="o", ms=2.5)
+    axes.axhline(coherence.chance, color=INK, lw=0.6, ls="--")
     axes.set(ylabel="Coherence", ylim=(0, 1), xlim=(0, FRAME_RATE_HZ / 2))
-    axes.set_title(f"Mean {found.mean:.2f} below {BAND_HZ:g} Hz", weight="normal")
+    axes.set_title(f"Mean {coherence.mean:.2f} below {BAND_HZ:g} Hz", weight="normal")
 
 
 def _template_trains(page: Page, validation: Validation, channel: int, label: str) -> None:
@@ -180,10 +180,13 @@ def _drive_tables(page: Page, drives: dict[Analysed, Drives]) -> None:
     rows, curves = [], []
     for each, own in drives.items():
         for (name, channel), drive in own.items():
-            key, found = (each.name, name, each.wire_labels[channel]), drive.coherence
-            rows.append((*key, drive.r, drive.rmse, found.mean, found.peak, found.chance))
+            key, coherence = (each.name, name, each.wire_labels[channel]), drive.coherence
+            rows.append(
+                (*key, drive.r, drive.rmse, coherence.mean, coherence.peak, coherence.chance)
+            )
             curves += [
-                (*key, *pair) for pair in zip(found.frequencies_hz, found.values, strict=True)
+                (*key, *pair)
+                for pair in zip(coherence.frequencies_hz, coherence.values, strict=True)
             ]
     if rows:
         page.table(
@@ -203,11 +206,11 @@ def _unit_table(page: Page, analysed: Sequence[Analysed]) -> None:
             continue
         summary = each.validation.summary()
         matches = {match["wire_unit"]: match for match in summary["matches"]}
-        for unit, found in zip(summary["wire_units"], each.validation.wire_units, strict=True):
+        for unit, wire_unit in zip(summary["wire_units"], each.validation.wire_units, strict=True):
             match = matches.get(unit["unit"], {})
             rows.append(
                 (
-                    *(each.name, wire_unit_label(unit["unit"]), each.wire_name(found.channels)),
+                    *(each.name, wire_unit_label(unit["unit"]), each.wire_name(wire_unit.channels)),
                     *(unit[key] for key in ("discharges", "cov", "amplitude_uv")),
                     *(match.get(key) for key in ("surface_id", "roa", "chance_roa")),
                     1000 * match["lag_s"] if match else None,

@@ -12,7 +12,7 @@ type AnalysedKind = Literal["emg", "iemg", "audio"]
 
 
 @dataclass(frozen=True)
-class Column:
+class FrameColumn:
     """One number of every frame. It is NaN, with a reason, where it is absent."""
 
     name: str
@@ -31,10 +31,10 @@ class Column:
 
 
 COLUMNS = (
-    Column("ct", "emg", "", "CT activation", 2, "estimated cricothyroid activation"),
-    Column("ct_low", "emg", "", "CT, lower end", 2, "lower end of its 90 % interval", False),
-    Column("ct_high", "emg", "", "CT, upper end", 2, "upper end of its 90 % interval", False),
-    Column(
+    FrameColumn("ct", "emg", "", "CT activation", 2, "estimated cricothyroid activation"),
+    FrameColumn("ct_low", "emg", "", "CT, lower end", 2, "lower end of its 90 % interval", False),
+    FrameColumn("ct_high", "emg", "", "CT, upper end", 2, "upper end of its 90 % interval", False),
+    FrameColumn(
         "cst",
         "emg",
         "",
@@ -43,7 +43,7 @@ COLUMNS = (
         "cumulative spike train of the cricothyroid units",
         averaged=False,
     ),
-    Column(
+    FrameColumn(
         "cst_other",
         "emg",
         "",
@@ -52,8 +52,8 @@ COLUMNS = (
         "cumulative spike train of all other units",
         averaged=False,
     ),
-    Column("f0_hz", "audio", "Hz", "f0", 0, "fundamental frequency", averaged=False),
-    Column(
+    FrameColumn("f0_hz", "audio", "Hz", "f0", 0, "fundamental frequency", averaged=False),
+    FrameColumn(
         "spl_db",
         "audio",
         "dB",
@@ -62,7 +62,7 @@ COLUMNS = (
         "sound pressure level; relative unless spl_calibrated is 1",
         averaged=False,
     ),
-    Column(
+    FrameColumn(
         "reference",
         "iemg",
         "",
@@ -87,6 +87,6 @@ def later_columns(released: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(name for name in COLUMN_NAMES if name not in released)
 
 
-def label_of(column: Column) -> str:
+def label_of(column: FrameColumn) -> str:
     """Return the title with the unit, such as ``f0 (Hz)``."""
     return f"{column.title} ({column.unit})" if column.unit else column.title

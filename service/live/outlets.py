@@ -8,9 +8,9 @@ from contextlib import closing, contextmanager
 from drivers.source import Block, Gap
 from drivers.streams import StreamInfo
 from realtime_core.errors import InputError
+from service.live.duplicate_outlets import watch_for_duplicate_outlets
 from service.live.engine import Engine
 from service.live.messages import Outgoing
-from service.live.namesakes import watching_for_namesakes
 from service.rig.settings import Publishing
 
 log = logging.getLogger(__name__)
@@ -57,5 +57,5 @@ def publishing(engine: Engine, settings: Publishing) -> Iterator[None]:
     if settings.raw:
         for device in engine.acquisition.devices:
             device.on_samples = send_raw
-    with closing(outlets), watching_for_namesakes(engine, settings.name):
+    with closing(outlets), watch_for_duplicate_outlets(engine, settings.name):
         yield

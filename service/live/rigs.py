@@ -13,7 +13,7 @@ from service.live.acquisition.device import Device
 from service.live.engine import Engine
 from service.rig import Rig
 from service.rig.checking import Finding, judge
-from service.rig.listening import HeardDevice, HeardStream
+from service.rig.listening import ProbedStream, ProbeResult
 
 SAVED_FOLDER = "rigs"
 """Where, in the data folder, set-up keeps its rig files."""
@@ -44,7 +44,7 @@ class RigChoice:
         engine.finished.set()
 
     def take_wanted(self) -> Rig | None:
-        """The rig that was asked for, if any, which now counts as in use."""
+        """Return the rig that was asked for, if any, and count it as in use."""
         wanted, self.wanted = self.wanted, None
         if wanted is not None:
             self.rig, self.error = wanted, ""
@@ -52,7 +52,7 @@ class RigChoice:
         return wanted
 
     def status(self) -> dict[str, Any]:
-        """``connector_turn`` is how far a known grid is turned from connector down, in degrees."""
+        """Describe the rig. ``connector_turn`` is a known grid's degrees from connector down."""
         grid = self.rig.grid[0] if self.rig.grid else None
         return {
             "name": self.rig.name or None,
@@ -66,7 +66,7 @@ class RigChoice:
 def check_running_rig(
     engine: Engine, rig: Rig, seconds: float, calibrator_db: float | None = None
 ) -> list[Finding]:
-    """``crico check`` on the samples that come anyway, as most devices take only one client."""
+    """Run ``crico check`` on the samples that come anyway, as most devices take one client."""
     with _checking, ExitStack() as stack:
         heard = [stack.enter_context(_listening(each)) for each in engine.acquisition.devices]
         if any(not device.error for device in heard):
@@ -75,10 +75,10 @@ def check_running_rig(
 
 
 @contextmanager
-def _listening(device: Device) -> Iterator[HeardDevice]:
+def _listening(device: Device) -> Iterator[ProbeResult]:
     source, passed_on = device.source, device.on_samples
-    streams = {name: HeardStream(stream.info) for name, stream in device.streams.items()}
-    heard = HeardDevice(source.name, source.origin == "simulated", streams)
+    streams = {name: ProbedStream(stream.info) for name, stream in device.streams.items()}
+    heard = ProbeResult(source.name, source.origin == "simulated", streams)
     if device.state != "streaming":
         heard.error = device.message or "It has not answered yet. Check its cable and power."
     events: list[Block | Gap] = []

@@ -16,7 +16,7 @@ from realtime_core.clock import PAIRING_S
 from realtime_core.conditioning import Conditioner, assess_channels
 from realtime_core.errors import InputError
 from realtime_core.frames import WINDOW_S
-from service.rig.listening import HeardDevice, HeardStream, listen
+from service.rig.listening import ProbedStream, ProbeResult, listen
 from service.rig.settings import Rig
 from service.rig.sources import make_sources
 
@@ -47,7 +47,10 @@ def check_rig(
     calibrator_db: float | None = None,
     progress: Progress = no_progress,
 ) -> list[Finding]:
-    """With ``calibrator_db``, the microphone is taken to sit in a calibrator of that level."""
+    """Listen to a rig's devices and judge what they deliver.
+
+    With ``calibrator_db``, the microphone is taken to sit in a calibrator of that level.
+    """
     if not 1 <= seconds <= 300:
         raise InputError(f"A check cannot last {seconds:g} s. Give 1 to 300.")
     if calibrator_db is not None and not 50 <= calibrator_db <= 150:
@@ -57,7 +60,7 @@ def check_rig(
 
 
 def judge(
-    devices: Sequence[HeardDevice], rig: Rig, calibrator_db: float | None
+    devices: Sequence[ProbeResult], rig: Rig, calibrator_db: float | None
 ) -> Iterator[Finding]:
     streams = [stream for device in devices for stream in device.streams.values()]
     for device in devices:
@@ -80,7 +83,7 @@ def judge(
         yield from _sync(syncs, clocks, rig.sync_offset_s)
 
 
-def _device(device: HeardDevice) -> Iterator[Finding]:
+def _device(device: ProbeResult) -> Iterator[Finding]:
     name = device.name
     if device.error:
         yield Finding(name, "reached", "failed", device.error)
@@ -107,7 +110,7 @@ def _device(device: HeardDevice) -> Iterator[Finding]:
         yield Finding(name, "losses", "ok", "No sample was lost.", {"lost_samples": 0})
 
 
-def _rate(name: str, stream: HeardStream) -> Finding:
+def _rate(name: str, stream: ProbedStream) -> Finding:
     stated_hz, true_hz = stream.info.rate_hz, stream.true_rate_hz()
     values = {"rate_hz": stated_hz, "measured_hz": true_hz}
     if true_hz is None:
@@ -118,7 +121,7 @@ def _rate(name: str, stream: HeardStream) -> Finding:
     return Finding(name, "rate", "ok", text, values)
 
 
-def _electrodes(stream: HeardStream, excluded: Sequence[int]) -> Iterator[Finding]:
+def _electrodes(stream: ProbedStream, excluded: Sequence[int]) -> Iterator[Finding]:
     info = stream.info
     samples_uv = info.in_unit(stream.counts())
     quality = assess_channels(samples_uv, info.rate_hz, info.full_scale)
@@ -154,14 +157,14 @@ def _electrodes(stream: HeardStream, excluded: Sequence[int]) -> Iterator[Findin
 
 
 def _quietest_uv(samples_uv: Floats, rate_hz: float) -> float:
-    """The median electrode's RMS in the quietest half second, without mains hum and heartbeat."""
+    """Return the median electrode's RMS in the quietest half second, less hum and heartbeat."""
     conditioner = Conditioner(rate_hz, samples_uv.shape[1])
     filtered = conditioner.push(samples_uv)
     blocks = np.array_split(filtered, max(1, int(2 * len(filtered) / conditioner.out_rate_hz)))
     return min(float(np.median(block.std(axis=0))) for block in blocks)
 
 
-def _sound(stream: HeardStream) -> Finding:
+def _sound(stream: ProbedStream) -> Finding:
     info = stream.info
     samples = np.nan_to_num(info.in_unit(stream.counts()[:, 0]))
     rms = float(without_offset(samples, info.rate_hz).std())
@@ -178,7 +181,7 @@ def _sound(stream: HeardStream) -> Finding:
     return Finding(info.name, "level", "warning", text)
 
 
-def _tone(stream: HeardStream, calibrator_db: float) -> Finding:
+def _tone(stream: ProbedStream, calibrator_db: float) -> Finding:
     info = stream.info
     if stream.lost:
         return Finding(info.name, "calibrator", "failed", "Samples were lost. Try again.")
@@ -196,7 +199,7 @@ def _tone(stream: HeardStream, calibrator_db: float) -> Finding:
     return Finding(info.name, "calibrator", "ok", text, values)
 
 
-def _sync(streams: Sequence[HeardStream], n_clocks: int, offset_s: float) -> Iterator[Finding]:
+def _sync(streams: Sequence[ProbedStream], n_clocks: int, offset_s: float) -> Iterator[Finding]:
     for stream in streams:
         name, values = stream.info.name, {"pulses": len(stream.pulses_s)}
         if stream.pulses_s:

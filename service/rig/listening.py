@@ -17,8 +17,8 @@ from realtime_core.errors import InputError
 _KEPT_S = 10
 
 
-class HeardStream:
-    """Counts, arrivals and pulses throughout, and the first seconds of the signal."""
+class ProbedStream:
+    """Collects a stream's sample count, arrivals and pulses, and its first seconds of signal."""
 
     def __init__(self, info: StreamInfo) -> None:
         self.info = info
@@ -48,7 +48,7 @@ class HeardStream:
         return np.concatenate(self._blocks)
 
     def true_rate_hz(self) -> float | None:
-        """By the PC's clock, between the promptest arrivals of the first and the last third."""
+        """Measure the rate between the promptest arrivals of the first and the last third."""
         if len(self.arrivals) < 6:
             return None
         samples, times_s = np.array(self.arrivals).T
@@ -60,10 +60,12 @@ class HeardStream:
 
 
 @dataclass
-class HeardDevice:
+class ProbeResult:
+    """What one device delivered while crico listened to it, or why it delivered nothing."""
+
     name: str
     simulated: bool = False
-    streams: dict[str, HeardStream] = field(default_factory=dict)
+    streams: dict[str, ProbedStream] = field(default_factory=dict)
     markers: list[str] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
     error: str = ""
@@ -77,8 +79,8 @@ class HeardDevice:
             self.markers.append(event.text)
 
 
-def listen(sources: Sequence[Source], seconds: float, progress: Progress) -> list[HeardDevice]:
-    """All sources side by side, until ``seconds`` after the slowest has opened."""
+def listen(sources: Sequence[Source], seconds: float, progress: Progress) -> list[ProbeResult]:
+    """Read all sources side by side, until ``seconds`` after the slowest has opened."""
     done, opened = Flag(), [Flag() for _ in sources]
     with ThreadPoolExecutor(len(sources)) as pool:
         jobs = [pool.submit(_listen, *each, done) for each in zip(sources, opened, strict=True)]
@@ -94,10 +96,10 @@ def listen(sources: Sequence[Source], seconds: float, progress: Progress) -> lis
     return [job.result() for job in jobs]
 
 
-def _listen(source: Source, opened: Flag, done: Flag) -> HeardDevice:
-    heard = HeardDevice(source.name)
+def _listen(source: Source, opened: Flag, done: Flag) -> ProbeResult:
+    heard = ProbeResult(source.name)
     try:
-        heard.streams = {info.name: HeardStream(info) for info in source.open()}
+        heard.streams = {info.name: ProbedStream(info) for info in source.open()}
         heard.simulated = source.origin == "simulated"
         opened.set()
         heard_s = now_s()

@@ -46,7 +46,7 @@ class Device:
 
     def __init__(self, source: Source, wake: threading.Event, supervisor: Supervisor) -> None:
         self.source = source
-        self.patient = not source.can_stall
+        self.never_stalls = not source.can_stall
         self.replays = source.replayed is not None
         self.streams: dict[str, LiveStream] = {}
         self.state: State = "connecting"
@@ -84,15 +84,15 @@ class Device:
         return next(iter(self.streams.values()))
 
     def take_stamps(self) -> list[tuple[int, float, int]]:
-        """For each new block: its last sample, that sample's host time, and ``breaks`` then."""
+        """Return each new block's last sample, that sample's host time, and ``breaks`` then."""
         return [self._stamps.popleft() for _ in range(len(self._stamps))]
 
     def heard_until(self, now: float) -> float:
-        """Up to when all that the device sent has been read, even on a computer that stalled."""
+        """Return the time up to which all that was sent is read, even if the computer stalled."""
         return min(now, self._polled_s)
 
     def may_deliver(self, until_host_s: float) -> bool:
-        """Whether samples taken until then may still come: a backlog, or a long block."""
+        """Tell whether samples taken until then may still come: a backlog, or a long block."""
         if self.state not in ("streaming", "silent"):
             return False
         since_s = max(until_host_s, self.pacer.last_arrival_s)
@@ -116,7 +116,7 @@ class Device:
 
     def notices(self) -> list[str]:
         notices = [notice] if (notice := self.source.details().get("notice")) else []
-        if not self.patient and (block_s := self.pacer.rhythm.block_s) > HOLD_S:
+        if not self.never_stalls and (block_s := self.pacer.rhythm.block_s) > HOLD_S:
             notices.append(
                 f"{self.source.name} sends its samples {block_s:.1f} s at a time, so values come "
                 "up to that late. For feedback, set its sender to shorter chunks."
@@ -173,7 +173,7 @@ class Device:
             )
         self.refusal = None
         self.pacer.restart(
-            may_lose=not (self.patient or self.source.counts_losses),
+            may_lose=not (self.never_stalls or self.source.counts_losses),
             counter_period_s=self.source.counter_period_s,
         )
         self.tried.set()
@@ -189,7 +189,7 @@ class Device:
                 self.state, self.message = "streaming", ""
             elif self._take(events, now):
                 heard_s, self.state, self.message = now, "streaming", ""
-            elif not self.patient:
+            elif not self.never_stalls:
                 if asked_s - heard_s > SILENCE_S:
                     raise DeviceError(f"Connected, but nothing came for {SILENCE_S:g} s.")
                 if asked_s - heard_s > self.pacer.patience_s:
@@ -203,11 +203,11 @@ class Device:
                 time.sleep(rest_s)
 
     def _rest_s(self) -> float:
-        """How long to leave the samples unread: never past the moment when a hop can be complete.
+        """Return how long to leave the samples unread: at most until a hop can be complete.
 
         Reading each packet as it comes would take more time than the whole analysis.
         """
-        if self.patient or self._held or not (self.started and self._analysed):
+        if self.never_stalls or self._held or not (self.started and self._analysed):
             return 0.0
         clock = self.clock
         reached_s = min(stream.stop_s for stream in self._analysed)

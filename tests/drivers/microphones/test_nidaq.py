@@ -12,7 +12,7 @@ from drivers.source import DeviceError, now_s
 from realtime_core.errors import InputError
 from service.rig import default_rig
 from service.rig.checking import judge
-from service.rig.listening import HeardDevice, HeardStream
+from service.rig.listening import ProbedStream, ProbeResult
 from tests.drivers.sources import Collected, sources_of
 
 nidaqmx = pytest.importorskip("nidaqmx")
@@ -108,7 +108,7 @@ def test_iepe_power_settles_before_a_level_is_measured(task, tmp_path, level_db,
     peak_v = 0.05 * 20e-6 * 10 ** (level_db / 20) * np.sqrt(2)
     powering_up(task, lambda time_s: peak_v * np.sin(2 * np.pi * 1000 * time_s))
     source = sources_of(RIG + "iepe_ma = 2\nsensitivity_mv_per_pa = 50\n", tmp_path)[1]
-    heard = HeardDevice("NI", streams={info.name: HeardStream(info) for info in source.open()})
+    heard = ProbeResult("NI", streams={info.name: ProbedStream(info) for info in source.open()})
     task.started_s -= 2
     for event in source.read(1):
         heard.add(event)

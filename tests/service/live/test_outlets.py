@@ -8,10 +8,10 @@ import pytest
 
 from drivers.files import open_recording, read_notes
 from drivers.lsl import LslOutlets
-from drivers.lsl.namesakes import hosts_sharing
+from drivers.lsl.duplicate_outlets import hosts_sharing
 from drivers.simulator import SimulatorSource
 from models.gestures import load_gesture_model
-from service.live import namesakes
+from service.live import duplicate_outlets
 from service.live.outlets import publishing
 from service.rig.settings import Publishing
 from tests.released.test_released import FIRST
@@ -43,7 +43,7 @@ def test_a_gesture_reaches_the_clients_lsl_and_the_recording(tmp_path):
 
 @pytest.mark.slow
 def test_two_services_of_one_name_raise_an_alarm_until_one_has_gone(tmp_path, monkeypatch):
-    monkeypatch.setattr(namesakes, "SEARCH_EVERY_S", 0.1)
+    monkeypatch.setattr(duplicate_outlets, "SEARCH_EVERY_S", 0.1)
     name = f"test-{uuid.uuid4().hex}"
     with running([Sender()], tmp_path) as engine, publishing(engine, Publishing(name=name)):
         with closing(LslOutlets(f"{name}-2", frames=True, facts={})):

@@ -9,7 +9,7 @@ from drivers.files import open_recording
 from drivers.source import Block, DeviceError, Source, now_s
 from drivers.streams import StreamInfo
 from realtime_core import InputError
-from service.live.acquisition import device, timeline
+from service.live.acquisition import acquisition, device
 from tests.service.running import amplifier, running, wait_for
 
 
@@ -143,7 +143,7 @@ def test_pulses_align_a_microphone_whose_timestamps_are_off(tmp_path):
 
 @pytest.mark.slow
 def test_either_device_streams_on_without_the_other(tmp_path, monkeypatch):
-    monkeypatch.setattr(timeline, "GRACE_S", 0.2)
+    monkeypatch.setattr(acquisition, "GRACE_S", 0.2)
     grid, microphone = Ticker("grid", "emg", 2048), Ticker("audio", "audio", 8000)
     grid.plugged = False
     with running([grid, microphone], tmp_path, record=True) as engine:

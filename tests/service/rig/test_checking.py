@@ -11,7 +11,7 @@ from drivers.source import Block, Gap
 from drivers.streams import StreamInfo
 from service.rig import Rig
 from service.rig.checking import judge
-from service.rig.listening import HeardDevice, HeardStream
+from service.rig.listening import ProbedStream, ProbeResult
 from tests.drivers.sources import Collected, assert_follows, noise_uv, sources_of
 
 GRID = StreamInfo("grid", "emg", 2000, tuple(map(str, range(32))), "uV", full_scale=5000)
@@ -22,7 +22,7 @@ HISS = noise_uv(6000, 1) / 30000
 
 
 def heard(*signals, speed=1.0, lost=0):
-    device = HeardDevice("device", streams={info.name: HeardStream(info) for info, _ in signals})
+    device = ProbeResult("device", streams={info.name: ProbedStream(info) for info, _ in signals})
     for info, samples in signals:
         for first in range(0, len(samples), 20):
             device.add(Block(info.name, samples[first : first + 20], first / 2000 / speed))

@@ -22,12 +22,12 @@ _STEP_S = 0.25
 
 
 def round_down(time_s: float) -> float:
-    """To a time that is a whole number both of hops and of samples at the usual rates."""
+    """Round down to a time that is a whole number both of hops and of samples at the usual rates."""
     return math.floor(time_s / _STEP_S) * _STEP_S
 
 
 def gap_marker(stream: LiveStream, first: int, gap: Gap) -> Marker:
-    """The marker of a loss whose first sample has the count ``first``."""
+    """Make the marker of a loss whose first sample has the count ``first``."""
     text = f"gap: {gap.n_samples} samples of {gap.stream} lost ({gap.reason})"
     return Marker(stream.time_of(first), text)
 
@@ -87,16 +87,20 @@ class Acquisition:
     def time_s(self) -> float:
         """Now, on the engine's clock."""
         lead = self.lead
-        if lead.patient and lead.started and lead.state != "ended":
+        if lead.never_stalls and lead.started and lead.state != "ended":
             return self.lead_stop_s
         time_s = now_s() - self.offset_s
         return 0.0 if math.isnan(time_s) else time_s
 
     def new_streams(self, seq: int) -> list[LiveStream]:
-        """Streams that have begun since the last call, aligned from frame ``seq`` on."""
+        """Return the streams that have begun since the last call, aligned from frame ``seq`` on."""
         if math.isnan(self.offset_s):
             with self._zero_lock:
-                if self._lead_began or self.lead.patient or now_s() < self._started_s + GRACE_S:
+                if (
+                    self._lead_began
+                    or self.lead.never_stalls
+                    or now_s() < self._started_s + GRACE_S
+                ):
                     return []
                 self._zero_s = now_s()
         new: list[LiveStream] = []
@@ -128,7 +132,7 @@ class Acquisition:
             follower.update(self.lead, stamps, pulses, from_s=from_s, lead_offset_s=self.offset_s)
 
     def is_due(self, seq: int, feeds: Sequence[Feed]) -> bool:
-        """Whether to make a frame now: each stream has delivered its window, or has stalled."""
+        """Tell whether a frame is due: each stream has delivered its window, or has stalled."""
         now, end_s = now_s(), frame_time_s(seq) + HOP_S
         end_host_s = end_s + self.offset_s
         any_arrived, awaited = False, []
@@ -137,7 +141,7 @@ class Acquisition:
             patience_s = device.pacer.patience_s
             if feed.holds(end):
                 any_arrived |= device.streams[feed.info.name].count >= end
-            elif device.patient or (
+            elif device.never_stalls or (
                 feed.holds(end - round(patience_s * feed.info.rate_hz))
                 and device.heard_until(now) < end_host_s + patience_s
             ):
@@ -150,22 +154,22 @@ class Acquisition:
         return self.lead.heard_until(now) >= end_host_s + patience_s
 
     def undelivered(self, until_s: float) -> list[tuple[Device, LiveStream]]:
-        """The live streams whose samples do not reach a time yet, each with its device."""
+        """Return the live streams whose samples do not reach a time yet, each with its device."""
         return [
             (device, stream)
             for device in self.devices
             for name, stream in device.streams.items()
-            if not device.patient and self.streams.get(name) is stream
+            if not device.never_stalls and self.streams.get(name) is stream
             if stream.count < stream.sample_at(until_s) and not device.source.ended
         ]
 
     def expects_samples(self, until_s: float) -> bool:
-        """Whether samples from before a time are still on their way."""
+        """Tell whether samples from before a time are still on their way."""
         host_s = until_s + self.offset_s
         return any(device.may_deliver(host_s) for device, _ in self.undelivered(until_s))
 
     def take_markers(self) -> list[Marker]:
-        """The devices' markers, and one for each loss of samples, on the engine's clock."""
+        """Return the devices' markers, and one for each loss of samples, on the engine's clock."""
         markers: list[Marker] = []
         if math.isnan(self.offset_s):
             return markers

@@ -10,7 +10,7 @@ _SEARCH_S = 1.0
 
 
 def hosts_sharing(name: str) -> list[str]:
-    """The computers with outlets of this sender's name, if two outlets share a source id."""
+    """Return the computers whose outlets have this sender's name and share a source id."""
     streams = [each for each in load_pylsl().resolve_streams(_SEARCH_S) if sender_of(each) == name]
     counts = Counter(stream.source_id() for stream in streams)
     return sorted({stream.hostname() for stream in streams if counts[stream.source_id()] > 1})

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from drivers.lsl.namesakes import hosts_sharing
+from drivers.lsl.duplicate_outlets import hosts_sharing
 from service.live.engine import Engine
 
 log = logging.getLogger(__name__)
@@ -14,8 +14,8 @@ SEARCH_EVERY_S = 5.0
 
 
 @contextmanager
-def watching_for_namesakes(engine: Engine, name: str) -> Iterator[None]:
-    """Search while the block runs, since the other service may start later."""
+def watch_for_duplicate_outlets(engine: Engine, name: str) -> Iterator[None]:
+    """Raise the alarm while another service has this name. It searches until the block ends."""
     done = threading.Event()
 
     def watch() -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from drivers.files.registry import SUFFIXES
 from realtime_core.errors import InputError
 
 RECORDING = "a recording"
@@ -31,6 +32,7 @@ _BY_MEMBERS = (
     *(({"fsamp.npy", f"{key}.npy"}, _MUEDIT2) for key in ("discharge_times", "mu_grid_index")),
     ({"xl/workbook.xml"}, "an Excel workbook"),
 )
+_BY_SUFFIX = {".onnx": MODEL, ".html": "a web page", ".toml": "a rig or protocol file"}
 _SIGNATURES = {
     b"XDF:": ".xdf",
     b"0       ": ".edf",
@@ -49,7 +51,7 @@ _SIGNATURES = {
 
 
 def suffix_by_content(path: Path) -> str | None:
-    """The suffix that a recording should have, if its first bytes tell."""
+    """Return the suffix that a recording should have, if its first bytes tell."""
     with path.open("rb") as file:
         head = file.read(256)
     if head.startswith(b"0       ") and not head[252:].strip().isdigit():
@@ -58,8 +60,6 @@ def suffix_by_content(path: Path) -> str | None:
 
 
 def _kind_of(path: Path) -> str | None:
-    from drivers.files.readers import SUFFIXES  # which imports this module
-
     suffix = path.suffix.lower()
     if suffix_by_content(path):
         return RECORDING
@@ -76,13 +76,13 @@ def _kind_of(path: Path) -> str | None:
         return RECORDING if b"\x00" not in head else None
     if suffix == ".json":
         return RECORDING if head.startswith(b"\x1f\x8b") else None
-    if suffix in SUFFIXES and suffix != ".npz":
-        return RECORDING
-    return {".onnx": MODEL, ".html": "a web page", ".toml": "a rig or protocol file"}.get(suffix)
+    if suffix in _BY_SUFFIX:
+        return _BY_SUFFIX[suffix]
+    return RECORDING if suffix in SUFFIXES and suffix != ".npz" else None
 
 
 def kind_of(path: Path) -> str | None:
-    """What a file plainly is, in words, or None."""
+    """Say in words what a file plainly is, or return None."""
     try:
         return _kind_of(path) if path.is_file() and path.stat().st_size else None
     except OSError, ValueError, NotImplementedError, zipfile.BadZipFile:

@@ -42,7 +42,11 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """Channels that are stored together at one rate. The fields are those of a ``Signal``."""
+    """Channels that are stored together at one rate.
+
+    ``counts(start, stop)`` returns those samples as (samples, channels), so that a long file need
+    not be loaded whole. ``gaps`` are ranges of samples that were lost.
+    """
 
     name: str
     rate_hz: float
@@ -55,7 +59,7 @@ class Track:
 
     @classmethod
     def from_array(cls, name: str, rate_hz: float, rows: Any, columns: Sequence[Column]) -> Track:
-        """From anything that gives (samples, channels) when sliced."""
+        """Make a track from anything that gives (samples, channels) when sliced."""
         return cls(name, rate_hz, len(rows), lambda start, stop: rows[start:stop], columns)
 
     @property
@@ -63,7 +67,7 @@ class Track:
         return self.alignments[0].origin_s if self.alignments else 0.0
 
     def starting_at(self, start_s: float) -> Track:
-        """The track with its first sample at this time. Less than a sample's delay is ignored."""
+        """Return the track with its first sample at this time. Under one sample counts as 0."""
         late = abs(start_s) * self.rate_hz >= 1
         return replace(self, alignments=(Alignment(0.0, start_s, self.rate_hz),) if late else ())
 

@@ -17,7 +17,7 @@ from service.study.manifest import MANIFEST
 MAX_LISTED = 1_000_000
 _SETTLED_S = 3
 """A folder with a younger file may still be written to, or have a coarse clock."""
-_KINDS = dict.fromkeys(SUFFIXES, "recording") | {
+_KINDS = {
     ".onnx": "model",
     ".json": "normalization",
     ".html": "report",
@@ -99,7 +99,8 @@ def _in_utc(milliseconds: int) -> str:
 def _kind(name: str, path: str, size: int) -> str:
     suffix = name[name.rfind(".") :].lower()
     if suffix != ".npz":
-        return "visit" if name == MANIFEST else _KINDS.get(suffix, "other")
+        usual = "recording" if suffix in SUFFIXES else "other"
+        return "visit" if name == MANIFEST else _KINDS.get(suffix, usual)
     if not size:
         return "other"
     try:

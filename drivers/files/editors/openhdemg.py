@@ -10,6 +10,7 @@ import numpy as np
 
 from drivers.files.editors.units import FIRST_SAMPLE_S, auxiliary_column, firings
 from drivers.files.options import ReadOptions
+from drivers.files.registry import Reader
 from drivers.files.safety import check_channels, check_expansion
 from drivers.files.tracks import Column, Contents, Track, left_out
 from drivers.text import read_text
@@ -146,3 +147,6 @@ def _module_fields(path: Path, tables: tuple[str, ...]) -> dict[str, Any]:
             rows = np.frombuffer(content(entry), entry["endian_dtype"])
             fields[key] = entry["columns"], rows.reshape(entry["shape"], order=entry["order"])
     return fields
+
+
+OPENHDEMG = Reader("a file saved by openhdemg", read)

@@ -4,6 +4,7 @@ import struct
 from pathlib import Path
 
 from drivers.files.options import ReadOptions
+from drivers.files.registry import Reader
 from drivers.files.safety import check_channels, extra_library
 from drivers.files.tracks import Column, Contents, Track
 from drivers.streams import Marker
@@ -51,3 +52,6 @@ def _check_sections(path: Path) -> None:
         counts = [struct.unpack_from("<i", head, offset)[0] for offset in (10, 16, 48)]
     if max(counts) > path.stat().st_size:
         raise ValueError("it is shorter than its header says")
+
+
+ABF = Reader("an Axon file", read)

@@ -12,6 +12,7 @@ import numpy as np
 from drivers.files.channels.labels import kind_of, muscle_of
 from drivers.files.formats.bids import describe
 from drivers.files.options import ReadOptions
+from drivers.files.registry import Reader
 from drivers.files.safety import check_channels
 from drivers.files.timestamps import SampleClock
 from drivers.files.tracks import Column, Contents, Track, cut_off
@@ -202,3 +203,7 @@ def _annotated(track: Track, annotations: Any) -> Track:
             gaps.append((start, round((each.onset + each.duration) * track.rate_hz)))
     kept = sorted((start, min(stop, n_samples)) for start, stop in gaps if start < n_samples)
     return replace(track, n_samples=n_samples, gaps=tuple(kept))
+
+
+EDF = Reader("an EDF file", read)
+BDF = Reader("a BDF file", read)

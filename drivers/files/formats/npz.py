@@ -10,6 +10,7 @@ import numpy as np
 
 from drivers.files.arrays import array_shapes, open_arrays, read_arrays, samples_in_rows
 from drivers.files.options import ReadOptions
+from drivers.files.registry import Reader
 from drivers.files.safety import check_channels, check_rate
 from drivers.files.tracks import Contents, Track, left_out
 from drivers.recording import Signal
@@ -255,3 +256,6 @@ def _texts(path: Path, arrays: dict[str, Any], key: str, count: int) -> tuple[st
 
 def _plain(item: Any) -> Any:
     return item.decode(errors="replace") if isinstance(item, bytes) else item
+
+
+NPZ = Reader("a NumPy .npz recording", read)

@@ -12,6 +12,7 @@ import numpy as np
 
 from drivers.files.channels.labels import kind_of, muscle_of
 from drivers.files.options import ReadOptions
+from drivers.files.registry import Reader
 from drivers.files.safety import MAX_XML_BYTES, check_channels, extra_library, parse_xml, parsing
 from drivers.files.tracks import Column, Contents, Track, cut_off
 from drivers.streams import Kind
@@ -102,3 +103,6 @@ def read_emglab_annotations(path: Path) -> dict[int, Floats]:
         events = events.reshape(-1, len(names))
         times_s, units = events[:, names.index("time")], events[:, names.index("unit")]
         return {int(unit): np.sort(times_s[units == unit]) for unit in np.unique(units) if unit > 0}
+
+
+WFDB = Reader("a WFDB record", read)

@@ -23,6 +23,7 @@ from drivers.files.matlab.variables import (
 )
 from drivers.files.options import ReadOptions
 from drivers.files.otb import matlab as biolab
+from drivers.files.registry import Reader
 from drivers.files.tables.rates import StatedRate
 from drivers.files.tables.times import choose_rate
 from drivers.files.tracks import Contents, left_out
@@ -109,3 +110,6 @@ def _read_as_ours(
     if "crico_version" in lower and (start_s := numbers(lower.get("start_s"))).any():
         contents.meta[FIRST_SAMPLE_S] = float(start_s[0])
     return contents
+
+
+MATLAB = Reader("a MATLAB file", read)

@@ -9,6 +9,7 @@ import numpy as np
 from drivers.files.channels.labels import electrode_position, grid_in, kind_of
 from drivers.files.options import ReadOptions
 from drivers.files.otb.archive import UNREAD_TRACKS, Archive, open_archive
+from drivers.files.registry import Reader
 from drivers.files.safety import check_channels
 from drivers.files.tracks import Column, Contents, Track, cut_off, left_out
 from drivers.streams import Kind
@@ -141,3 +142,6 @@ def _map(part: Element) -> dict[int, tuple[float, float]]:
         for column, cell in enumerate(cells)
         if pitch_mm > 0 and (channel := int(cell.text or "")) >= 0
     }
+
+
+OTB4 = Reader("an OT BioLab 4 archive", read)

@@ -10,6 +10,7 @@ from drivers.amplifiers import scales
 from drivers.files.channels.labels import electrode_position, grid_in, kind_of, muscle_of
 from drivers.files.options import ReadOptions
 from drivers.files.otb.archive import UNREAD_TRACKS, Archive, open_archive
+from drivers.files.registry import Reader
 from drivers.files.tracks import Column, Contents, Track, cut_off, left_out
 from drivers.streams import Kind, Marker
 from drivers.text import parse_number
@@ -154,3 +155,6 @@ def _frames(archive: Archive, name: str, width: int, bits: int, counter: int | N
         return bool(counts_up), len(archive.members[name]) % (size * width) == 0
 
     return choices[max(choices, key=fitness)]
+
+
+OTB_PLUS = Reader("an OT BioLab+ archive", read)

@@ -11,6 +11,7 @@ from pathlib import Path, PureWindowsPath
 
 from drivers.files.options import ReadOptions
 from drivers.files.recorders.adapter import neo_readers, read_with
+from drivers.files.registry import Reader
 from drivers.files.safety import check_channels
 from drivers.files.tracks import Column, Contents, cut_off
 from drivers.streams import Marker
@@ -114,3 +115,6 @@ def _markers(path: Path, rate_hz: float) -> list[Marker]:
         for kind, text, position, *_ in rows
     ]
     return [each for each in markers[::-1] if each.time_s > 0 or each.text != _NEW_SEGMENT]
+
+
+BRAINVISION = Reader("a BrainVision recording", read)

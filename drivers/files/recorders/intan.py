@@ -10,6 +10,7 @@ import numpy as np
 from drivers.files.channels.labels import kind_of
 from drivers.files.options import ReadOptions
 from drivers.files.recorders.adapter import neo_readers, read_with
+from drivers.files.registry import Reader
 from drivers.files.timestamps import SampleClock
 from drivers.files.tracks import Contents, Track, cut_off
 from realtime_core.arrays import Ints
@@ -107,3 +108,6 @@ def _with_gaps(track: Track, stamps: Ints, rate_hz: float) -> Track:
     every = round(rate_hz / track.rate_hz)
     indices = stamps[::every][: track.n_samples] // every
     return SampleClock(0.0, track.rate_hz, indices, 0.0).spread(track)
+
+
+INTAN = Reader("an Intan file", read)

@@ -7,6 +7,7 @@ import numpy as np
 
 from drivers.files.arrays import read_into
 from drivers.files.options import ReadOptions
+from drivers.files.registry import Reader
 from drivers.files.safety import check_channels
 from drivers.files.tracks import Column, Contents, Track, cut_off
 from realtime_core.arrays import Array
@@ -60,3 +61,6 @@ def _text(field: bytes) -> str:
         return field.decode().strip("\x00 ")
     except UnicodeDecodeError:
         return field.decode("latin-1").strip("\x00 ")
+
+
+POLY5 = Reader("a Poly5 file", read)

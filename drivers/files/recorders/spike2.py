@@ -9,6 +9,7 @@ import numpy as np
 from drivers.files.editors.units import firings
 from drivers.files.options import ReadOptions
 from drivers.files.recorders.adapter import first_sample_s, neo_readers, read_with
+from drivers.files.registry import Reader
 from drivers.files.tracks import Contents, Track, side_by_side
 
 _SIGNATURE = b"(C) CED"
@@ -61,3 +62,6 @@ def _units(reader: Any, lead: Track) -> list[Track]:
         labels.append(f"{unit['name']} code {unit['id'].partition('#')[2]}")
     tracks = firings(trains, lead.rate_hz, lead.n_samples, labels)
     return [replace(track, alignments=lead.alignments) for track in tracks]
+
+
+SPIKE2 = Reader("a Spike2 file", read)

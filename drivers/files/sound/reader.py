@@ -11,6 +11,7 @@ import numpy as np
 import soundfile
 
 from drivers.files.options import ReadOptions
+from drivers.files.registry import Reader
 from drivers.files.safety import check_expansion, parsing
 from drivers.files.sound.headers import CorrectedFile, HeaderCheck, check_header
 from drivers.files.sound.suffixes import how_to_convert
@@ -145,3 +146,13 @@ def _full_scale(track: Track, coding: str) -> float | None:
             if (abs(track.counts(start, min(start + 16 * _BLOCK, track.n_samples))) > 1).any():
                 return None
     return _LARGEST_VALUES.get(coding, 1.0)
+
+
+WAV = Reader("a WAV file", read)
+FLAC = Reader("a FLAC file", read)
+AIFF = Reader("an AIFF file", read)
+CAF = Reader("a CAF file", read)
+AU = Reader("an AU file", read)
+SPHERE = Reader("a NIST Sphere file", read)
+OGG = Reader("an Ogg file", read)
+MPEG = Reader("an MPEG sound file", read)

@@ -3,18 +3,9 @@
 import re
 from pathlib import Path
 
-SOUND_FORMATS = {
-    **dict.fromkeys((".wav", ".wave", ".bwf", ".rf64", ".w64"), "a WAV file"),
-    ".flac": "a FLAC file",
-    **dict.fromkeys((".aiff", ".aif", ".aifc"), "an AIFF file"),
-    ".caf": "a CAF file",
-    **dict.fromkeys((".au", ".snd"), "an AU file"),
-    **dict.fromkeys((".sph", ".nist"), "a NIST Sphere file"),
-    **dict.fromkeys((".ogg", ".oga", ".opus"), "an Ogg file"),
-    **dict.fromkeys((".mp3", ".mp2"), "an MPEG sound file"),
-}
-"""By suffix, the lossless ones first."""
-SOUND_SUFFIXES = tuple(SOUND_FORMATS)
+_LOSSLESS = ".wav .wave .bwf .rf64 .w64 .flac .aiff .aif .aifc .caf .au .snd .sph .nist"
+SOUND_SUFFIXES = (*_LOSSLESS.split(), ".ogg", ".oga", ".opus", ".mp3", ".mp2")
+"""Those of the files that are paired with a recording of the same name, the lossless ones first."""
 
 UNREAD_SOUND = (".m4a", ".m4b", ".aac", ".wma", ".amr", ".3ga", ".ac3", ".ape", ".wv", ".mka")
 _VIDEO = (".mp4", ".m4v", ".mov", ".avi", ".wmv", ".mkv", ".webm", ".3gp", ".mpg", ".mpeg", ".mts")
@@ -25,7 +16,7 @@ _UNREAD_START = re.compile(
 
 
 def needs_converting(path: Path) -> bool:
-    """Whether a file's name or first bytes are those of sound or video that is not decoded."""
+    """Tell whether a file's name or first bytes are those of sound or video that is not read."""
     with path.open("rb") as file:
         head = file.read(12)
     return path.suffix.lower() in (*UNREAD_SOUND, *_VIDEO) or bool(_UNREAD_START.match(head))

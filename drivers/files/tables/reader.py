@@ -9,6 +9,7 @@ import numpy as np
 from drivers.files.channels.labels import grid_in, microvolts_in
 from drivers.files.options import ReadOptions
 from drivers.files.otb.matlab import described_column
+from drivers.files.registry import Reader
 from drivers.files.safety import MAX_CHANNELS
 from drivers.files.tables import delsys, labchart, noraxon, spike2
 from drivers.files.tables.matrix import from_matrix
@@ -79,3 +80,6 @@ def _column(name: str, unit: str) -> Column:
         if microvolts_in(ending) or ending == "pa" or ending in SECONDS:
             return Column(match[1].strip(), {"pa": "Pa"}.get(ending, match[2].replace("v", "V")))
     return Column(name, unit, kind="other" if _NOTES.fullmatch(fold(name)) else None)
+
+
+TABLE = Reader("a table of samples", read)

@@ -10,6 +10,7 @@ import numpy as np
 
 from drivers.files.channels.labels import kind_of, muscle_of
 from drivers.files.options import ReadOptions
+from drivers.files.registry import Reader
 from drivers.files.safety import check_rate, check_xml_size
 from drivers.files.timestamps import SampleClock, fit_clock
 from drivers.files.tracks import Column, Contents, Track, cut_off, event_stream, left_out
@@ -183,3 +184,6 @@ def _number(element: Element, tag: str) -> float | None:
     except ValueError:
         return None
     return value if np.isfinite(value) else None
+
+
+XDF = Reader("an XDF file", read)

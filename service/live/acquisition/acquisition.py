@@ -22,7 +22,7 @@ _STEP_S = 0.25
 
 
 def round_down(time_s: float) -> float:
-    """Round down to a time that is a whole number both of hops and of samples at the usual rates."""
+    """Round a time down to a whole number both of hops and of samples at the usual rates."""
     return math.floor(time_s / _STEP_S) * _STEP_S
 
 

@@ -14,7 +14,7 @@ from scipy.io import savemat
 
 from drivers.files import open_recording, read_arrays
 from drivers.files.matlab.reader import PROGRAMS
-from drivers.files.readers import READERS
+from drivers.files.registry import READERS
 from service.workflows.export import FORMATS
 from tests.drivers.files import builders
 from tests.drivers.files.builders import archive, cell, noise
@@ -243,7 +243,7 @@ def sound_whose_first_channel_is_silent(folder, _):
 
 
 def test_every_reader_has_a_case():
-    modules = {f"drivers.files.{module}" for module, _ in READERS.values()}
+    modules = {READERS[each].read.__module__ for each in READERS if READERS.is_built_in(each)}
     assert CASES.keys() == modules | {program.__name__ for program in PROGRAMS}
 
 

@@ -123,6 +123,9 @@ class Registry[Plugin](Mapping[str, Plugin]):
             "none is used. Uninstall all but one, and start crico again."
         )
 
+    def list_clashes(self) -> list[str]:
+        return [clash for name in self if (clash := self.describe_clash(name))]
+
     @contextmanager
     def blaming(
         self, name: str, failure: str, passing: tuple[type[Exception], ...] = (InputError,)

@@ -16,6 +16,7 @@ from realtime_core.errors import InputError
 UV_PER_COUNT = 1e6 * volts_per_count(WIRELESS_V)
 EMG = "EMG"
 LOAD_CELL = "LOAD CELL"
+SESSANTAQUATTRO_RATES_HZ = (500, 1000, 2000, 4000)
 
 _SMALL_PROBE_UV_PER_COUNT = 1e6 * volts_per_count(SMALL_PROBE_V)
 _SESSANTAQUATTRO_AUX_V_PER_COUNT = 146.48e-6
@@ -58,7 +59,7 @@ def sessantaquattro(
 ) -> AmplifierProtocol:
     """``channels`` counts electrodes: bipolar mode gives half as many signals."""
     word = (
-        code_of(rate_hz, (500, 1000, 2000, 4000), "rate_hz") << 13
+        code_of(rate_hz, SESSANTAQUATTRO_RATES_HZ, "rate_hz") << 13
         | code_of(channels, (8, 16, 32, 64), "channels") << 11
         | _mode_code(mode, _SESSANTAQUATTRO_MODES) << 8
         | code_of(bits, (16, 24), "bits") << 7

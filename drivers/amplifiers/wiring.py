@@ -18,7 +18,10 @@ TRIGGER = "TRIGGER"
 
 @dataclass(frozen=True)
 class Input:
-    """A connector: columns of the device's frame that share a scale."""
+    """A connector: columns of the device's counts, from 0, that share a scale.
+
+    ``count * scale`` is in ``unit``, and so is ``full_scale``, at which the converter rails.
+    """
 
     columns: Sequence[int]
     unit: str

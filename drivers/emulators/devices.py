@@ -8,6 +8,17 @@ from dataclasses import dataclass, field
 
 from drivers.amplifiers.protocol import code_of, crc8
 
+AMPLIFIERS = (
+    "quattrocento",
+    "biolab-light",
+    "sessantaquattro",
+    "sessantaquattro+",
+    "muovi",
+    "muovi+",
+    "syncstation",
+)
+"""Those that can be emulated, as a rig file names them."""
+
 
 @dataclass(frozen=True)
 class Layout:

@@ -74,15 +74,18 @@ def _remedy(line: str) -> str:
 
 
 def validate_settings[Model: "BaseModel"](
-    model: type[Model], data: Mapping[str, Any], path: Path | str
+    model: type[Model], data: Mapping[str, Any], path: Path | str, place: tuple[str, ...] = ()
 ) -> Model:
-    """Check settings against a model. Keys and fixed choices may be in any letter case."""
+    """Check settings against a model. Keys and fixed choices may be in any letter case.
+
+    ``place`` is the table of the file that holds these settings, if they are not all of it.
+    """
     from pydantic import ValidationError
 
     try:
-        return model.model_validate(_respelt(data, model, path, ()))
+        return model.model_validate(_respelt(data, model, path, place))
     except ValidationError as error:
-        problems = dict.fromkeys(_describe(problem) for problem in error.errors())
+        problems = dict.fromkeys(_describe(problem, place) for problem in error.errors())
         raise InputError(f"{path}: {' '.join(list(problems)[:5])}") from None
 
 
@@ -156,8 +159,9 @@ def _place(parts: tuple[Any, ...]) -> str:
     return "".join(words).lstrip(".")[:200]
 
 
-def _describe(problem: Any) -> str:
-    where, kind, context = _place(problem["loc"]), problem["type"], problem.get("ctx", {})
+def _describe(problem: Any, place: tuple[str, ...]) -> str:
+    where = _place((*place, *problem["loc"]))
+    kind, context = problem["type"], problem.get("ctx", {})
     if kind == "missing":
         return f"{where} is missing. Add it."
     if kind == "extra_forbidden":

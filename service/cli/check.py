@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from service.cli.common import AsJson, progress_bar
+from drivers.devices.base import DEVICES
+from service.cli.common import AsJson, print_notices, progress_bar
 from service.rig import load_rig
 from service.rig.checking import check_rig
 
@@ -26,6 +27,7 @@ def command(
     Keep the neck at rest and send a sync pulse meanwhile. Exits with 1 if a check failed.
     """
     settings = load_rig(rig)
+    print_notices(DEVICES.list_clashes())
     with progress_bar() as progress:
         findings = check_rig(settings, seconds, calibrator_db=calibrator, progress=progress)
     verdicts = [finding.verdict for finding in findings]

@@ -11,7 +11,9 @@ from typing import Annotated, Any
 
 import typer
 
+from drivers.devices.base import DEVICES
 from drivers.emulators import AmplifierEmulator, Emulator, EmulatorFeed, LslEmulator, RecordingFeed
+from drivers.emulators.devices import AMPLIFIERS
 from drivers.files import ReadOptions, open_recording
 from drivers.outputs import check_output, writing
 from drivers.simulator import Neck, bipolar_task
@@ -20,14 +22,13 @@ from drivers.text import suggest
 from realtime_core.errors import InputError
 from service.cli.common import Force, print_notices
 from service.cli.common.reading import with_read_options
-from service.rig.amplifiers import ADDRESSES
 
-DEVICES = (*ADDRESSES, "lsl")
+EMULATED = (*AMPLIFIERS, "lsl")
 
 
 @with_read_options
 def command(
-    device: Annotated[str, typer.Argument(help=f"One of {', '.join(DEVICES)}.")],
+    device: Annotated[str, typer.Argument(help=f"One of {', '.join(EMULATED)}.")],
     file: Annotated[
         Path | None, typer.Argument(help="A recording to send in a loop, not the simulator.")
     ] = None,
@@ -75,8 +76,8 @@ def command(
     Prints the rig file that reads it, and runs until Ctrl+C.
     """
     device = device.lower()
-    if device not in DEVICES:
-        raise InputError(f"There is no emulator of {device!r}. {suggest(device, DEVICES)}")
+    if device not in EMULATED:
+        raise InputError(f"There is no emulator of {device!r}. {suggest(device, EMULATED)}")
     if rig is not None:
         check_output(rig, force=force)
     feed: EmulatorFeed
@@ -91,7 +92,7 @@ def command(
     if device == "lsl":
         emulator = LslEmulator(feed, name, simulated=simulated)
     else:
-        port = ADDRESSES[device][1] if port is None else port
+        port = DEVICES[device].model_fields["port"].default if port is None else port
         emulator = AmplifierEmulator(
             feed, device, host, port, rate_hz=device_rate, channels=channels
         )

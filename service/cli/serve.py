@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from drivers.devices.base import DEVICES
 from drivers.files import ReadOptions
 from drivers.files.kinds import GESTURE_MODEL, expecting
 from drivers.replay import ReplaySource
@@ -39,6 +40,7 @@ from service.web.server import listen
 
 
 def _starting_notices(engine: Engine, *, has_source: bool, gestures: bool) -> Iterator[str]:
+    yield from DEVICES.list_clashes()
     if not has_source:
         yield "With no rig file, the signals come from the simulator. See Set-up in the console."
     if engine.calibration is None and not gestures:

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from drivers.text import check_version, read_text, read_toml, validate_settings
+from drivers.text import check_version, read_text, read_toml
 from service.rig.settings import FORMAT_VERSION, Rig
-from service.rig.sources import make_sources, real_sources
+from service.rig.sources import check_sources, make_sources
+from service.rig.validating import validate_rig
 
 __all__ = ["Rig", "default_rig", "load_rig", "make_sources"]
 
@@ -13,14 +14,14 @@ def load_rig(path: Path) -> Rig:
     """Read a rig file and check all that can be checked without its devices."""
     settings = read_toml(path)
     check_version(settings, path, FORMAT_VERSION)
-    rig = validate_settings(Rig, settings, path)
+    rig = validate_rig(settings, path)
     rig._text, rig._path = read_text(path), path
-    real_sources(rig)
+    check_sources(rig)
     return rig
 
 
 def default_rig() -> Rig:
-    """The simulator."""
-    rig = Rig.model_validate({"amplifier": {"device": "simulator"}})
+    """Return the rig of the simulator."""
+    rig = validate_rig({"amplifier": {"device": "simulator"}}, "The rig")
     rig._text = '[amplifier]\ndevice = "simulator"\n'
     return rig

@@ -1,10 +1,11 @@
 """What the console's set-up offers: the known amplifiers and grids, and what is attached."""
 
 from collections.abc import Callable
-from typing import Any, Literal
 
-from drivers.amplifiers import quattrocento, wireless
+from pydantic import BaseModel, Field
+
 from drivers.amplifiers.wiring import Panel
+from drivers.devices.base import DEVICES
 from drivers.grids import GRID_NAMES, grid_positions
 from drivers.lsl.discovery import list_streams
 from drivers.microphones.nidaq import list_analog_inputs
@@ -12,9 +13,7 @@ from drivers.microphones.portaudio import list_cards
 from drivers.source import DeviceError
 from drivers.trigger_box import list_ports
 from realtime_core.errors import InputError
-from service.rig.amplifiers import ADDRESSES
-
-Attachment = Literal["soundcard", "nidaq", "serial", "lsl"]
+from service.rig.forms import Attachment, DeviceForm, Value, make_form
 
 _LISTS: dict[Attachment, Callable[[], dict[str, str]]] = {
     "soundcard": list_cards,
@@ -24,47 +23,75 @@ _LISTS: dict[Attachment, Callable[[], dict[str, str]]] = {
 }
 
 
-def _amplifier(device: str, title: str, panel: Panel, rates_hz: tuple[int, ...]) -> dict[str, Any]:
-    host, port = ADDRESSES[device]
+class AmplifierFacts(BaseModel):
+    title: str
+    host: Value | None = Field(description="Its default address; null if it has none.")
+    port: Value | None
+    rates_hz: list[Value]
+    rate_hz: int
+    inputs: dict[str, int] = Field(description="How many channels each EMG input has.")
+    aux_channels: int
+    grid_input: str
+    wire_input: str
+
+
+class DeviceCatalogue(BaseModel):
+    forms: dict[str, DeviceForm] = Field(description="Each device's fields, in Set-up's order.")
+    amplifiers: dict[str, AmplifierFacts] = Field(description="Those whose inputs are known.")
+    problems: list[str] = Field(description="Why a plug-in is not offered.")
+
+
+def _describe_amplifier(form: DeviceForm, panel: Panel) -> AmplifierFacts:
+    defaults = {field.key: field.default for field in form.fields}
+    choices = {field.key: field.choices for field in form.fields}
     inputs = panel.inputs.items()
-    return {
-        "title": title,
-        "host": host,
-        "port": port,
-        "rates_hz": rates_hz,
-        "rate_hz": round(panel.rate_hz),
-        "inputs": {name: len(each.columns) for name, each in inputs if each.unit == "uV"},
-        "aux_channels": sum(len(each.columns) for _, each in inputs if each.unit == "V"),
-        "grid_input": panel.usual["emg"],
-        "wire_input": panel.usual["iemg"],
-    }
+    return AmplifierFacts(
+        title=form.title,
+        host=defaults.get("host"),
+        port=defaults.get("port"),
+        rates_hz=choices.get("rate_hz") or [round(panel.rate_hz)],
+        rate_hz=round(panel.rate_hz),
+        inputs={name: len(each.columns) for name, each in inputs if each.unit == "uV"},
+        aux_channels=sum(len(each.columns) for _, each in inputs if each.unit == "V"),
+        grid_input=panel.usual["emg"],
+        wire_input=panel.usual["iemg"],
+    )
 
 
-def amplifiers() -> dict[str, dict[str, Any]]:
-    """Each network amplifier's address, rates and EMG inputs. No host means that it calls us."""
-    wide = quattrocento.quattrocento_panel(10240, 408)
-    described: dict[str, tuple[str, Panel, tuple[int, ...]]] = {
-        "quattrocento": ("Quattrocento", wide, quattrocento.RATES_HZ),
-        "biolab-light": ("Quattrocento through OT BioLab Light", wide, quattrocento.RATES_HZ),
-    }
-    for device, protocol, rates_hz in (
-        ("sessantaquattro", wireless.sessantaquattro(), (500, 1000, 2000, 4000)),
-        ("sessantaquattro+", wireless.sessantaquattro(plus=True), (500, 1000, 2000, 4000)),
-        ("muovi", wireless.muovi(), (2000,)),
-        ("muovi+", wireless.muovi(plus=True), (2000,)),
-        ("syncstation", wireless.syncstation(wireless.PROBES), (2000,)),
-    ):
-        described[device] = (protocol.panel.device, protocol.panel, rates_hz)
-    return {device: _amplifier(device, *facts) for device, facts in described.items()}
+def list_devices() -> DeviceCatalogue:
+    """Load and describe every registered device. One that fails is named among the problems."""
+    listed = DeviceCatalogue(forms={}, amplifiers={}, problems=DEVICES.list_clashes())
+    for name in DEVICES:
+        try:
+            _add_device(listed, name)
+        except InputError as error:
+            listed.problems.append(str(error))
+    order = sorted(listed.forms, key=lambda name: DEVICES[name].list_position)
+    return DeviceCatalogue(
+        forms={name: listed.forms[name] for name in order},
+        amplifiers={name: listed.amplifiers[name] for name in order if name in listed.amplifiers},
+        problems=list(dict.fromkeys(listed.problems)),
+    )
+
+
+def _add_device(listed: DeviceCatalogue, name: str) -> None:
+    model = DEVICES[name]
+    if model.is_whole_rig:
+        return
+    with DEVICES.blaming(name, "cannot be shown in Set-up", passing=()):
+        form = make_form(model)
+        if panel := model.describe_panel():
+            listed.amplifiers[name] = _describe_amplifier(form, panel)
+    listed.forms[name] = form
 
 
 def grids() -> dict[str, list[list[float]]]:
-    """Each known grid's electrode positions in mm, with its connector below the last row."""
+    """Return each known grid's electrode positions in mm, its connector below the last row."""
     return {name: grid_positions(name).tolist() for name in GRID_NAMES}
 
 
 def attached(kind: Attachment) -> list[dict[str, str]]:
-    """The devices of a kind that are there now: the ``value`` for a rig file, and a ``label``."""
+    """List the attached devices of a kind, each with its ``value`` in a rig and a ``label``."""
     try:
         return [{"value": value, "label": label} for value, label in _LISTS[kind]().items()]
     except DeviceError as error:

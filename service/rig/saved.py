@@ -9,22 +9,23 @@ from typing import Any
 import tomli_w
 
 from drivers.outputs import replacing
-from drivers.text import safe_name, suggest, validate_settings
+from drivers.text import safe_name, suggest
 from realtime_core.errors import InputError
 from service.rig.settings import FORMAT_VERSION, Rig
-from service.rig.sources import real_sources
+from service.rig.sources import check_sources
+from service.rig.validating import validate_rig
 
 _LAST = ".last"
 _SERIAL_PORT = re.compile(r"COM\d+|/dev/(tty[A-Za-z]+\d+|(tty|cu)\.[\w.-]+|rfcomm\d+)", re.I)
 
 
 def settings_of(rig: Rig) -> dict[str, Any]:
-    """What the rig's file states, without the defaults, as plain data."""
+    """Return what the rig's file states, without the defaults, as plain data."""
     return rig.model_dump(mode="json", exclude_unset=True, exclude_none=True)
 
 
 def _as_text(settings: Mapping[str, Any]) -> str:
-    """TOML laid out as the manual shows it, with a table for each grid and wire."""
+    """Lay out TOML as the manual shows it, with a table for each grid and wire."""
     parts = []
     for key, value in settings.items():
         if isinstance(value, list):
@@ -35,7 +36,7 @@ def _as_text(settings: Mapping[str, Any]) -> str:
 
 
 def rig_files(folder: Path) -> dict[str, Path]:
-    """The folder's rig files by name: the one that was last connected, and then the newest."""
+    """Return the folder's rig files by name: the one last connected, and then the newest."""
     paths = [
         path
         for path in folder.glob("[!.]*")
@@ -64,8 +65,8 @@ def find_rig(folder: Path, name: str) -> Path:
 
 def save_rig(folder: Path, name: str, settings: Mapping[str, Any], *, replace: bool) -> Path:
     """Check the settings without contacting any device, and write them as a rig file."""
-    rig = validate_settings(Rig, {**settings, "format_version": FORMAT_VERSION}, "The rig")
-    real_sources(rig)
+    rig = validate_rig({**settings, "format_version": FORMAT_VERSION}, "The rig")
+    check_sources(rig)
     # pyserial also takes URLs, which can name any file or host. Those need a file written by hand.
     if rig.trigger_box and not _SERIAL_PORT.fullmatch(rig.trigger_box.port):
         raise InputError(

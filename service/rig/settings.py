@@ -3,40 +3,21 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, model_validator
+
+from drivers.devices.base import DeviceSettings
+from drivers.devices.values import ChannelNumber, Name, OneOrMore, Positive, Section
 
 FORMAT_VERSION = 1
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
 
 
 def _numbered(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
 
-_OneOrMore = BeforeValidator(_listed)
-Positive = Annotated[float, Field(gt=0, le=1e6)]
-ChannelNumber = Annotated[int, Field(ge=1, le=4096)]
 Code = Annotated[int, Field(ge=1, le=255)]
-Name = Annotated[str, Field(max_length=200, pattern=r"^[^\x00-\x1f]*$")]
 Port = Annotated[Name, BeforeValidator(_numbered)]
-Mode = Literal["monopolar", "differential", "bipolar", "test"]
 
-_PULSING = ("quattrocento", "simulator")
-_SESSANTAQUATTRO_KEYS = {"channels", "mode", "bits", "highpass", "counter"}
-_AMPLIFIER_KEYS = {
-    "quattrocento": {"channels", "inputs", "decimate", "analog_out", "trigger_out", "counter"},
-    "biolab-light": {"channels", "counter"},
-    "sessantaquattro": _SESSANTAQUATTRO_KEYS,
-    "sessantaquattro+": _SESSANTAQUATTRO_KEYS,
-    "muovi": {"mode", "counter"},
-    "muovi+": {"mode", "counter"},
-    "syncstation": {"probes", "mode", "counter"},
-    "lsl": {"stream", "uv_per_count"},
-    "simulator": {"subject", "seed", "task"},
-}
 _MICROPHONE_KEYS = {
     "nidaq": {"rate_hz", "sync_channel", "iepe_ma", "range_v"},
     "soundcard": {"rate_hz", "sync_channel", "name", "full_scale_v"},
@@ -45,74 +26,8 @@ _MICROPHONE_KEYS = {
 }
 
 
-class Section(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True
-    )
-
-    def _refuse_foreign_keys(self, device: str, keys: dict[str, set[str]]) -> None:
-        for key in sorted(self.model_fields_set - keys[device]):
-            if owners := [name for name, own in keys.items() if key in own]:
-                raise ValueError(f"{key} applies to {', '.join(owners)}, not {device}. Remove it")
-
-
-class InputSettings(Section):
-    highpass_hz: Positive | None = None
-    lowpass_hz: Positive | None = None
-    mode: Literal["monopolar", "differential", "bipolar"] | None = None
-    side: Literal["left", "right", "none"] | None = None
-    muscle_code: int = Field(0, ge=0, le=64)
-    sensor_code: int = Field(0, ge=0, le=23)
-    adapter_code: int = Field(0, ge=0, le=6)
-
-
-class AnalogOut(Section):
-    input: Name
-    channel: ChannelNumber = 1
-    gain: int = 1
-
-
-class AmplifierSettings(Section):
-    device: Literal[
-        "quattrocento",
-        "biolab-light",
-        "sessantaquattro",
-        "sessantaquattro+",
-        "muovi",
-        "muovi+",
-        "syncstation",
-        "lsl",
-        "simulator",
-    ]
-    host: Annotated[Name, Field(min_length=1)] | None = None
-    port: Annotated[int, Field(ge=1, le=65535)] | None = None
-    rate_hz: Positive | None = None
-    emulated: bool = False
-    """Marks everything from this rig as simulated; a device's protocol cannot say so."""
-    channels: ChannelNumber | None = None
-    counter: bool = True
-    inputs: dict[str, InputSettings] = {}
-    decimate: bool = False
-    analog_out: AnalogOut | None = None
-    trigger_out: bool = False
-    mode: Mode = "monopolar"
-    bits: int = 16
-    highpass: bool = True
-    probes: Annotated[list[Name], _OneOrMore] = []
-    stream: Name = ""
-    uv_per_count: Positive | None = None
-    subject: int = Field(0, ge=0, lt=2**31)
-    seed: int = Field(0, ge=0, lt=2**31)
-    task: Name | None = None
-
-    @model_validator(mode="after")
-    def _fits_the_device(self) -> Self:
-        self._refuse_foreign_keys(self.device, _AMPLIFIER_KEYS)
-        return self
-
-
 class GridSettings(Section):
-    input: Annotated[list[Name], _OneOrMore, Field(min_length=1, max_length=16)] = [""]
+    input: Annotated[list[Name], OneOrMore, Field(min_length=1, max_length=16)] = [""]
     first_channel: ChannelNumber = 1
     channels: ChannelNumber | None = None
     model: Name | None = None
@@ -121,7 +36,7 @@ class GridSettings(Section):
     positions_mm: Annotated[list[tuple[float, float]], Field(min_length=1)] | None = None
     rotate: int = 0
     mirror: bool = False
-    exclude: Annotated[list[ChannelNumber], _OneOrMore] = []
+    exclude: Annotated[list[ChannelNumber], OneOrMore] = []
 
     @model_validator(mode="after")
     def _has_one_map(self) -> Self:
@@ -172,7 +87,11 @@ class MicrophoneSettings(Section):
 
     @model_validator(mode="after")
     def _fits_the_device(self) -> Self:
-        self._refuse_foreign_keys(self.device, _MICROPHONE_KEYS)
+        for key in sorted(self.model_fields_set - _MICROPHONE_KEYS[self.device]):
+            if owners := [name for name, own in _MICROPHONE_KEYS.items() if key in own]:
+                raise ValueError(
+                    f"{key} applies to {', '.join(owners)}, not {self.device}. Remove it"
+                )
         if self.calibrator_rms is not None and self.sensitivity_mv_per_pa is not None:
             raise ValueError("Give either calibrator_rms or sensitivity_mv_per_pa, not both")
         if self.device == "soundcard" and self.sensitivity_mv_per_pa and not self.full_scale_v:
@@ -206,12 +125,14 @@ class Publishing(Section):
 
 
 class Rig(Section):
+    """A rig file's tables. ``validate_rig`` makes one, as it knows each device's model."""
+
     format_version: int = Field(FORMAT_VERSION, ge=1)
-    amplifier: AmplifierSettings
-    grid: Annotated[list[GridSettings], _OneOrMore, Field(max_length=16)] = []
-    channel: Annotated[list[ChannelSettings], _OneOrMore, Field(max_length=384)] = []
-    wire: Annotated[list[WireSettings], _OneOrMore, Field(max_length=384)] = []
-    aux: Annotated[list[AuxSettings], _OneOrMore] = []
+    amplifier: SerializeAsAny[DeviceSettings]
+    grid: Annotated[list[GridSettings], OneOrMore, Field(max_length=16)] = []
+    channel: Annotated[list[ChannelSettings], OneOrMore, Field(max_length=384)] = []
+    wire: Annotated[list[WireSettings], OneOrMore, Field(max_length=384)] = []
+    aux: Annotated[list[AuxSettings], OneOrMore] = []
     microphone: MicrophoneSettings | None = None
     sync: SyncSettings | None = None
     trigger_box: TriggerBoxSettings | None = None
@@ -251,14 +172,8 @@ class Rig(Section):
 
     @model_validator(mode="after")
     def _hangs_together(self) -> Self:
-        if self.sync and self.sync.every_s and self.amplifier.device not in _PULSING:
+        if self.sync and self.sync.every_s and not self.amplifier.sends_pulses:
             raise ValueError("sync.every_s needs a Quattrocento's trigger output. Remove it")
-        if (
-            self.sync
-            and self.amplifier.device == "lsl"
-            and not (self.sync.input or self.sync.channel)
-        ):
-            raise ValueError("Over LSL, [sync] must say where the pulse is. Add input or channel")
         if any(grid.exclude for grid in self.grid[1:]):
             raise ValueError("Only the first grid takes exclude. For the others, use the console")
         return self

@@ -3,39 +3,35 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from drivers.amplifiers.wiring import Tap
-from drivers.lsl import LslAmplifier, LslMicrophone
+from drivers.devices.base import DEVICES, Wiring
+from drivers.lsl import LslMicrophone
 from drivers.microphones.nidaq import NidaqMicrophone
 from drivers.microphones.soundcard import SoundcardMicrophone
 from drivers.source import Source
-from drivers.streams import GRID
 from drivers.trigger_box import TriggerBox
 from realtime_core.errors import InputError
-from service.rig.amplifiers import make_amplifier
-from service.rig.settings import AmplifierSettings, MicrophoneSettings, Rig
+from service.rig.settings import MicrophoneSettings, Rig
 from service.rig.taps import amplifier_taps, channel_number, level_of
 
 
 def make_sources(rig: Rig) -> list[Source]:
-    """The amplifier first, then the microphone if it has its own clock, then the trigger box."""
-    if rig.amplifier.device == "simulator":
-        with _naming_the_file(rig):
-            return [_simulator(rig.amplifier), *_trigger_box(rig)]
-    return real_sources(rig)
-
-
-def real_sources(rig: Rig) -> list[Source]:
-    """The sources other than the simulator, which is slow to build. Making them checks the rig."""
+    """Make the amplifier, then the microphone if it has its own clock, then the trigger box."""
     with _naming_the_file(rig):
-        taps = amplifier_taps(rig)
-        if rig.amplifier.device == "simulator":
-            return []
-        sources = [_amplifier(rig, taps)]
-        if rig.microphone and rig.microphone.device != "aux":
+        sources = [_amplifier(rig)]
+        if rig.microphone and rig.microphone.device != "aux" and not rig.amplifier.is_whole_rig:
             sources.append(_microphone(rig, rig.microphone))
-        if rig.amplifier.emulated:
-            sources[0].origin = "simulated"
-        return sources + _trigger_box(rig)
+        if rig.trigger_box:
+            sources.append(TriggerBox(**rig.trigger_box.model_dump()))
+        return sources
+
+
+def check_sources(rig: Rig) -> None:
+    """Refuse a rig whose sources cannot be made. The simulator is left out, as it is slow."""
+    if not rig.amplifier.is_whole_rig:
+        make_sources(rig)
+        return
+    with _naming_the_file(rig):
+        amplifier_taps(rig)
 
 
 @contextmanager
@@ -46,31 +42,21 @@ def _naming_the_file(rig: Rig) -> Iterator[None]:
         raise InputError(f"{rig.path or 'The rig'}: {error}") from None
 
 
-def _simulator(settings: AmplifierSettings) -> Source:
-    from drivers.simulator import SimulatorSource
-
-    options = settings.model_dump(include={"subject", "seed", "task", "rate_hz"}, exclude_none=True)
-    return SimulatorSource(**options)
-
-
-def _amplifier(rig: Rig, taps: list[Tap]) -> Source:
-    settings = rig.amplifier
-    source: Source
-    if settings.device == "lsl":
-        n_channels = next((tap.count for tap in taps if tap.name == GRID), None)
-        source = LslAmplifier(
-            settings.stream,
-            taps,
-            uv_per_count=settings.uv_per_count,
-            aux_labels={aux.channel: aux.label for aux in rig.aux},
-            with_audio=rig.microphone is None,
-            ignore=rig.lsl.name,
-        )
-    else:
-        source = amplifier = make_amplifier(rig, taps)
-        n_channels = amplifier.streams[0].n_channels
-    if n_channels and (beyond := [c for c in rig.excluded_channels if c > n_channels]):
-        raise InputError(f"grid.exclude has channel {beyond[0]}. Choose from 1 to {n_channels}.")
+def _amplifier(rig: Rig) -> Source:
+    sync = rig.sync
+    wiring = Wiring(
+        taps=amplifier_taps(rig),
+        aux_labels={aux.channel: aux.label for aux in rig.aux},
+        excluded_channels=rig.excluded_channels,
+        has_microphone=rig.microphone is not None,
+        pulse_every_s=sync.every_s if sync else None,
+        sync_is_unplaced=sync is not None and not (sync.input or sync.channel),
+        outlet_name=rig.lsl.name,
+    )
+    with DEVICES.blaming(rig.amplifier.device, "could not be set up"):
+        source = rig.amplifier.make_source(wiring)
+    if rig.amplifier.emulated:
+        source.origin = "simulated"
     return source
 
 
@@ -98,7 +84,3 @@ def _microphone(rig: Rig, settings: MicrophoneSettings) -> Source:
     return SoundcardMicrophone(
         settings.name, channel, settings.rate_hz, sync_channel=sync_channel, level=level
     )
-
-
-def _trigger_box(rig: Rig) -> list[Source]:
-    return [TriggerBox(**rig.trigger_box.model_dump())] if rig.trigger_box else []

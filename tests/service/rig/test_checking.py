@@ -9,7 +9,7 @@ import pytest
 from drivers.emulators import AmplifierEmulator, array_feed
 from drivers.source import Block, Gap
 from drivers.streams import StreamInfo
-from service.rig import Rig
+from service.rig import Rig, default_rig
 from service.rig.checking import judge
 from service.rig.listening import ProbedStream, ProbeResult
 from tests.drivers.sources import Collected, assert_follows, noise_uv, sources_of
@@ -35,7 +35,7 @@ def pulse_at(time_s):
 
 
 def problems(*devices, excluded=()):
-    rig = Rig(amplifier={"device": "simulator"}, grid={"exclude": list(excluded)})
+    rig = Rig(amplifier=default_rig().amplifier, grid={"exclude": list(excluded)})
     findings = judge(devices, rig, None)
     found = {f.check: f for f in findings if f.verdict != "ok" and "uncalibrated" not in f.text}
     found.pop("bandwidth", None)  # these microphones are slow, to keep the tests short
@@ -45,7 +45,7 @@ def problems(*devices, excluded=()):
 @pytest.mark.parametrize(("rate_hz", "is_slow"), [(2000, True), (8000, False)])
 def test_a_slow_microphone_is_a_warning(rate_hz, is_slow):
     device = heard((replace(AUDIO, rate_hz=rate_hz), HISS))
-    findings = judge([device], Rig(amplifier={"device": "simulator"}), None)
+    findings = judge([device], default_rig(), None)
     assert [f.verdict for f in findings if f.check == "bandwidth"] == ["warning"] * is_slow
 
 

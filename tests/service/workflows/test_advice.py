@@ -4,6 +4,7 @@ import pytest
 
 from realtime_core.errors import InputError
 from service.live.console.protocol import protocol_as_text
+from service.rig.catalogue import list_devices
 from service.rig.saved import save_rig
 from service.web.routes.pages import FILES
 from service.workflows.advice import for_browser
@@ -47,6 +48,7 @@ def test_a_refused_protocol_names_the_editors_field_and_a_file_keeps_its_keys():
 def test_the_fields_are_named_as_the_forms_name_them():
     scripts = ("operator/setup/form.js", "operator/panels/editor.js")
     forms = "".join(FILES[name].read_text("utf-8") for name in scripts)
+    forms += " ".join(each.label for form in list_devices().forms.values() for each in form.fields)
     assert [label for _, label in FIELDS.values() if label not in forms] == []
 
 

@@ -19,6 +19,7 @@ const searches = {};
 
 const same = (values) => values.map((value) => [value, value]);
 const amplifierFacts = () => rigs.amplifiers[draft.amplifier.device];
+const amplifierFields = () => rigs.forms[draft.amplifier.device]?.fields ?? [];
 const without = (object, keys) => keys.forEach((key) => delete object[key]);
 const hint = (text) => h("p", { className: "hint wide" }, text);
 const button = (words, onclick) => h("button", { type: "button", onclick }, words);
@@ -34,14 +35,17 @@ export function draftSettings() {
 /** Show these settings, or with none those of a usual rig. */
 export function editRig(settings) {
   draft = structuredClone(settings ?? { amplifier: {}, grid: [{ model: USUAL_GRID }] });
-  if (!settings) chooseAmplifier("quattrocento");
+  if (!settings) chooseAmplifier(Object.keys(rigs.forms)[0]);
   else redraw();
 }
 
 function chooseAmplifier(device) {
   const facts = rigs.amplifiers[device];
   draft.amplifier = { device };
-  if (facts) draft.amplifier.rate_hz = facts.rate_hz;
+  for (const field of amplifierFields()) {
+    if (field.kind === "choice" && field.default !== null) draft.amplifier[field.key] = field.default;
+    if (field.kind === "check" && field.required) draft.amplifier[field.key] = false;
+  }
   for (const each of [draft.grid, draft.wire, draft.channel].flatMap((list) => list ?? [])) delete each.input;
   if (facts && draft.grid?.[0]) draft.grid[0].input = [facts.grid_input];
   if (draft.microphone?.device === "aux" && facts && !facts.aux_channels) delete draft.microphone;
@@ -69,32 +73,39 @@ function searchField(words, kind, object, key, emptyWords) {
   );
 }
 
+/** The control for one of the amplifier's settings, as its device describes it. */
+function settingField(amplifier, field) {
+  const { key, label, kind, required } = field;
+  const shown = { [key]: amplifier[key] ?? field.default };
+  const store = (value) => {
+    if (value === undefined) delete amplifier[key];
+    else amplifier[key] = value;
+  };
+  if (kind === "search") return searchField(label, field.search, amplifier, key, field.empty);
+  if (kind === "check") {
+    const changed = () => store(Boolean(shown[key]) === field.default ? undefined : Boolean(shown[key]));
+    return checkField(label, shown, key, changed);
+  }
+  if (kind === "choice") {
+    const none = field.default === null ? [["", required ? "Choose…" : field.empty]] : [];
+    return labelled(label, Object.assign(selectInput(shown, key, [...none, ...same(field.choices)], store), { required }));
+  }
+  const properties = { placeholder: field.default ?? "", required };
+  if (kind === "text") return labelled(label, textInput(amplifier, key, properties));
+  const range = { min: field.minimum ?? "", max: field.maximum ?? "", step: kind === "integer" ? 1 : "any" };
+  return labelled(label, numberInput(amplifier, key, { ...properties, ...range }));
+}
+
 function amplifierCard() {
   const { amplifier } = draft;
-  const facts = amplifierFacts();
-  const devices = Object.entries(rigs.amplifiers).map(([device, { title }]) => [device, title]);
-  const device = selectInput(amplifier, "device", [...devices, ["lsl", "Any other, over LSL"]], chooseAmplifier);
-  const network = facts && [
-    labelled(
-      facts.host ? "Its address" : "This PC’s address on its network",
-      textInput(amplifier, "host", { placeholder: facts.host ?? "", required: !facts.host }),
-    ),
-    labelled("Port", numberInput(amplifier, "port", { placeholder: facts.port, min: 1, max: 65535, step: 1 })),
-    labelled("Samples a second", selectInput({ rate_hz: facts.rate_hz, ...amplifier }, "rate_hz", same(facts.rates_hz), (hz) => (amplifier.rate_hz = hz))),
-    amplifier.device === "biolab-light" &&
-      labelled("Channels, as set there", selectInput(amplifier, "channels", [["", 408], ...same([312, 216, 120])])),
-  ];
+  const devices = Object.entries(rigs.forms).map(([device, { title }]) => [device, title]);
   return card(
     "rig-amplifier",
     "Amplifier",
     fields(
-      labelled("Model", device, "wide"),
-      network,
-      amplifier.device === "lsl" && [
-        searchField("Stream", "lsl", amplifier, "stream", "The only EMG stream"),
-        labelled("µV a count, if it sends counts", numberInput(amplifier, "uv_per_count", { min: 0 })),
-      ],
-      checkField("This is crico’s emulator: label its signals as simulated", amplifier, "emulated"),
+      labelled("Model", selectInput(amplifier, "device", devices, chooseAmplifier), "wide"),
+      amplifierFields().map((field) => settingField(amplifier, field)),
+      rigs.problems.map((problem) => h("p", { className: "error wide" }, problem)),
     ),
   );
 }

@@ -4,7 +4,7 @@ import { changed } from "../../shared/dom.js";
 import { announce, request, service, tell, watch } from "../service.js";
 
 /** `fetched` rises with every answer of the service. */
-export const rigs = { in_use: null, saved: [], amplifiers: {}, grids: {}, fetched: 0 };
+export const rigs = { in_use: null, saved: [], forms: {}, amplifiers: {}, problems: [], grids: {}, fetched: 0 };
 
 export async function fetchRigs() {
   const answer = await request("GET", "/api/rigs").catch(() => null);

@@ -1,0 +1,1 @@
+"""What can stand under ``[amplifier]`` in a rig file: each device's settings, and its source."""

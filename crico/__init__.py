@@ -14,6 +14,8 @@ from crico.shadowing import refuse_shadows
 
 refuse_shadows()
 
+from typing import TYPE_CHECKING
+
 from crico.analyses import calibrate, process, train
 from crico.client import FrameStream, connect
 from crico.decoding import Decoder
@@ -24,17 +26,54 @@ from crico.results import Result
 from realtime_core.errors import InputError
 from service import __version__
 
+if TYPE_CHECKING:
+    from crico.plugins import (
+        Amplifier,
+        Column,
+        Contents,
+        Input,
+        Marker,
+        Reader,
+        ReadOptions,
+        Track,
+        check_device,
+        check_reader,
+    )
+else:
+
+    def __getattr__(name: str) -> object:
+        """Import what plug-ins need when it is first used, as it brings in the device drivers."""
+        if name not in __all__:
+            raise AttributeError(f"module 'crico' has no attribute '{name}'")
+        from crico import plugins
+
+        return getattr(plugins, name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
+
 __all__ = [
+    "Amplifier",
     "Calibration",
+    "Column",
+    "Contents",
     "Decoder",
     "FrameStream",
+    "Input",
     "InputError",
+    "Marker",
     "Model",
     "Notice",
+    "ReadOptions",
+    "Reader",
     "Recording",
     "Result",
+    "Track",
     "__version__",
     "calibrate",
+    "check_device",
+    "check_reader",
     "connect",
     "from_arrays",
     "load_calibration",

@@ -15,6 +15,8 @@ _KINDS: dict[str, _Kind] = {
     "number": "number",
     "boolean": "check",
 }
+_POSITIONS = {"host": -2, "port": -1, "emulated": 1}
+"""The other fields lie between these, in their model's order."""
 
 
 class FormField(BaseModel):
@@ -39,7 +41,8 @@ def make_form(model: type[DeviceSettings]) -> DeviceForm:
     """Describe each field that has a title. Raises ``TypeError`` if a form cannot hold them."""
     schema = model.model_json_schema()
     fields = []
-    for name, field in sorted(model.model_fields.items(), key=lambda item: item[0] == "emulated"):
+    for name in sorted(model.model_fields, key=lambda name: _POSITIONS.get(name, 0)):
+        field = model.model_fields[name]
         key = field.alias or name
         if field.title:
             about = _flatten(schema["properties"][key], schema.get("$defs", {}))

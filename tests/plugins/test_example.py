@@ -10,7 +10,6 @@ import crico as library
 from service.rig import load_rig
 from service.rig.saved import settings_of
 from service.study.listing import list_files
-from service.workflows.batch.finding import find_recordings
 from tests.drivers.files.builders import noise
 from tests.drivers.sources import Collected, sources_of
 from tests.service.running import port_of, process
@@ -56,7 +55,8 @@ def test_inspect_reads_its_format_in_a_process_of_its_own(acme_file):
 def test_the_library_the_file_list_and_batch_take_its_format(acme_file, crico, tmp_path):
     np.testing.assert_array_equal(library.read(acme_file).emg, COUNTS * 0.5)
     assert [each["kind"] for each in list_files(acme_file.parent)] == ["recording"]
-    assert list(find_recordings(acme_file.parent).recordings) == [acme_file]
+    assert crico("batch", acme_file.parent, "-o", tmp_path / "results").status == 0
+    assert any("P01.ACME" in each.read_text("utf-8") for each in tmp_path.glob("results/*.csv"))
     assert crico("export", acme_file, "-o", tmp_path / "a.edf").status == 0
     acme_file.write_bytes(acme_file.read_bytes()[:-1])
     assert "damaged or not an Acme recording" in crico("inspect", acme_file).err

@@ -11,5 +11,9 @@ def python_command(words: str) -> str:
     return f'`"{sys.executable}" -m {words}`{shell}'
 
 
+def install_command(package: str) -> str:
+    return python_command(f"pip install {package}")
+
+
 def how_to_install(package: str) -> str:
-    return f"Install it with {python_command(f'pip install {package}')}, and start crico again."
+    return f"Install it with {install_command(package)}, and start crico again."

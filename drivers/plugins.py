@@ -9,7 +9,7 @@ from importlib.metadata import EntryPoint, distributions
 from pathlib import Path
 from typing import Any
 
-from drivers.environment import python_command
+from drivers.environment import install_command
 from drivers.text import fold
 from realtime_core.errors import InputError
 
@@ -48,7 +48,7 @@ def _find_entries(group: str) -> list[_Entry]:
     if CRICO not in packages:
         raise InputError(
             "crico's own devices and file formats are not registered, so it is not fully "
-            f"installed. Run {python_command('pip install .')} in its folder."
+            f"installed. Run {install_command('.')} in its folder."
         )
     return [_Entry(package, point) for package, points in packages.items() for point in points]
 

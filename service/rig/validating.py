@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from drivers.devices.base import DEVICES, DeviceSettings
-from drivers.environment import python_command
+from drivers.environment import install_command
 from drivers.text import fold, suggest, validate_settings
 from realtime_core.errors import InputError
 from service.rig.settings import Rig
@@ -44,7 +44,7 @@ def _find_device(written: Any) -> str:
         return name
     raise InputError(
         f"amplifier.device cannot be '{written[:80]}'. {suggest(written, DEVICES)} If it comes "
-        f"from a plug-in, install that package with {python_command('pip install PACKAGE')}, "
+        f"from a plug-in, install that package with {install_command('PACKAGE')}, "
         "and start crico again."
     )
 

@@ -26,7 +26,7 @@ def yield_to_the_service() -> None:
 
 @contextmanager
 def loading() -> Iterator[None]:
-    """For importing libraries, whose many lasting objects are then hidden from the collector.
+    """Hide from the collector the many lasting objects of the libraries imported in the block.
 
     Walking them over and over while they load, and once more at the end, would take a second.
     """
@@ -42,7 +42,7 @@ def loading() -> Iterator[None]:
 
 
 def usable_cores() -> int:
-    """Those that this process may run on, which in a container can be fewer than the machine's."""
+    """Count the cores that this process may use, which in a container may not be all."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -57,19 +57,14 @@ def end_with_parent() -> None:
     threading.Thread(target=wait, name="parent watch", daemon=True).start()
 
 
-def worker_pool(n_workers: int) -> ProcessPoolExecutor:
-    """Processes that start the same way on every system, and never outlive this one."""
-    return ProcessPoolExecutor(n_workers, multiprocessing.get_context("spawn"), end_with_parent)
-
-
 def parallel_map(
     function: Callable[[Any], Any], items: Iterable[Any], n_workers: int, chunk_size: int = 1
 ) -> Iterator[Any]:
-    """``map`` in a ``worker_pool``; with fewer than two workers, in this process."""
+    """Map in processes that never outlive this one; with fewer than two workers, in this one."""
     if n_workers < 2:
         yield from map(function, items)
         return
-    pool = worker_pool(n_workers)
+    pool = ProcessPoolExecutor(n_workers, multiprocessing.get_context("spawn"), end_with_parent)
     try:
         yield from pool.map(function, items, chunksize=chunk_size)
     finally:

@@ -13,6 +13,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from service.cli import main
+from service.web.schema import DescribedApp
+from tests.service.web.fitting import Checked
 
 pytest_plugins = ["tests.installed", "tests.subject"]
 
@@ -103,3 +105,22 @@ def pytest_collection_modifyitems(config, items):
         "test_batch.py",
     )
     items.sort(key=lambda item: item.path.name not in longest)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def misfits():
+    """How the messages of the services in this process have differed from their types."""
+    found = []
+    build = DescribedApp.build_middleware_stack
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            DescribedApp, "build_middleware_stack", lambda app: Checked(build(app), found)
+        )
+        yield found
+
+
+@pytest.fixture(autouse=True)
+def messages_fit_their_types(misfits):
+    yield
+    found, misfits[:] = list(dict.fromkeys(misfits)), []
+    assert not found, "\n".join(found)

@@ -16,7 +16,8 @@ from service.study.calibration import load_calibration
 from service.study.edits.entries import DischargeEdit
 from service.study.edits.journal import Journal
 from service.study.edits.units import Corrections
-from service.web.review.opened import OpenReview
+from service.web.review.opened import OpenReview, Question
+from service.web.review.requests import Seen, TrialRequest
 from service.workflows.review import Review
 
 _EDITS, _RECORDING_S, _REPEATS = 20_000, 180, 15
@@ -46,16 +47,17 @@ def editing(folder: Path) -> None:
     review.prepare()
     write_edits(review)
     opened = OpenReview(Review(recording, {"calibration": calibration}))
-    while opened.work.running:
+    while opened.running:
         time.sleep(0.1)
-    opened.answer("doubts", {"unit": None})
+    opened.doubts(None)
+    renaming = Question(OpenReview.trial, (Seen(), TrialRequest(number=1, task="renamed")))
     actions: dict[str, Callable[[], object]] = {
         "Baseline: reading and replaying the whole journal": lambda: (
             Corrections.of(Journal(recording.path), review.key, calibration).state
         ),
-        "Undo": lambda: opened.answer("undo", {"redo": False}),
-        "Redo": lambda: opened.answer("undo", {"redo": True}),
-        "Editing a trial": lambda: opened.answer("trial", {"number": 1, "task": "renamed"}),
+        "Undo": lambda: opened.answer(Question(OpenReview.undo, (Seen(),), {"redo": False})),
+        "Redo": lambda: opened.answer(Question(OpenReview.undo, (Seen(),), {"redo": True})),
+        "Editing a trial": lambda: opened.answer(renaming),
     }
     rows = []
     for name, action in actions.items():

@@ -3,21 +3,24 @@
 import math
 import threading
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, cast
 
 from drivers.source import Source
 from drivers.streams import StreamInfo
 from models.normalization import Normalization
 from realtime_core.arrays import Floats
 from realtime_core.frames import frame_time_s
+from service.jobs import JobStatus, Work
 from service.live.acquisition import Acquisition
-from service.live.background import Jobs
 from service.live.loop import LiveLoop
 from service.live.recording import Recorder, RecorderLimits
-from service.live.recording.control import RecordingControl
-from service.live.status import describe
+from service.live.recording.control import RecordingControl, RecordingStatus
+from service.live.results import JobResult
+from service.live.status import DeviceStatus, EngineStatus, describe
 from service.live.supervision import Supervisor
 from service.live.visit import CurrentVisit
+from service.live.visit.jobs import Jobs
 from service.pipeline import Setup
 from service.pipeline.warming import warm_up
 from service.study.calibration import Calibration
@@ -47,7 +50,14 @@ class Engine:
     ) -> None:
         self.folder, self.jobs, self.supervisor = folder, Jobs(), Supervisor()
         self.acquisition = Acquisition(sources, self.supervisor, sync_offset_s)
-        self.loop = loop = LiveLoop(self.acquisition, self.supervisor, setups, gestures)
+        self.loop = loop = LiveLoop(
+            self.acquisition,
+            self.supervisor,
+            setups,
+            gestures,
+            on_setup=self._record_setup,
+            on_turn=self._finish_when_due,
+        )
         self.recording = RecordingControl(loop, folder, rig_text, limits or RecorderLimits())
         self.visit = CurrentVisit(
             folder, loop, self.recording, self.jobs, self.supervisor, rig_name
@@ -60,9 +70,7 @@ class Engine:
         """What the operator must know at once, by its subject."""
         self.finished = threading.Event()
         """Set when the duration given to ``start`` has passed."""
-        self._sections: dict[str, Callable[[], Any]] = {}
         self._stop_s = math.inf
-        loop.on_turn = self._finish_when_due
 
     def warm_up(self) -> None:
         """Compile and load all that frames need, before any sample waits for it."""
@@ -90,44 +98,48 @@ class Engine:
 
     def start_recording(
         self, name: str | None = None, duration_s: float | None = None
-    ) -> dict[str, Any]:
+    ) -> RecordingStatus:
         """Begin to record, unless a recording is running."""
         with self.visit.changing():
             self.visit.start_recording(name, self.recording.span_from_now(duration_s))
         return self.recording.status()
 
-    def stop_recording(self) -> dict[str, Any]:
+    def stop_recording(self) -> RecordingStatus:
         self.recording.stop()
         with self.visit.changing():  # its file may now take a code that came meanwhile
             pass
         return self.recording.status()
 
-    def on_status(self, name: str, provider: Callable[[], Any]) -> None:
-        """Add a section to the status. ``provider`` runs between two hops."""
-        self._sections[name] = provider
+    def status(self) -> EngineStatus:
+        """Describe the live loop as it is between two hops, and the state of the rest."""
+        return self.status_with(lambda: None)[0]
 
-    def status(self) -> dict[str, Any]:
-        """A snapshot that the live loop takes between two hops, and the state of the rest."""
-
-        def take_snapshot() -> dict[str, Any]:
-            sections = {name: provide() for name, provide in self._sections.items()}
-            return describe(self.loop, self.visit) | sections
-
+    def status_with[More](self, describe_more: Callable[[], More]) -> tuple[EngineStatus, More]:
+        """Return the status, and what ``describe_more`` gives between the same two hops."""
         alarms = [*self.supervisor.problems().values(), *self.alarms.copy().values()]
-        return self.loop.call(take_snapshot) | {
-            "devices": [device.status() for device in self.acquisition.devices],
+        more, snapshot = self.loop.call(lambda: (describe_more(), describe(self.loop, self.visit)))
+        status: EngineStatus = {
+            **snapshot,
+            "devices": [cast(DeviceStatus, each.status()) for each in self.acquisition.devices],
             "alarms": [*alarms, *self.visit.keeper.alarms.copy().values()],
             "recording": self.recording.status(),
             "job": self.job_status(),
         }
+        return status, more
 
-    def submit(self, *job: Any, **options: Any) -> dict[str, Any]:
-        """``Jobs.submit`` for the visit under way. Call it within the visit's ``changing``."""
+    def submit(
+        self,
+        kind: str,
+        work: Work[JobResult],
+        on_done: Callable[[JobResult], None],
+        setting: AbstractContextManager[object] | None = None,
+    ) -> JobStatus[JobResult]:
+        """Start a job for the visit under way. Call this within the visit's ``changing``."""
         self.visit.check_open()
-        return self.jobs.submit(self.visit.manifest.id, *job, **options)
+        return self.jobs.submit(self.visit.manifest.id, kind, work, on_done, setting)
 
-    def job_status(self) -> dict[str, Any] | None:
-        """Of the newest job of the visit under way."""
+    def job_status(self) -> JobStatus[JobResult] | None:
+        """Describe the newest job of the visit under way."""
         return self.visit.job_status()
 
     @property
@@ -136,7 +148,7 @@ class Engine:
         return self.jobs.runs_for(self.visit.manifest.id)
 
     def failures(self) -> list[str]:
-        """The parts that have failed, in words that give away no file or device."""
+        """Name the parts that have failed, in words that give away no file or device."""
         failed = ["engine" if name == "engine" else "thread" for name in self.supervisor.problems()]
         return sorted({*failed, *["recording"] * self.recording.has_failed})
 
@@ -172,12 +184,16 @@ class Engine:
         return {name: stream.info for name, stream in self.acquisition.streams.items()}
 
     def recent(self, stream: str, since: int | None = None) -> tuple[int, Floats]:
-        """The first count and the samples from ``since`` on, at most 10 s; else the last second."""
+        """Return the first count and up to 10 s of samples from ``since``, or the last second."""
         held = self.acquisition.streams[stream]
         stop, rate_hz = held.count, held.info.rate_hz
         start = stop - round(rate_hz) if since is None else min(since, stop)
         start = max(start, held.oldest, stop - round(_RECENT_S * rate_hz))
         return start, held.values(start, stop)
+
+    def _record_setup(self, from_s: float, setup: Setup) -> None:
+        if (recorder := self.recorder) is not None:
+            recorder.add_setup(from_s, setup)
 
     def _finish_when_due(self) -> None:
         if frame_time_s(self.pipeline.seq) > self._stop_s:

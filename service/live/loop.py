@@ -16,7 +16,7 @@ from drivers.streams import Marker, StreamInfo, main_stream
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ, HOP_S, frame_time_s
 from service.live.acquisition import Acquisition, LiveStream
-from service.live.messages import Outgoing, strict_json
+from service.live.messages import MarkerMessage, Outgoing, strict_json
 from service.live.supervision import Supervisor
 from service.pipeline import Frame, Pipeline, Setup
 from service.pipeline.feeds import window_end
@@ -40,6 +40,8 @@ class LiveLoop:
     """Only this thread changes the pipeline. Other threads reach it through ``call``.
 
     ``setups`` is a timeline, of one entry unless a recording with changes is replayed.
+    ``on_setup`` is told of each new set-up, and from when it holds. ``on_turn`` runs whenever the
+    loop has woken.
     """
 
     def __init__(
@@ -48,6 +50,9 @@ class LiveLoop:
         supervisor: Supervisor,
         setups: Sequence[tuple[float, Setup]],
         gestures: "GestureModel | None",
+        *,
+        on_setup: Callable[[float, Setup], None],
+        on_turn: Callable[[], None],
     ) -> None:
         self.acquisition, self.gesture_model = acquisition, gestures
         self.pipeline = Pipeline(simulated=acquisition.lead.source.simulated)
@@ -61,8 +66,7 @@ class LiveLoop:
         """They get every message, on the thread that sends it, and must not wait."""
         self.frame_hooks: list[Callable[[dict[str, Any]], None]] = []
         """They get each frame's message before it is sent, and may add keys to it."""
-        self.on_setup: Callable[[float, Setup], None] = lambda from_s, setup: None
-        self.on_turn: Callable[[], None] = lambda: None
+        self._on_setup, self._on_turn = on_setup, on_turn
         self._setups = deque(setups)
         self.pipeline.follow(self._setups)
         self._supervisor, self._stopping = supervisor, threading.Event()
@@ -181,7 +185,7 @@ class LiveLoop:
             elif now_s() >= adapt_at_s:
                 adapt_at_s = math.inf
                 self._guarded(pipeline.update_adaptation)
-            self.on_turn()
+            self._on_turn()
             if not due:
                 if stopping:
                     return
@@ -221,7 +225,7 @@ class LiveLoop:
             self._guarded(self.acquisition.synchronise, pipeline.seq)
 
     def _guarded(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """A fault in one part is shown, once, and stops neither the frames nor the recording."""
+        """Call a function. A fault in it is shown, once, and stops neither frames nor recording."""
         try:
             return function(*arguments)
         except Exception as error:
@@ -233,7 +237,7 @@ class LiveLoop:
             return None
 
     def _grids_among(self, streams: Iterable[StreamInfo]) -> list[StreamInfo]:
-        """The grids that are analysed together. Gestures are detected on the first alone."""
+        """Choose the grids that are analysed together. Gestures are detected on the first alone."""
         return grids_to_join(streams)[: 1 if self.gesture_model is not None else None]
 
     def _connect(self, stream: LiveStream) -> None:
@@ -249,10 +253,10 @@ class LiveLoop:
                 pipeline.surface.gestures = detector
 
     def _announce_setup(self) -> None:
-        self.on_setup(frame_time_s(self.pipeline.seq) - HOP_S / 2, self.pipeline.setup)
+        self._on_setup(frame_time_s(self.pipeline.seq) - HOP_S / 2, self.pipeline.setup)
 
     def _explain_absence(self, frame: Frame) -> None:
-        """The pipeline sees only that samples are missing; the acquisition may know why."""
+        """Say why samples are missing, which the acquisition may know and the pipeline cannot."""
         lead = self.acquisition.lead
         if not lead.started:
             frame.absent |= dict.fromkeys(
@@ -264,4 +268,4 @@ class LiveLoop:
     def _publish_marker(self, marker: Marker) -> None:
         if marker.text.startswith(("gap:", "clock jump:")):
             log.info("At %.3f s, %s", marker.time_s, marker.text)
-        self.publish({"type": "marker", "time_s": marker.time_s, "text": marker.text})
+        self.publish(MarkerMessage(type="marker", time_s=marker.time_s, text=marker.text))

@@ -1,11 +1,28 @@
-"""A message on its way to the clients."""
+"""The messages that the engine sends besides frames, and any message on its way to the clients."""
 
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypedDict
 
 from drivers.source import now_s
+
+
+class MarkerMessage(TypedDict):
+    type: Literal["marker"]
+    time_s: float
+    text: str
+
+
+class GestureMessage(TypedDict):
+    """A gesture that has just ended. `label` is a trained one, or `unknown`."""
+
+    type: Literal["gesture"]
+    time_s: float
+    start_s: float
+    stop_s: float
+    label: str
+    confidence: float
 
 
 def strict_json(message: Mapping[str, Any]) -> str:

@@ -1,21 +1,116 @@
 """A snapshot of the live loop's state as JSON. It is taken between two hops."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NotRequired, TypedDict, cast
 
 import numpy as np
 
 from drivers.streams import UNCALIBRATED
 from models.surface.verdicts import VERDICT_NOTICES
 from service import __version__
+from service.jobs import JobStatus
 from service.live.acquisition import LiveStream
+from service.live.fitted_status import InUse, ModelCard, NormalizationFile, UnitsStatus, UnitStatus
 from service.live.loop import LiveLoop
+from service.live.recording.control import RecordingStatus
+from service.live.results import JobResult, PlacementFacts, SurfaceFacts
 from service.live.visit import CurrentVisit
+from service.live.visit.status import VisitStatus
 from service.pipeline import Pipeline, Setup
 from service.pipeline.frame import json_number
 from service.pipeline.offline import FLAG_NOTICES
 
 
-def _stream(stream: LiveStream) -> dict[str, Any]:
+class DeviceStatus(TypedDict):
+    """Each kind of device has `details` of its own."""
+
+    name: str
+    state: str
+    message: str
+    details: dict[str, Any]
+
+
+class StreamStatus(TypedDict):
+    name: str
+    kind: str
+    rate_hz: float
+    channels: int
+    labels: Sequence[str]
+    unit: str
+    muscles: Sequence[str]
+    full_scale: float | None
+    positions_mm: list[list[float | None]] | None
+    samples: int
+    lost_samples: int
+    overrun_samples: int
+
+
+class ArtefactCounts(TypedDict):
+    repairs: list[int]
+    repaired_s: list[float]
+    vibration_uv: list[float]
+    vibration_s: float
+
+
+class ChannelsStatus(ArtefactCounts):
+    """The surface channels' states, levels and artefacts. Levels are null while no samples come."""
+
+    labels: Sequence[str]
+    positions_mm: list[list[float | None]] | None
+    states: Sequence[str]
+    rms_uv: list[float | None]
+    excluded: Sequence[int]
+
+
+class SyncStatus(TypedDict):
+    """How a second device is aligned with the first. With one clock there are no numbers."""
+
+    method: str
+    message: str
+    pulses: NotRequired[int]
+    offset_s: NotRequired[float]
+    drift_ppm: NotRequired[float]
+
+
+class Latency(TypedDict):
+    median: float | None
+    p99: float | None
+
+
+class PlacementStatus(PlacementFacts, total=False):
+    """The visit's last placement check. `time_s` is null in a visit that was resumed."""
+
+    time_s: float | None
+
+
+class LoopStatus(InUse, UnitsStatus):
+    version: str
+    origin: str
+    simulated: bool
+    time_s: float
+    frames: int
+    streams: list[StreamStatus]
+    lost_samples: int
+    channels: ChannelsStatus | None
+    sync: SyncStatus
+    latency_ms: Latency
+    load: float
+    missing: list[str]
+    notices: list[str]
+    voice_alerts: list[str]
+    gestures: bool
+    placement: PlacementStatus | None
+    visit: VisitStatus
+
+
+class EngineStatus(LoopStatus):
+    devices: list[DeviceStatus]
+    alarms: list[str]
+    recording: RecordingStatus
+    job: JobStatus[JobResult] | None
+
+
+def _stream(stream: LiveStream) -> StreamStatus:
     info = stream.info
     return {
         "name": info.name,
@@ -33,8 +128,7 @@ def _stream(stream: LiveStream) -> dict[str, Any]:
     }
 
 
-def _channels(loop: LiveLoop) -> dict[str, Any] | None:
-    """The surface channels' states, levels and artefacts. Levels are null while no samples come."""
+def _channels(loop: LiveLoop) -> ChannelsStatus | None:
     surface = loop.pipeline.surface
     if surface is None:
         return None
@@ -47,11 +141,11 @@ def _channels(loop: LiveLoop) -> dict[str, Any] | None:
         "states": quality.states,
         "rms_uv": [json_number(level, 2) if fresh else None for level in quality.rms_uv],
         "excluded": loop.pipeline.setup.excluded,
-        **surface.artefacts.to_dict(),
+        **cast(ArtefactCounts, surface.artefacts.to_dict()),
     }
 
 
-def _units(loop: LiveLoop) -> dict[str, Any]:
+def _units(loop: LiveLoop) -> UnitsStatus:
     surface, calibration = loop.pipeline.surface, loop.pipeline.setup.calibration
     stage = surface.units if surface and surface.is_decoding else None
     health = stage.decoder.health() if stage else {}
@@ -60,7 +154,7 @@ def _units(loop: LiveLoop) -> dict[str, Any]:
     lives = health.get("units") or [None] * len(rows)
     return {
         "units": [
-            {**row, "usable": row["id"] in usable, "live": live}
+            cast(UnitStatus, {**row, "usable": row["id"] in usable, "live": live})
             for row, live in zip(rows, lives, strict=True)
         ],
         "drift": bool(health.get("drift")),
@@ -109,36 +203,43 @@ def _notices(loop: LiveLoop) -> list[str]:
     return notices
 
 
-def _in_use(setup: Setup, visit: CurrentVisit) -> dict[str, Any]:
+def _in_use(setup: Setup, visit: CurrentVisit) -> InUse:
     calibration, model, normalization = setup.calibration, setup.model, setup.reference_scale
     return {
         "ct_source": setup.ct_source,
-        "calibration": calibration
-        and {
+        "calibration": None
+        if calibration is None
+        else {
             "file": visit.file_name("calibration"),
             "units": len(calibration.unit_ids),
             "ct_units": int(calibration.unit_is_ct.sum()),
             "evidence": calibration.muscles.get("evidence"),
             "confidence": calibration.muscles.get("confidence"),
-            "surface": calibration.surface_facts(),
+            "surface": cast(SurfaceFacts, calibration.surface_facts()),
             "scale_id": calibration.scale_id,
             "simulated": calibration.simulated,
-            "notices": calibration.notices,
+            "notices": list(calibration.notices),
             "adapt": setup.adapt,
             "provenance": calibration.provenance.to_dict(),
         },
-        "model": model
-        and {**model.card, "file": visit.file_name("model"), "outdated": setup.model_is_outdated},
-        "normalization": normalization
-        and {
-            **normalization.to_dict(),
+        "model": None
+        if model is None
+        else {
+            **cast(ModelCard, model.card),
+            "file": visit.file_name("model"),
+            "outdated": setup.model_is_outdated,
+        },
+        "normalization": None
+        if normalization is None
+        else {
+            **cast(NormalizationFile, normalization.to_dict()),
             "file": visit.file_name("normalization"),
             "from_model": setup.normalization is None,
         },
     }
 
 
-def describe(loop: LiveLoop, visit: CurrentVisit) -> dict[str, Any]:
+def describe(loop: LiveLoop, visit: CurrentVisit) -> LoopStatus:
     acquisition = loop.acquisition
     latencies_ms = loop.latencies_ms.copy()
     fresh = latencies_ms and any(device.state == "streaming" for device in acquisition.devices)
@@ -152,14 +253,14 @@ def describe(loop: LiveLoop, visit: CurrentVisit) -> dict[str, Any]:
         "streams": [_stream(stream) for stream in acquisition.streams.values()],
         "lost_samples": sum(stream.lost for stream in acquisition.streams.values()),
         "channels": _channels(loop),
-        "sync": acquisition.sync_status(),
+        "sync": cast(SyncStatus, acquisition.sync_status()),
         "latency_ms": {"median": json_number(median_ms, 1), "p99": json_number(p99_ms, 1)},
         "load": round(loop.load, 3),
         "missing": _missing(loop.pipeline),
         "notices": [*_notices(loop), *visit.notices()],
         "voice_alerts": loop.pipeline.voice.alerts() if loop.pipeline.voice else [],
         "gestures": loop.gesture_model is not None,
-        "placement": visit.manifest.placement,
+        "placement": cast(PlacementStatus | None, visit.manifest.placement),
         "visit": visit.status(),
         **_in_use(loop.pipeline.setup, visit),
         **_units(loop),

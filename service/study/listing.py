@@ -35,7 +35,7 @@ _known: dict[tuple[str, str], _Read] = {}
 
 
 def list_files(root: Path, leaving_out: Container[str] = ()) -> list[dict[str, Any]]:
-    """The newest first, without reviews, hidden files and the folders named in ``leaving_out``.
+    """List the files, the newest first, but no review, hidden file or folder of ``leaving_out``.
 
     The rows are shared between calls, and must not be changed.
     """
@@ -92,7 +92,7 @@ def _minute(minutes: int) -> str:
 
 
 def _in_utc(milliseconds: int) -> str:
-    """In ISO 8601."""
+    """Write a time in ISO 8601."""
     return f"{_minute(milliseconds // 60_000)}:{milliseconds % 60_000 / 1000:06.3f}+00:00"
 
 

@@ -13,12 +13,14 @@ from service import __version__
 from service.live import Engine
 from service.live.console.state import ConsoleState
 from service.live.rigs import RigChoice
+from service.web.answers import TypedRoute
 from service.web.guard import Access, Guard
 from service.web.review import routes as review
 from service.web.review.hosts import ReviewProcess
-from service.web.routes import commands, files, history, jobs, pages, rig, signals, visits
+from service.web.routes import commands, files, history, jobs, pages, rig, signals, status, visits
 from service.web.routes import engine as engine_routes
 from service.web.routes.frames import FrameHub
+from service.web.schema import REFUSED, DescribedApp
 from service.workflows.advice import for_browser
 
 
@@ -27,7 +29,7 @@ def _refuse(request: Request, error: Exception) -> JSONResponse:
 
 
 def _refuse_shape(request: Request, error: Any) -> JSONResponse:
-    """One readable sentence, and none of the input echoed back."""
+    """Refuse in one readable sentence, with none of the input echoed back."""
     first = error.errors()[0]
     where = ".".join(str(part) for part in first["loc"][1:]) or "The request"
     return JSONResponse({"detail": f"{where}: {first['msg']}."}, 422)
@@ -41,14 +43,21 @@ def warm_up(app: FastAPI) -> None:
 
 
 def guarded_app(access: Access) -> FastAPI:
-    """An application with no routes yet, behind the guard, that refuses bad input in a sentence."""
-    app = FastAPI(
+    """Make an application with no routes, behind the guard, that refuses in a sentence."""
+    app = DescribedApp(
         title="crico",
         version=__version__,
         description="Live cricothyroid activation. Research software, not a diagnostic device.",
-        docs_url=None,  # both viewers load their scripts from the internet
-        redoc_url=None,
+        openapi_url=None,  # which also drops the viewers, whose scripts come from the internet
+        responses=REFUSED,
     )
+    app.router.route_class = TypedRoute
+
+    @app.get("/openapi.json", include_in_schema=False)
+    def openapi() -> JSONResponse:
+        """Describe the API. Unlike FastAPI's own route, this does not hold up the frames."""
+        return JSONResponse(app.openapi())
+
     app.state.access = access
     app.add_exception_handler(InputError, _refuse)
     app.add_exception_handler(RequestValidationError, _refuse_shape)
@@ -56,26 +65,27 @@ def guarded_app(access: Access) -> FastAPI:
     return app
 
 
+def console_routes(access: Access) -> FastAPI:
+    """Make the console's application, which can describe itself but has no engine yet."""
+    app = guarded_app(access)
+    modules = (status, engine_routes, pages, files, commands, jobs, rig, signals, visits, history)
+    for module in (*modules, review):
+        app.include_router(module.router)
+    return app
+
+
 def create_app(
     engine: Engine, access: Access | None = None, rigs: RigChoice | None = None
 ) -> FastAPI:
-    """The routes, sockets and pages, behind the guard. The caller starts and stops the engine.
+    """Put the routes, sockets and pages around an engine, which the caller starts and stops.
 
     With ``rigs``, the operator can ask for other devices.
     """
-    access = access or Access()
-    app = guarded_app(access)
-    app.state.engine, app.state.rigs = engine, rigs
-    app.state.review = reviews = ReviewProcess(engine.folder.locate)
-    engine.visit.keeper.closing_reviews = reviews.closing
-    hub = FrameHub()
+    app = console_routes(access or Access())
+    hub, reviews = FrameHub(), ReviewProcess(engine.folder.locate)
     engine.subscribe(hub.offer)
-    engine.on_status("clients", hub.__len__)
-    engine.on_status("viewer_token", lambda: access.viewer_token)
-    engine.on_status("rig", lambda: rigs and rigs.status())
-    app.include_router(engine_routes.router)
+    engine.visit.keeper.add_reader(reviews.closing)
     app.add_api_websocket_route("/ws/frames", hub.serve)
-    app.state.console = ConsoleState(engine)
-    for module in (pages, files, commands, jobs, rig, signals, visits, history, review):
-        app.include_router(module.router)
+    app.state.engine, app.state.console, app.state.rigs = engine, ConsoleState(engine), rigs
+    app.state.frame_hub, app.state.answer_review = hub, reviews.answer
     return app

@@ -11,17 +11,23 @@ from service.web.guard import Access
 from service.web.review import routes
 from service.web.review.opened import OpenReview
 from service.web.routes import pages
+from service.web.routes.common import Ok
 from service.web.server import address_of, server_of
+
+
+def health() -> Ok:
+    """Answer, without a token, that the server runs."""
+    return {"ok": True}
 
 
 def create_review_app(opened: OpenReview, access: Access) -> FastAPI:
     app = guarded_app(access)
-    app.state.review = lambda name, request, arguments: opened.answer(request, arguments)
+    app.state.answer_review = lambda name, question: opened.answer(question)
     app.add_api_route("/", pages.review_page, include_in_schema=False)
     app.add_api_route("/review", pages.review_page, include_in_schema=False)
     app.add_api_route("/static/{name:path}", pages.static_file, include_in_schema=False)
-    app.add_api_route("/api/status", routes.review_state, include_in_schema=False)
-    app.add_api_route("/api/health", lambda: {"ok": True}, include_in_schema=False)
+    app.add_api_route("/api/status", routes.review_state)
+    app.add_api_route("/api/health", health)
     app.include_router(routes.router)
     return app
 
@@ -34,4 +40,4 @@ def serve_review(
     with suppress(KeyboardInterrupt):
         on_ready(address_of(listener, access))
         server.run([listener])
-    opened.work.cancel()
+    opened.end_work()

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypedDict, cast
 
 import numpy as np
 
@@ -22,11 +22,53 @@ _SIGNALS = {"ct": "CT", "f0": "pitch", "spl": "loudness", "rate": "firing rate"}
 _UNITS = {"ct": "", "f0": " Hz", "spl": " dB", "rate": " /s"}
 
 
-def history_of(visits: Iterable[Visit]) -> Json:
-    """A row for each visit, the oldest first, and ``warnings`` where they cannot be compared.
+class CtScale(TypedDict, total=False):
+    """The estimate's `source`, the `target_hz` at which it is 1, and an `id` of its scale."""
 
-    ``comparable`` says whether a visit's CT has the scale of the latest visit that has one.
-    """
+    simulated: bool
+    source: str
+    target_hz: float | None
+    id: str
+
+
+class FeedbackTotal(TypedDict):
+    """The rounds of one signal taken together, so that a long round counts for more."""
+
+    rounds: int
+    in_target_s: float
+    measured_s: float
+    share: float | None
+    targets: list[str]
+
+
+class HistoryRow(TypedDict):
+    """A visit. It is `comparable` if its CT has the scale of the latest visit that has one."""
+
+    id: str
+    participant: str
+    started: str
+    notes: str
+    simulated: bool
+    rig: str | None
+    ct_scale: CtScale | None
+    disposable: bool
+    old_code_in: list[str]
+    number: int
+    comparable: bool
+    range_hz: list[float] | None
+    ct_by_f0: list[list[float]]
+    feedback: dict[str, FeedbackTotal]
+    recordings: list[str]
+    reports: list[str]
+
+
+class VisitHistory(TypedDict):
+    visits: list[HistoryRow]
+    warnings: list[str]
+
+
+def history_of(visits: Iterable[Visit]) -> VisitHistory:
+    """Make a row of each visit, the oldest first, and warn where they cannot be compared."""
     ordered = sorted(visits, key=lambda visit: seconds_of(visit.started))
     rows = [_row(number, visit) for number, visit in enumerate(ordered, 1)]
     scaled = [row for row in rows if row["ct_by_f0"] or "ct" in row["feedback"]]
@@ -44,7 +86,7 @@ def history_of(visits: Iterable[Visit]) -> Json:
 
 
 def target_in_words(target: Mapping[str, Any]) -> str:
-    """A feedback target, such as ``CT 0.4 ± 0.1``."""
+    """Put a feedback target in words, such as ``CT 0.4 ± 0.1``."""
     signal, level = target["signal"], f"{target['level']:g}"
     if target["mode"] == "ceiling":
         return f"{_SIGNALS[signal]} under {level}{_UNITS[signal]}"
@@ -53,7 +95,7 @@ def target_in_words(target: Mapping[str, Any]) -> str:
 
 
 def readable_scores(scores: Iterable[Mapping[str, Any]]) -> list[Json]:
-    """The rounds' scores, each with its ``number``, its target in ``words``, and whether it is
+    """Add to each round's score its ``number``, its target in ``words``, and whether it is
     ``void`` because nothing was measured. A damaged one is left out.
     """
     rows = []
@@ -77,7 +119,7 @@ def _held_hz(times_s: Mapping[float, float], *, has_slips: bool) -> list[float]:
     return held_hz
 
 
-def _row(number: int, visit: Visit) -> Json:
+def _row(number: int, visit: Visit) -> HistoryRow:
     at_pitch: dict[float, list[tuple[float, float | None]]] = defaultdict(list)
     for f0_hz, _, seconds, ct in visit.voice_map:
         at_pitch[f0_hz].append((seconds, ct))
@@ -87,9 +129,15 @@ def _row(number: int, visit: Visit) -> Json:
         known = [(seconds, ct) for seconds, ct in at_pitch[f0_hz] if ct is not None]
         if (known_s := sum(seconds for seconds, _ in known)) >= LEAST_S:
             ct_by_f0.append([f0_hz, round(sum(s * ct for s, ct in known) / known_s, 3)])
+    scale = visit.ct_scale and {"simulated": visit.simulated} | visit.ct_scale
     return {
-        **visit.model_dump(include={"id", "participant", "started", "notes", "simulated", "rig"}),
-        "ct_scale": visit.ct_scale and {"simulated": visit.simulated} | visit.ct_scale,
+        "id": visit.id,
+        "participant": visit.participant,
+        "started": visit.started,
+        "notes": visit.notes,
+        "simulated": visit.simulated,
+        "rig": visit.rig,
+        "ct_scale": cast(CtScale | None, scale),
         "disposable": visit.is_disposable,
         "old_code_in": [visit.name_in_root(name) for name in visit.old_code_in],
         "number": number,
@@ -102,9 +150,8 @@ def _row(number: int, visit: Visit) -> Json:
     }
 
 
-def _feedback(scores: Sequence[Json]) -> dict[str, Json]:
-    """The rounds of each signal taken together, so that a long round counts for more."""
-    totals = {}
+def _feedback(scores: Sequence[Json]) -> dict[str, FeedbackTotal]:
+    totals: dict[str, FeedbackTotal] = {}
     for signal in _SIGNALS:
         if own := [score for score in scores if score["target"]["signal"] == signal]:
             inside_s, measured_s = (
@@ -120,8 +167,8 @@ def _feedback(scores: Sequence[Json]) -> dict[str, Json]:
     return totals
 
 
-def _scale_difference(own: Mapping[str, Any], latest: Mapping[str, Any]) -> str:
-    """Why two scales of the CT estimate differ; empty if they do not."""
+def _scale_difference(own: CtScale, latest: CtScale) -> str:
+    """Say why two scales of the CT estimate differ; empty if they do not."""
     if not (own and latest):
         return "the scale of one of them is not known"
     if bool(own.get("simulated")) != bool(latest.get("simulated")):
@@ -137,7 +184,7 @@ def _scale_difference(own: Mapping[str, Any], latest: Mapping[str, Any]) -> str:
     return ""
 
 
-def _target_warnings(rows: Sequence[Json]) -> list[str]:
+def _target_warnings(rows: Sequence[HistoryRow]) -> list[str]:
     return [
         f"The {name} targets differ between visits, so a larger share of time in target need not "
         "mean progress."

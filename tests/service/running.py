@@ -84,10 +84,13 @@ def held_up(engine):
         released.set()
 
 
-@contextmanager
 def served(engine, access=None, rigs=None):
     """An HTTP client of the engine's service, whose ``socket()`` opens the frames' socket."""
-    server = make_server(engine, access or Access(), rigs)
+    return serving(make_server(engine, access or Access(), rigs))
+
+
+@contextmanager
+def serving(server):
     with listen("127.0.0.1", 0) as listener:
         port = listener.getsockname()[1]
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)

@@ -4,12 +4,13 @@ import math
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, NotRequired, Self, TypedDict
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from realtime_core.acoustics import F0_LIMITS_HZ
 from realtime_core.frames import HOP_S
+from service.messages import sent_as
 from service.pipeline.voice import UNVOICED
 
 RATE_WINDOW_S = 0.4
@@ -53,13 +54,55 @@ class Target(BaseModel):
         return self
 
     def bounds(self, elapsed_s: float) -> tuple[float | None, float]:
-        """The target's lower and upper edge at a time into the round. A ceiling has no lower."""
+        """Return the lower and upper edge at a time into the round. A ceiling has no lower."""
         if self.mode == "ceiling":
             return None, self.level
         centre = self.level
         if self.mode == "glide":
             centre += (self.glide_to - self.level) * (1 - abs(elapsed_s / self.glide_s % 2 - 1))
         return centre - self.tolerance, centre + self.tolerance
+
+
+TargetJson = Annotated[dict[str, Any], sent_as(Target)]
+
+
+class RunningScore(TypedDict):
+    """A round's times so far. `share` is that in target of the time that was measured."""
+
+    elapsed_s: float
+    paused_s: float
+    measured_s: float
+    in_target_s: float
+    doubtful_s: float
+    share: float | None
+
+
+class RoundScore(RunningScore):
+    """A finished round, which is `void` if nothing was measured."""
+
+    start_s: float
+    started: str
+    target: TargetJson
+    void: bool
+
+
+class ScoreMessage(RoundScore):
+    type: Literal["score"]
+    time_s: float
+
+
+class FrameFeedback(TypedDict):
+    """A frame's `feedback`. Another `revision` is another target, or another visit."""
+
+    value: float | None
+    low: float | None
+    high: float
+    inside: bool | None
+    doubtful: bool
+    silent: bool
+    paused: Pause | None
+    score: RunningScore | None
+    revision: NotRequired[int]
 
 
 @dataclass
@@ -79,8 +122,8 @@ class _Round:
         """The time that was played, without the pauses."""
         return self.played * HOP_S
 
-    def score(self) -> dict[str, Any]:
-        """Doubtful frames count neither way, nor do those without a value, as in a breath."""
+    def score(self) -> RunningScore:
+        """Add up the times. Doubtful frames count neither way, nor do those without a value."""
         return {
             "elapsed_s": round(self.elapsed_s, 3),
             "paused_s": round(self.paused * HOP_S, 3),
@@ -114,7 +157,7 @@ class Feedback:
         """Begin a round. ``started`` is the date and time of day, in ISO 8601."""
         self._round = _Round(time_s, started)
 
-    def stop(self) -> dict[str, Any]:
+    def stop(self) -> RoundScore:
         """End the round that is running, and return its result: void if nothing was measured."""
         assert self._round is not None
         ended, self._round = self._round, None
@@ -128,8 +171,8 @@ class Feedback:
 
     def step(
         self, frame: Mapping[str, Any], unit_usable: bool, pause: Pause | None = None
-    ) -> dict[str, Any]:
-        """The smoothed value, the target and the score at this frame.
+    ) -> FrameFeedback:
+        """Return the smoothed value, the target and the score at this frame.
 
         During a ``pause``, or while the target's own samples are missing, a round's clock stands
         still and nothing is scored.
@@ -166,7 +209,7 @@ class Feedback:
         }
 
     def _smooth(self, value: float | None) -> float | None:
-        """An absent value clears the memory: nothing from before a gap is shown after it."""
+        """Smooth the values. An absent one clears the memory, so that nothing outlasts a gap."""
         if value is None or self._smoothed is None or self.target.smoothing_s == 0:
             self._smoothed = value
         else:

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -17,6 +17,14 @@ BLOCK_FRAMES = FRAME_RATE_HZ // 2
 RECENT_S = 10.0
 """The quietest block this close to the newest one counts, which leaves swallows out."""
 OUTDATED_S = 120.0
+
+
+class NoiseStatus(TypedDict):
+    """The noise at rest, whether that is `good`, and how long ago the last rest was."""
+
+    rms_uv: float
+    good: bool
+    age_s: float
 
 
 class RestNoise:
@@ -48,8 +56,8 @@ class RestNoise:
         else:
             self._levels = []
 
-    def status(self) -> dict[str, Any] | None:
-        """``rms_uv``, whether that is ``good``, and how long ago the last rest was; or None."""
+    def status(self) -> NoiseStatus | None:
+        """Describe the noise, unless there has been no recent rest."""
         levels = self._levels
         if not levels or (age_s := self._now_s - levels[-1][0]) > OUTDATED_S:
             return None

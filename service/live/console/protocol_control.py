@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypedDict
 
 from realtime_core.errors import InputError
 from realtime_core.frames import HOP_S, frame_time_s
@@ -15,7 +15,7 @@ from service.live.console.protocol import (
     load_protocol,
     protocol_files,
 )
-from service.live.console.runner import Runner
+from service.live.console.runner import Runner, RunStatus
 from service.live.jobs.calibrating import MAX_SECONDS, calibrate_recent, place_recent
 from service.pipeline.conditioning import why_not_a_grid
 
@@ -27,6 +27,17 @@ _REST_S = 1.5
 """So much of the wait before the first cued task is analysed too, as rest."""
 STALL_S = 2.0
 """Samples that are only late still reach the recording, so they are given longer."""
+
+
+class ProtocolStatus(TypedDict):
+    """The chosen protocol and its `run`. `no_calibration` says why none can be made, if so."""
+
+    chosen: str
+    revision: int
+    run: RunStatus | None
+    calibrating: bool
+    calibration_error: str
+    no_calibration: str
 
 
 class ProtocolControl:
@@ -203,7 +214,7 @@ class ProtocolControl:
             self._calibration_error = "The amplifier's signal was lost. Try again."
             self._end_calibration(None)
 
-    def status(self) -> dict[str, Any]:
+    def status(self) -> ProtocolStatus:
         return {
             "chosen": self._chosen,
             "revision": self._revision,

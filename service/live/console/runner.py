@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict
 
 from drivers.trials import TrialEvent, trial_marker
 from realtime_core.errors import InputError
@@ -13,6 +13,39 @@ Phase = Literal["prepare", "task", "rest", "paused", "finished"]
 
 FLAGGED_AFTER_S = 0.25
 """A trial is flagged once so much of it has had late frames."""
+
+
+class Cue(TypedDict):
+    """A frame's `cue`: what the participant needs to know now."""
+
+    phase: Phase
+    index: int
+    text: str
+    remaining_s: float
+    length_s: float
+
+
+class TaskProgress(TypedDict):
+    """How many trials of a task are wanted, kept and rejected, and how many kept ones were late."""
+
+    id: str
+    cue: str
+    wanted: int
+    kept: int
+    rejected: int
+    late: int
+    skipped: bool
+
+
+class RunStatus(TypedDict):
+    name: str
+    phase: Phase
+    index: int
+    pausing: bool
+    notice: str
+    can_repeat: bool
+    can_reject: bool
+    tasks: list[TaskProgress]
 
 
 @dataclass
@@ -157,12 +190,11 @@ class Runner:
             self._notice = reason + spoilt
 
     def leave_recording(self) -> None:
-        """The recording has ended, so later markers can no longer reach its trials."""
+        """Pause, as the recording has ended and later markers can no longer reach its trials."""
         self.pause_now("The recording stopped.")
         self._rejectable = False
 
-    def cue(self, language: str) -> dict[str, Any]:
-        """What the participant needs to know now."""
+    def cue(self, language: str) -> Cue:
         return {
             "phase": self.phase,
             "index": self._index,
@@ -171,7 +203,7 @@ class Runner:
             "length_s": self._length_s,
         }
 
-    def status(self) -> dict[str, Any]:
+    def status(self) -> RunStatus:
         return {
             "name": self.protocol.name,
             "phase": self.phase,
@@ -195,7 +227,7 @@ class Runner:
         }
 
     def progress(self) -> dict[str, Any]:
-        """What ``resumed`` needs, as JSON."""
+        """Return what ``resumed`` needs, as JSON."""
         protocol = self.protocol.model_dump(by_alias=True, exclude_defaults=True)
         counts = [[row.wanted, row.kept, row.rejected, row.skipped] for row in self._rows]
         late = [row.late for row in self._rows]
@@ -203,7 +235,7 @@ class Runner:
 
     @classmethod
     def resumed(cls, progress: Mapping[str, Any], *arguments: Any) -> Runner:
-        """A paused run that goes on from ``progress``. The arguments follow the protocol's."""
+        """Make a paused run that goes on from ``progress``. The arguments follow the protocol."""
         runner = cls(Protocol.model_validate(progress["protocol"]), *arguments)
         runner._rows = [
             _Row(task, int(wanted), int(kept), int(rejected), bool(skipped))

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -12,10 +12,25 @@ from drivers.streams import UNCALIBRATED, main_stream
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ, frame_time_s
 from service.live import Engine, Outgoing
-from service.live.console.feedback import Feedback, Pause, Target
+from service.live.console.feedback import (
+    Feedback,
+    Pause,
+    RoundScore,
+    ScoreMessage,
+    Target,
+    TargetJson,
+)
 from service.live.console.history import History, VoiceMap
 from service.live.console.noise import RestNoise
 from service.live.console.protocol_control import ProtocolControl
+from service.live.console.status import (
+    ConsoleStatus,
+    Display,
+    ListedScore,
+    MonitorHistory,
+    WireAgreement,
+)
+from service.live.messages import GestureMessage, MarkerMessage
 from service.pipeline.frame import json_number
 from service.study.manifest import Visit, timestamp
 from service.workflows.history import readable_scores
@@ -48,15 +63,14 @@ class ConsoleState:
         self.engine, self._visit, self._call = engine, engine.visit, engine.loop.call
         self.protocols = ProtocolControl(engine)
         self._revision = 0
-        self._last_score: dict[str, Any] | None = None
-        self._enter_visit(self._visit.manifest)
+        self._last_score: RoundScore | None = None
+        self.enter_visit(self._visit.manifest)
         engine.on_frame(self._step)
         engine.subscribe(self._hear)
-        engine.on_status("console", self.status)
-        self._visit.on_leave, self._visit.on_enter = self._leave_visit, self._enter_visit
+        self._visit.add_follower(self)
 
     def set_target(self, target: Target | None) -> None:
-        """A score holds for one target, so a change ends the round that is running."""
+        """Show a target, or none. A change ends the round, as a score holds for one target."""
         if target is not None and target.signal == "rate" and target.unit is not None:
             if self.engine.calibration is None:
                 raise InputError("There are no units yet. Calibrate first.")
@@ -64,7 +78,7 @@ class ConsoleState:
         self._command(lambda: self._set_target(target))
 
     def start_round(self) -> None:
-        """A round that is running carries on unchanged."""
+        """Begin to score. A round that is running carries on unchanged."""
 
         def start() -> None:
             if self._feedback is None:
@@ -89,19 +103,20 @@ class ConsoleState:
 
         self._command(clear)
 
-    def history(self) -> dict[str, Any]:
-        return self._call(
-            lambda: {"frames": self._history.frames(), "events": list(self._events.copy())}
-        )
+    def history(self) -> MonitorHistory:
+        def gather() -> MonitorHistory:
+            return {"frames": self._history.frames(), "events": list(self._events.copy())}
 
-    def display(self) -> dict[str, Any]:
-        """What the participant's page needs besides the frames. It holds nothing personal."""
+        return self._call(gather)
+
+    def display(self) -> Display:
         engine = self.engine
         sound = main_stream(engine.streams().values(), "audio")
-        return self._call(
-            lambda: {
+
+        def gather() -> Display:
+            return {
                 "revision": self._revision,
-                "target": self._target(),
+                "target": self._target_json(),
                 "last_score": self._last_score,
                 "language": self._visit.manifest.language,
                 "sound": self._visit.manifest.sound,
@@ -109,42 +124,45 @@ class ConsoleState:
                 "origin": "simulated" if engine.simulated else engine.origin,
                 "other_participant": bool(engine.pipeline.of_other_participants),
             }
-        )
 
-    def status(self) -> dict[str, Any]:
+        return self._call(gather)
+
+    def status(self) -> ConsoleStatus:
         return self._call(self._snapshot)
 
-    def _snapshot(self) -> dict[str, Any]:
-        visit, target = self._visit.manifest, self._target()
+    def _snapshot(self) -> ConsoleStatus:
+        visit = self._visit.manifest
         return {
             "participant": {
                 "subject": visit.participant,
-                **visit.model_dump(include={"notes", "language", "sound"}),
+                "notes": visit.notes,
+                "language": visit.language,
+                "sound": visit.sound,
                 "f0_range_hz": self.engine.pipeline.setup.f0_range_hz,
             },
             "protocol": self.protocols.status(),
             "noise": self._noise.status(),
             "feedback": {
-                "target": target.model_dump() if target else None,
+                "target": self._target_json(),
                 "scoring": self._feedback is not None and self._feedback.scoring,
-                "scores": readable_scores(visit.scores)[-SHOWN_SCORES:],
+                "scores": cast(list[ListedScore], readable_scores(visit.scores)[-SHOWN_SCORES:]),
             },
-            "agreement": self._history.agreement(),
+            "agreement": cast(WireAgreement, self._history.agreement()),
         }
 
     def _command(self, change: Callable[[], None]) -> None:
         with self._visit.changing():
             self._call(change)
 
-    def _leave_visit(self) -> None:
+    def leave_visit(self) -> None:
         self._stop_round()
         self.protocols.leave_visit()
         self._note_map()
 
-    def _enter_visit(self, visit: Visit) -> None:
+    def enter_visit(self, visit: Visit) -> None:
         self._history, self._noise = History(), RestNoise()
         self.voice_map = VoiceMap.of_cells(visit.voice_map)
-        self._events: deque[Mapping[str, Any]] = deque(maxlen=KEPT_EVENTS)
+        self._events: deque[MarkerMessage | GestureMessage] = deque(maxlen=KEPT_EVENTS)
         self._feedback: Feedback | None = None
         with suppress(ValidationError):  # it has none, or a damaged one
             self._feedback = Feedback(Target.model_validate(visit.target))
@@ -157,13 +175,16 @@ class ConsoleState:
     def _target(self) -> Target | None:
         return self._feedback.target if self._feedback else None
 
+    def _target_json(self) -> TargetJson | None:
+        return self._feedback.target.model_dump() if self._feedback else None
+
     def _set_target(self, target: Target | None) -> None:
         if target != self._target():
             self._stop_round()
             self._feedback = Feedback(target) if target else None
             self._revision += 1
             self._last_score = None
-            self._visit.update(target=target.model_dump() if target else None)
+            self._visit.update(target=self._target_json())
 
     def _stop_round(self) -> None:
         if self._feedback is None or not self._feedback.scoring:
@@ -171,9 +192,10 @@ class ConsoleState:
         self._last_score = score = self._feedback.stop()
         visit = self._visit.manifest
         recording = visit.recordings[-1] if self.engine.recorder and visit.recordings else None
-        self._visit.update(scores=(*visit.scores, score | {"recording": recording}))
+        self._visit.update(scores=(*visit.scores, {**score, "recording": recording}))
         stop_s = score["start_s"] + score["elapsed_s"] + score["paused_s"]
-        self.engine.publish({"type": "score", "time_s": stop_s, **score})
+        message: ScoreMessage = {"type": "score", "time_s": stop_s, **score}
+        self.engine.publish(message)
         paused = f", {score['paused_s']:g} s paused" if score["paused_s"] else ""
         self.engine.mark(
             f"feedback round ended: {score['in_target_s']:g} s in target "
@@ -191,7 +213,7 @@ class ConsoleState:
 
     def _hear(self, outgoing: Outgoing) -> None:
         if outgoing.message["type"] in ("marker", "gesture"):
-            self._events.append(outgoing.message)
+            self._events.append(cast(MarkerMessage | GestureMessage, outgoing.message))
 
     def _follow_setup(self) -> None:
         """Drop what was gathered under other units or another scale."""
@@ -235,7 +257,7 @@ class ConsoleState:
     def _why_paused(
         self, frame: Mapping[str, Any], *, is_scoring: bool, is_late: bool
     ) -> Pause | None:
-        """Why the participant cannot follow the target in this frame, if they cannot.
+        """Say why the participant cannot follow the target in this frame, if they cannot.
 
         A protocol's cue stands alone, except in the trials of a round that the operator started.
         """

@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from drivers.files import open_recording
 from drivers.recorder import XdfWriter
@@ -12,10 +13,12 @@ from drivers.trials import select_trials
 from models.normalization import PUBLISHED_TARGETS, Targets
 from realtime_core.arrays import Progress
 from realtime_core.errors import InputError
+from service.jobs import JobStatus
 from service.live.acquisition import HISTORY_S, round_down
 from service.live.engine import Engine
 from service.live.jobs.context import JobContext
 from service.live.recording import StreamCopier
+from service.live.results import JobResult, SurfaceFacts
 from service.pipeline.conditioning import why_not_a_grid
 from service.pipeline.setup import Setup, setup_note
 from service.study.provenance import Input, Provenance
@@ -36,7 +39,7 @@ class _Recent(NamedTuple):
 
 @contextmanager
 def _naming_the_signal(path: Path | None) -> Iterator[None]:
-    """In messages, the temporary recording at ``path`` gets a name that the operator knows."""
+    """Give the temporary recording at ``path`` a name in messages that the operator knows."""
     try:
         yield
     except InputError as error:
@@ -45,13 +48,13 @@ def _naming_the_signal(path: Path | None) -> Iterator[None]:
 
 def _calibrate(
     context: JobContext,
+    progress: Progress,
     *,
     keep_ids: bool,
     live: Provenance | None,
-    progress: Progress,
     **options: Any,
-) -> dict[str, Any]:
-    """``live`` describes the signal, if the recording is only a copy of its last seconds."""
+) -> JobResult:
+    """Make and save a calibration. ``live`` describes a signal of which the file is a copy."""
     with _naming_the_signal(context.paths[0] if live else None):
         trials, previous = context.own_trials(), context.in_use("calibration")
         if previous and (not keep_ids or previous.provenance.is_of_another(context.provenance)):
@@ -67,7 +70,7 @@ def _calibrate(
         "file": context.output_name,
         "units": len(calibration.unit_ids),
         "ct_units": int(calibration.unit_is_ct.sum()),
-        "surface": calibration.surface_facts(),
+        "surface": cast(SurfaceFacts, calibration.surface_facts()),
         "notices": list(calibration.notices),
     }
 
@@ -81,22 +84,22 @@ def calibrate_files(
     keep_ids: bool = True,
     targets: Targets = PUBLISHED_TARGETS,
     recent: _Recent | None = None,
-) -> dict[str, Any]:
+) -> JobStatus[JobResult]:
     """Start calibrating on recordings; returns the job's status."""
     with engine.visit.changing():
         context = JobContext.of(engine, paths, tasks, "calibration", ".npz")
-        arguments = {
-            "context": context,
-            "preset": preset,
-            "keep_ids": keep_ids and not engine.pipeline.incompatibility,
-            "excluded": engine.pipeline.setup.excluded,
-            "targets": targets,
-            "live": recent and recent.provenance,
-        }
+        work = partial(
+            _calibrate,
+            context,
+            preset=preset,
+            keep_ids=keep_ids and not engine.pipeline.incompatibility,
+            excluded=engine.pipeline.setup.excluded,
+            targets=targets,
+            live=recent.provenance if recent else None,
+        )
         return engine.submit(
             "calibration",
-            _calibrate,
-            arguments,
+            work,
             lambda _: engine.visit.keep_output(context.visit_id, context.output, "calibration"),
             setting=recent.kept if recent else None,
         )
@@ -104,7 +107,7 @@ def calibrate_files(
 
 @contextmanager
 def _snapshot(engine: Engine, path: Path, start_s: float, stop_s: float) -> Iterator[None]:
-    """The analysed streams as a temporary recording: a pipe would hold up the other threads."""
+    """Keep the analysed streams in a temporary recording: a pipe would hold up other threads."""
     streams = [engine.acquisition.streams[feed.info.name] for feed in engine.pipeline.feeds]
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -123,7 +126,7 @@ def _snapshot(engine: Engine, path: Path, start_s: float, stop_s: float) -> Iter
 
 
 def _recent(engine: Engine, seconds: float) -> _Recent:
-    """The last so many seconds, but none from before the visit began."""
+    """Choose the last so many seconds, but none from before the visit began."""
     surface = engine.pipeline.surface
     if surface is None:
         raise InputError("No surface EMG has come yet. Check the amplifier, then calibrate.")
@@ -140,7 +143,7 @@ def _recent(engine: Engine, seconds: float) -> _Recent:
             )
     path = engine.folder.scratch_path(".xdf")
     own = engine.visit.provenance
-    file = engine.recording_status()["file"] if engine.recorder else ""
+    file = engine.recording_status()["file"] if engine.recorder else None
     name = f"{stop_s - start_s:.0f} s" + (f" of {Path(file).name}" if file else "")
     signal = Input("live signal", name, "", own.participant, own.visit)
     return _Recent(path, _snapshot(engine, path, start_s, stop_s), own.with_inputs([signal]))
@@ -148,32 +151,32 @@ def _recent(engine: Engine, seconds: float) -> _Recent:
 
 def calibrate_recent(
     engine: Engine, seconds: float, preset: str = "default", **options: Any
-) -> dict[str, Any]:
-    """``calibrate_files`` on the last so many seconds."""
+) -> JobStatus[JobResult]:
+    """Start calibrating on the last so many seconds; returns the job's status."""
     with engine.visit.changing():
         recent = _recent(engine, seconds)
         return calibrate_files(engine, [recent.path], (), preset, recent=recent, **options)
 
 
-def _place(*, path: Path, excluded: Sequence[int], progress: Progress) -> dict[str, Any]:
+def _place(path: Path, excluded: Sequence[int], progress: Progress) -> JobResult:
     from service.workflows.calibration.placing import place  # the service itself never needs it
 
     with _naming_the_signal(path):
         trials = select_trials([open_recording(path)])
-        return place(trials, excluded=excluded, progress=progress).to_dict()
+        return cast(JobResult, place(trials, excluded=excluded, progress=progress).to_dict())
 
 
-def place_recent(engine: Engine, seconds: float) -> dict[str, Any]:
+def place_recent(engine: Engine, seconds: float) -> JobStatus[JobResult]:
     """Start checking the grid's placement on the last so many seconds; returns the job's status."""
     visit = engine.visit
     with visit.changing():
         recent, time_s, visit_id = _recent(engine, seconds), engine.time_s, visit.manifest.id
-        arguments = {"path": recent.path, "excluded": engine.pipeline.setup.excluded}
+        work = partial(_place, recent.path, engine.pipeline.setup.excluded)
 
-        def keep(placement: dict[str, Any]) -> None:
+        def keep(placement: JobResult) -> None:
             with visit.changing():
                 if visit.manifest.id == visit_id:
-                    visit.update(placement=placement | {"time_s": round(time_s, 3)})
+                    visit.update(placement={**placement, "time_s": round(time_s, 3)})
 
         visit.update(placement=None)  # the grid may have been moved since
-        return engine.submit("placement", _place, arguments, keep, setting=recent.kept)
+        return engine.submit("placement", work, keep, setting=recent.kept)

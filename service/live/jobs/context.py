@@ -39,7 +39,7 @@ class JobContext:
         """For a job that writes a new file of the visit under way, which must not change yet."""
         visit, in_use = engine.visit, engine.pipeline.setup.fitted
         output, recording = visit.new_path(stem, suffix), engine.recording_status()
-        is_running = recording["active"] and recording["file"]
+        file = recording["file"] if recording["active"] else None
         return cls(
             paths,
             tasks,
@@ -49,7 +49,7 @@ class JobContext:
             visit.provenance,
             {kind: (fitted.to_bytes(each), each.name) for kind, each in in_use.items() if each},
             frozenset(filter(visit.is_by_hand, KINDS)),
-            engine.folder.root / recording["file"] if is_running else None,
+            engine.folder.root / file if file else None,
         )
 
     def in_use(self, kind: str) -> Fitted:

@@ -5,17 +5,30 @@ import os
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypedDict, cast
 
 from service.live.acquisition import round_down
 from service.live.loop import LiveLoop
 from service.live.messages import Outgoing
 from service.live.recording.recorder import Recorder, RecorderLimits, idle_status
-from service.pipeline import Setup
 from service.study.folder import DataFolder
 
 Span = tuple[float, float]
 """When a recording starts and stops, on the engine's clock."""
+
+
+class RecordingStatus(TypedDict):
+    """The running recording, or else the last one. `file` is the newest of its `files`."""
+
+    active: bool
+    file: str | None
+    files: list[str]
+    seconds: float
+    lost_samples: int
+    disk_free_bytes: int | None
+    disk_left_s: int | None
+    warning: str | None
+    error: str | None
 
 
 class RecordingControl:
@@ -33,7 +46,6 @@ class RecordingControl:
         self._for_next_file: list[Outgoing] | None = None
         self._switching, self._adding = threading.RLock(), threading.Lock()
         loop.listeners.append(self._add_message)
-        loop.on_setup = self._add_setup
 
     @property
     def recorder(self) -> Recorder | None:
@@ -85,7 +97,7 @@ class RecordingControl:
                 self._last = None
 
     def follow_move(self, old: str, new: str) -> None:
-        """A finished recording has another name in the data folder."""
+        """Note that a finished recording has another name in the data folder."""
         earlier = {first: new for first, present in self._moved.items() if present == old}
         self._moved = self._moved | {old: new} | earlier
 
@@ -112,14 +124,14 @@ class RecordingControl:
         if (recorder := self.recorder) is not None:
             recorder.add_meta(meta)
 
-    def status(self) -> dict[str, Any]:
-        """Of the running recording, or else of the last one, with names in the data folder."""
+    def status(self) -> RecordingStatus:
+        """Describe the running recording, or else the last one, with names in the data folder."""
         if (recorder := self._last) is None:
-            return idle_status(self._root, self._limits)
-        status = recorder.status()
+            return cast(RecordingStatus, idle_status(self._root, self._limits))
+        status = cast(RecordingStatus, recorder.status())
         names = [each if os.path.isabs(each) else self._prefix + each for each in status["files"]]
         names = [self._moved.get(each, each) for each in names]
-        return status | {"file": names[-1] if names else None, "files": names}
+        return {**status, "file": names[-1] if names else None, "files": names}
 
     def _add_message(self, outgoing: Outgoing) -> None:
         with self._adding:
@@ -127,7 +139,3 @@ class RecordingControl:
                 self._for_next_file.append(outgoing)
             if (recorder := self.recorder) is not None:
                 recorder.add_message(outgoing)
-
-    def _add_setup(self, from_s: float, setup: Setup) -> None:
-        if (recorder := self.recorder) is not None:
-            recorder.add_setup(from_s, setup)

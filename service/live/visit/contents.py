@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from realtime_core.errors import InputError
-from service.live.background import Jobs
 from service.live.loop import LiveLoop
 from service.live.messages import Outgoing
 from service.live.recording.control import RecordingControl, Span
+from service.live.visit.jobs import Jobs
 from service.live.visit.keeping import Keeper
 from service.live.visit.signals import Signals
 from service.live.visit.status import (

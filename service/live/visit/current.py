@@ -2,19 +2,23 @@
 
 import json
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol, cast
 
 from realtime_core.acoustics import as_f0_range
 from realtime_core.errors import InputError
-from service.live.background import Jobs
+from service.jobs import JobStatus
 from service.live.loop import LiveLoop
 from service.live.recording.control import RecordingControl
+from service.live.results import JobResult
 from service.live.supervision import Supervisor
 from service.live.visit.contents import VisitContents
+from service.live.visit.jobs import Jobs
 from service.live.visit.status import (
+    VisitOffer,
+    VisitStatus,
     correction_warnings,
     cut_off_warning,
     describe_visit,
@@ -33,6 +37,13 @@ _SAVE_EVERY_S = 0.5
 _LAST_SAVE_S = 10.0
 _OF_THE_PARTICIPANT = {"language", "sound", "f0_range_hz"}
 """The fields that pass from one visit to the same participant's next."""
+
+
+class VisitFollower(Protocol):
+    """What holds state of the visit under way. Both methods run between two hops."""
+
+    def leave_visit(self) -> None: ...
+    def enter_visit(self, visit: Visit) -> None: ...
 
 
 class CurrentVisit(VisitContents):
@@ -55,9 +66,7 @@ class CurrentVisit(VisitContents):
         """Visits' ids with codes that they had, which the result of a job may still name."""
         self.since_s = 0.0
         """When the visit began, on the engine's clock. Earlier samples are not its own."""
-        self.on_leave: Callable[[], None] = lambda: None
-        self.on_enter: Callable[[Visit], None] = lambda visit: None
-        """Both run between two hops."""
+        self._followers: list[VisitFollower] = []
         self.offer: VisitEntry | None = None
         """The last visit before the service started, until the operator decides."""
         self._offer_waits = False
@@ -67,6 +76,10 @@ class CurrentVisit(VisitContents):
         self._folder_warnings: list[str] = []
         self._stopping = threading.Event()
         self._thread = supervisor.thread("visit", self._keep_saving, self._stopping)
+
+    def add_follower(self, follower: VisitFollower) -> None:
+        """Tell ``follower`` from now on whenever a visit is left or entered."""
+        self._followers.append(follower)
 
     def look_around(self) -> None:
         """Before samples flow: finish what an earlier run left, and offer its last visit."""
@@ -253,7 +266,7 @@ class CurrentVisit(VisitContents):
             self._read_folder()
 
     def _check(self, store: VisitStore, in_use: Mapping[str, Fitted]) -> dict[str, Any]:
-        """The visit's fields of a ``Setup``, if they fit the devices."""
+        """Return the visit's fields of a ``Setup``, if they fit the devices."""
         fields: dict[str, Any] = {kind: in_use.get(kind) for kind in KINDS}
         fields["excluded"] = store.manifest.excluded
         fields["f0_range_hz"] = store.manifest.f0_range_hz or self._usual_f0_range_hz
@@ -269,7 +282,7 @@ class CurrentVisit(VisitContents):
     ) -> None:
         """End this visit and enter another, between two hops. A recording goes on in a new file."""
         fields = self._check(store, in_use)
-        self._loop.call(self.on_leave)
+        self._loop.call(self._leave)
 
         def enter() -> None:
             self._store, self._before_edits, self._has_had_signals = store, (None, None), False
@@ -277,7 +290,8 @@ class CurrentVisit(VisitContents):
             self.since_s = self._loop.acquisition.time_s
             self.decline()
             self._tell_pipeline()
-            self.on_enter(store.manifest)
+            for follower in self._followers:
+                follower.enter_visit(store.manifest)
 
         with self._recording.handing_over() as span_s:
             old = self._store
@@ -292,6 +306,10 @@ class CurrentVisit(VisitContents):
                     self.start_recording(None, span_s)
         self._read_folder()
 
+    def _leave(self) -> None:
+        for follower in self._followers:
+            follower.leave_visit()
+
     def _read_folder(self) -> None:
         index, own = read_index(self._folder.root), self.manifest
         others = (each for each in index.of(own.participant) if each.id != own.id)
@@ -300,18 +318,18 @@ class CurrentVisit(VisitContents):
 
     # Status and saving
 
-    def job_status(self) -> dict[str, Any] | None:
-        """Of this visit's newest job, with its files under their present names."""
+    def job_status(self) -> JobStatus[JobResult] | None:
+        """Describe this visit's newest job, with its files under their present names."""
         visit = self.manifest
         text = json.dumps(self._jobs.status(visit.id), ensure_ascii=False)
         for visit_id, old in self._mistyped.copy():
             if visit_id == visit.id and not visit.former_codes:
                 text = with_new_code(text, old, visit.participant, visit.id)
-        job: dict[str, Any] | None = json.loads(text)
+        job: JobStatus[JobResult] | None = json.loads(text)
         return job
 
     def warnings(self) -> list[str]:
-        """The notices that the operator should not have to look for."""
+        """Return the notices that the operator should not have to look for."""
         warnings = [*self._warnings, *correction_warnings(self.manifest), *self._folder_warnings]
         if kept := self._store.replaced:
             warnings.append(
@@ -333,11 +351,14 @@ class CurrentVisit(VisitContents):
             notices.append(f"The last visit, {whose}, began at {began}. {advice}")
         return notices
 
-    def status(self) -> dict[str, Any]:
-        offer = self.offer
-        return describe_visit(self.manifest) | {
+    def status(self) -> VisitStatus:
+        entry, offer = self.offer, None
+        if entry is not None:
+            offer = cast(VisitOffer, entry.summary() | {"waits": self._offer_waits})
+        return {
+            **describe_visit(self.manifest),
             "number": self._number,
-            "offer": offer.summary() | {"waits": self._offer_waits} if offer else None,
+            "offer": offer,
             "warnings": self.warnings(),
             "other_participant": list(self._loop.pipeline.of_other_participants),
         }
@@ -348,14 +369,14 @@ class CurrentVisit(VisitContents):
                 self._follow_signals()
                 self.keeper.save_left()
         with self.changing():
-            self._loop.call(self.on_leave)
+            self._loop.call(self._leave)
         with self._lock:
             self.keeper.save_left()
             if not self.refusal:  # or the next engine takes them over
                 self.keeper.rescue(self._store)
 
     def _follow_signals(self) -> None:
-        """An LSL stream says only when it is found whether it is simulated."""
+        """Note whether the signals are simulated, which an LSL stream says once it is found."""
         have_come, simulated = self._loop.acquisition.lead.started, self._signals.simulated
         if simulated != self.manifest.simulated and self._has_had_signals:
             self.begin()

@@ -1,14 +1,14 @@
 """Saving visits and finishing their corrections, also after the operator has left them."""
 
 import logging
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from drivers.source import now_s
 from realtime_core.errors import InputError
-from service.live.background import Jobs
 from service.live.recording.control import RecordingControl
+from service.live.visit.jobs import Jobs
 from service.study.correcting import loose_files
 from service.study.folder import DataFolder, fallback_folders
 from service.study.index import read_index
@@ -33,17 +33,27 @@ class Keeper:
         """By id, the visits that are not under way and are still to be saved or refiled."""
         self.alarms: dict[str, str] = {}
         """By the id of each visit that could not be saved."""
-        self.closing_reviews: Closing = lambda paths: nullcontext(True)
+        self._readers: list[Closing] = []
         self._retry_at_s: dict[str, float] = {}
 
+    def add_reader(self, closing: Closing) -> None:
+        """Have something that keeps recordings open let go of them before they are moved."""
+        self._readers.append(closing)
+
+    @contextmanager
+    def closing_reviews(self, places: Sequence[Path]) -> Iterator[bool]:
+        """Keep these files and folders closed for the block. Gives False if one is in use."""
+        with ExitStack() as stack:
+            yield all(stack.enter_context(closing(places)) for closing in self._readers)
+
     def store_of(self, visit_id: str) -> VisitStore:
-        """Of a visit that is not under way, with any changes that are not saved yet."""
+        """Open a visit that is not under way, with any changes that are not saved yet."""
         if visit_id in self.left:
             return self.left[visit_id]
         return VisitStore(find_visit(self._folder.root, visit_id), is_stored=True)
 
     def finish_corrections(self) -> None:
-        """Those that an earlier run was stopped in."""
+        """Finish the corrections that an earlier run was stopped in."""
         for entry in read_index(self._folder.root).visits:
             if entry.is_being_corrected:
                 with suppress(InputError):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import PurePath
-from typing import Any
+from typing import TypedDict
 
 from drivers.files import open_recording
 from drivers.files.xdf.ours import NO_END
@@ -14,13 +14,59 @@ _MOST_NAMED = 12
 SHOWN_MARKERS = 50
 
 
+class VisitSummary(TypedDict):
+    """A stored visit in a list. `rig` is empty if it had none, and null if that is not known."""
+
+    id: str
+    participant: str
+    started: str
+    changed: str
+    folder: str
+    recordings: int
+    calibrated: bool
+    simulated: bool
+    rig: str | None
+
+
+class VisitOffer(VisitSummary):
+    """A visit that can be resumed. One that `waits` goes on as soon as its rig is connected."""
+
+    waits: bool
+
+
+class VisitMarker(TypedDict):
+    text: str
+    at: str
+
+
+class VisitFacts(TypedDict):
+    id: str
+    participant: str
+    started: str
+    simulated: bool
+    folder: str
+    recordings: list[str]
+    reports: list[str]
+    holds_results: bool
+    markers: list[VisitMarker]
+
+
+class VisitStatus(VisitFacts):
+    """The visit under way. `other_participant` names what is in use and was made for another."""
+
+    number: int
+    offer: VisitOffer | None
+    warnings: list[str]
+    other_participant: list[str]
+
+
 def _named(names: Sequence[str]) -> str:
     more = f", and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
     return ", ".join(name.removeprefix("../../") for name in names[:_MOST_NAMED]) + more
 
 
 def correction_warnings(visit: Visit) -> list[str]:
-    """They never repeat the old code, which may be somebody's name."""
+    """Warn of what a corrected code leaves to do, without the old code, which may be a name."""
     if any(visit.former_codes):
         return [
             "The code is corrected. The visit's folder and files will take it as soon as no "
@@ -39,7 +85,7 @@ def correction_warnings(visit: Visit) -> list[str]:
 
 
 def cut_off_warning(visit: Visit) -> str:
-    """Of a resumed visit, whose last recording may have been ended by a crash."""
+    """Warn if a crash has ended the last recording of a visit that is resumed."""
     with suppress(InputError, IndexError):
         recording = open_recording(visit.folder / visit.recordings[-1], listing=True)
         if any(NO_END in notice for notice in recording.notices):
@@ -50,14 +96,17 @@ def cut_off_warning(visit: Visit) -> str:
     return ""
 
 
-def describe_visit(visit: Visit) -> dict[str, Any]:
+def describe_visit(visit: Visit) -> VisitFacts:
     current = (name for name in visit.outputs if name not in visit.old_code_in)
     reports = (name for name in current if PurePath(name).suffix == ".html")
     return {
-        **visit.model_dump(include={"id", "participant", "started", "simulated"}),
+        "id": visit.id,
+        "participant": visit.participant,
+        "started": visit.started,
+        "simulated": visit.simulated,
         "folder": visit.folder_name,
         "recordings": [visit.name_in_root(name) for name in visit.recordings],
         "reports": [visit.name_in_root(name) for name in reports],
         "holds_results": visit.holds_results,
-        "markers": [each.model_dump() for each in visit.markers[-SHOWN_MARKERS:]],
+        "markers": [{"text": each.text, "at": each.at} for each in visit.markers[-SHOWN_MARKERS:]],
     }

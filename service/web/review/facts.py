@@ -1,7 +1,8 @@
 """What the review page is told of a recording, and of the state of its review."""
 
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -14,13 +15,78 @@ from service.study.edits.trials import added_trials, other_markers, trials_are_e
 from service.study.fitted import short_name
 from service.study.provenance import provenance_of
 from service.workflows.review import Review
-from service.workflows.review.views import unit_facts
+from service.workflows.review.views import UnitFacts, unit_facts
 from service.workflows.summary import lost_spans_s
-
-Json = dict[str, Any]
 
 _MOST_LISTED = 20_000
 _unit_facts = lru_cache(400)(unit_facts)
+
+
+class StreamFacts(TypedDict):
+    name: str
+    kind: str
+    unit: str
+    labels: Sequence[str]
+
+
+class RecordingFacts(TypedDict):
+    """`limits` are each series' usual range, and `clock` the units' first instant and rate."""
+
+    name: str
+    participant: str
+    simulated: bool
+    duration_s: float
+    calibration: str | None
+    lacks: list[str]
+    cautions: Sequence[str]
+    can_calibrate: bool
+    notices: list[str]
+    ct_source: str | None
+    spl_calibrated: bool
+    has_sound: bool
+    wires: list[str]
+    limits: dict[str, list[float] | None]
+    clock: list[float] | None
+    gaps_s: list[list[float]]
+    markers: list[tuple[float, str]]
+    streams: list[StreamFacts]
+
+
+class UnitRow(UnitFacts):
+    """`doubts` is null until they have been worked out."""
+
+    is_ct: bool
+    assumed: bool
+    template_of: int
+    doubts: int | None
+
+
+class TrialRow(TypedDict):
+    number: int
+    task: str
+    start_s: float
+    stop_s: float
+    rejected: bool
+    added: bool
+
+
+class EditPlace(TypedDict):
+    """The `unit` of an edit and the first and last of its `samples`, as far as it has them."""
+
+    unit: int | None
+    samples: list[int]
+
+
+class EditFacts(TypedDict, total=False):
+    """`undo` and `redo` say in words what each would do."""
+
+    revision: int
+    units_key: str
+    undo: str | None
+    redo: str | None
+    frames_are_current: bool
+    trials: list[TrialRow]
+    units: list[UnitRow]
 
 
 def _why_no_units(review: Review) -> str:
@@ -35,7 +101,7 @@ def _why_no_units(review: Review) -> str:
 
 
 def _gaps_s(review: Review) -> Floats:
-    """The gaps that the file lists or, if it lists none, the hops in which its EMG is NaN."""
+    """Return the gaps that the file lists or, with none, the hops in which its EMG is NaN."""
     recording, grid = review.recording, review.recording.main("emg")
     if len(listed := lost_spans_s(recording)) or grid is None:
         return listed
@@ -45,7 +111,7 @@ def _gaps_s(review: Review) -> Floats:
 
 
 def lacks(review: Review) -> list[str]:
-    """What the recording does not have, each in a sentence."""
+    """Say what the recording does not have, each in a sentence."""
     recording, frames, lacking = review.recording, review.frames, []
     assert frames is not None
     if reason := _why_no_units(review):
@@ -68,8 +134,8 @@ def _limits(values: np.ndarray) -> list[float] | None:
     return np.percentile(present, [0.2, 99.8]).tolist() if len(present) else None
 
 
-def recording_facts(review: Review) -> Json:
-    """All that changes only when the frames do."""
+def recording_facts(review: Review) -> RecordingFacts:
+    """Gather all that changes only when the frames do."""
     recording, frames, decoded = review.recording, review.frames, review.decoded
     assert frames is not None
     wires, lacking = recording.main("iemg"), lacks(review)
@@ -86,7 +152,7 @@ def recording_facts(review: Review) -> Json:
         "participant": provenance_of(recording).participant,
         "simulated": recording.simulated,
         "duration_s": recording.duration_s,
-        "calibration": review.calibration and short_name(review.calibration),
+        "calibration": short_name(review.calibration) if review.calibration else None,
         "lacks": lacking,
         "cautions": review.notices,
         "can_calibrate": review.can_calibrate,
@@ -96,7 +162,9 @@ def recording_facts(review: Review) -> Json:
         "has_sound": recording.main("audio") is not None,
         "wires": list(wires.info.wire_muscles) if wires else [],
         "limits": limits,
-        "clock": decoded and [float(decoded.grid.times_s(np.array(0))), decoded.grid.rate_hz],
+        "clock": [float(decoded.grid.times_s(np.array(0))), decoded.grid.rate_hz]
+        if decoded
+        else None,
         "gaps_s": _gaps_s(review)[:_MOST_LISTED].tolist(),
         "markers": [(m.time_s, m.text[:200]) for m in other_markers(recording)[:_MOST_LISTED]],
         "streams": [
@@ -106,29 +174,34 @@ def recording_facts(review: Review) -> Json:
     }
 
 
-def unit_rows(review: Review) -> list[Json]:
-    """``doubts`` is None until they have been worked out."""
+def unit_rows(review: Review) -> list[UnitRow]:
     if review.decoded is None or review.calibration is None:
         return []
-    editor, skipped, rows = review.editor, review.rejected_samples, []
+    editor, skipped = review.editor, review.rejected_samples
+    rows: list[UnitRow] = []
     calibrated = {unit["id"]: unit for unit in review.calibration.units()}
     for unit in editor.corrections.units.values():
         if unit.merged_into is None:
             origin = calibrated[editor.corrections.origin(unit.id, calibrated)]
             doubts = editor.decoded.known_doubts(unit, skipped) if unit.is_open else None
-            more = {"is_ct": origin["is_ct"], "assumed": origin["assumed"]}
-            more["template_of"] = editor.decoded.origin(editor.corrections, unit.id)
-            rows.append(_unit_facts(unit) | more | {"doubts": doubts and doubts.n_doubts})
+            rows.append(
+                {
+                    **_unit_facts(unit),
+                    "is_ct": origin["is_ct"],
+                    "assumed": origin["assumed"],
+                    "template_of": editor.decoded.origin(editor.corrections, unit.id),
+                    "doubts": doubts.n_doubts if doubts else None,
+                }
+            )
     return rows
 
 
-def place_of(edit: Edit | UnitsEdit) -> Json:
-    """The ``unit`` of an edit and the first and last of its ``samples``, as far as it has them."""
+def place_of(edit: Edit | UnitsEdit) -> EditPlace:
     samples = getattr(edit, "samples", [])
     return {"unit": getattr(edit, "unit", None), "samples": samples[:1] + samples[1:][-1:]}
 
 
-def edit_facts(review: Review) -> Json:
+def edit_facts(review: Review) -> EditFacts:
     journal = review.journal
     undo, redo = journal.next_undo(review.key), journal.next_redo(review.key)
     recording = review.recording
@@ -136,11 +209,18 @@ def edit_facts(review: Review) -> Json:
     return {
         "revision": journal.revision,
         "units_key": review.key,
-        "undo": undo and str(undo[1]),
-        "redo": redo and str(redo[1]),
+        "undo": str(undo[1]) if undo else None,
+        "redo": str(redo[1]) if redo else None,
         "frames_are_current": review.frames_are_current,
         "trials": [
-            trial.model_dump(exclude={"edit", "removed"}) | {"added": trial.number in added}
+            {
+                "number": trial.number,
+                "task": trial.task,
+                "start_s": trial.start_s,
+                "stop_s": trial.stop_s,
+                "rejected": trial.rejected,
+                "added": trial.number in added,
+            }
             for trial in trials_of(recording)
         ],
         "units": unit_rows(review),

@@ -1,6 +1,6 @@
 """What the routes share."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, TypedDict
 
 from fastapi import Depends
 from pydantic import BaseModel, ConfigDict, Field
@@ -26,3 +26,7 @@ Json = dict[str, Any]
 
 class Body(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class Ok(TypedDict):
+    ok: bool

@@ -1,12 +1,15 @@
-"""Status and commands under ``/api``."""
+"""The engine's commands: recording, markers, calibration, and what is in use."""
+
+from typing import Any, TypedDict
 
 import numpy as np
-from fastapi import APIRouter, HTTPException, Response
+from fastapi import APIRouter
 from pydantic import Field
 
 from models.normalization import Targets
 from realtime_core.acoustics import F0_LIMITS_HZ
 from realtime_core.errors import InputError
+from service.jobs import JobStatus
 from service.live import Engine
 from service.live.jobs.calibrating import (
     MAX_SECONDS,
@@ -14,14 +17,14 @@ from service.live.jobs.calibrating import (
     calibrate_recent,
     place_recent,
 )
+from service.live.recording.control import RecordingStatus
+from service.live.results import JobResult
 from service.study import fitted
-from service.web.routes.common import Body, CurrentEngine, Json, Name
-from service.workflows.advice import for_browser
+from service.web.answers import TypedRoute
+from service.web.routes.common import Body, CurrentEngine, Name, Ok
+from service.web.routes.status import ReadStatus, Status
 
-router = APIRouter(prefix="/api")
-
-_PARTS = ("job", "result", "calibration", "model", "console", "protocol")
-_MESSAGES = ("error", "calibration_error")
+router = APIRouter(prefix="/api", route_class=TypedRoute)
 
 
 class RecordingStart(Body):
@@ -64,56 +67,47 @@ class Channels(Body):
     channels: list[int] = Field(max_length=1024, description="Grid channels, counted from 0.")
 
 
-@router.get("/health")
-async def health(engine: CurrentEngine, response: Response) -> Json:
-    """Status 503 if a thread or the recording has `failed`. The only route that needs no token."""
-    if failed := engine.failures():
-        response.status_code = 503
-    return {"ok": not failed, "failed": failed}
+class MarkerPlace(TypedDict):
+    time_s: float
+    text: str
 
 
-def _reworded(part: Json) -> Json:
-    """A copy of the status whose messages advise no command-line option."""
-    changed: Json = {key: _reworded(part[key]) for key in _PARTS if isinstance(part.get(key), dict)}
-    changed |= {key: for_browser(part[key]) for key in _MESSAGES if part.get(key)}
-    if "notices" in part:
-        changed["notices"] = [for_browser(notice) for notice in part["notices"]]
-    return part | changed
+class UnitTemplate(TypedDict):
+    """`template_uv` is (samples, channels)."""
 
-
-@router.get("/status")
-def status(engine: CurrentEngine) -> Json:
-    """Devices, streams, channels, sync, latency, recording, units, and what is missing."""
-    if alarm := engine.supervisor.stuck().get("engine"):  # it holds what the status is made from
-        raise HTTPException(503, alarm)
-    return _reworded(engine.status())
+    id: int
+    rate_hz: float
+    template_uv: list[list[float]]
+    positions_mm: list[list[float | None]] | None
 
 
 @router.post("/recording/start")
-def start_recording(engine: CurrentEngine, body: RecordingStart | None = None) -> Json:
+def start_recording(engine: CurrentEngine, body: RecordingStart | None = None) -> RecordingStatus:
     """Record into the data folder. A recording that is running carries on unchanged."""
     body = body or RecordingStart.model_validate({})
     return engine.start_recording(body.name, body.duration_s)
 
 
 @router.post("/recording/stop")
-def stop_recording(engine: CurrentEngine) -> Json:
+def stop_recording(engine: CurrentEngine) -> RecordingStatus:
     """Finish the recording, if there is one."""
     return engine.stop_recording()
 
 
 @router.post("/markers")
-def add_marker(engine: CurrentEngine, body: MarkerText) -> Json:
+def add_marker(engine: CurrentEngine, body: MarkerText) -> MarkerPlace:
     """Mark this moment in the recording, on LSL, on the sockets and on a trigger box."""
     marker = engine.mark(body.text)
     return {"time_s": marker.time_s, "text": marker.text}
 
 
 @router.post("/calibration")
-def start_calibration(engine: CurrentEngine, body: CalibrationStart | None = None) -> Json:
+def start_calibration(
+    engine: CurrentEngine, body: CalibrationStart | None = None
+) -> JobStatus[JobResult]:
     """Calibrate in another process and then use the result. Follow `job` in the status."""
     body = body or CalibrationStart.model_validate({})
-    options: Json = {"keep_ids": body.keep_ids, "targets": Targets(body.f0_hz)}
+    options: dict[str, Any] = {"keep_ids": body.keep_ids, "targets": Targets(body.f0_hz)}
     if body.files:
         paths = [engine.folder.locate(name) for name in body.files]
         return calibrate_files(engine, paths, body.tasks, body.preset, **options)
@@ -121,43 +115,47 @@ def start_calibration(engine: CurrentEngine, body: CalibrationStart | None = Non
 
 
 @router.post("/placement")
-def start_placement(engine: CurrentEngine, body: PlacementStart | None = None) -> Json:
+def start_placement(
+    engine: CurrentEngine, body: PlacementStart | None = None
+) -> JobStatus[JobResult]:
     """Find the cricothyroid in the last seconds. The result comes as `placement` in the status."""
     return place_recent(engine, (body or PlacementStart.model_validate({})).seconds)
 
 
 @router.delete("/job")
-def cancel_job(engine: CurrentEngine) -> Json:
+def cancel_job(engine: CurrentEngine) -> Ok:
     """End the running calibration, training or report."""
     engine.jobs.cancel(engine.visit.manifest.id)
     return {"ok": True}
 
 
-def _use(engine: Engine, kind: str, name: str | None) -> Json:
+def _use(engine: Engine, kind: str, name: str | None) -> None:
     engine.visit.use(kind, fitted.load(kind, engine.folder.locate(name)) if name else None, name)
-    return engine.status()
 
 
 @router.put("/calibration")
-def use_calibration(engine: CurrentEngine, body: FileChoice) -> Json:
+def use_calibration(engine: CurrentEngine, read_status: ReadStatus, body: FileChoice) -> Status:
     """Use a stored calibration."""
-    return _use(engine, "calibration", body.file)
+    _use(engine, "calibration", body.file)
+    return read_status()
 
 
 @router.put("/model")
-def use_model(engine: CurrentEngine, body: FileChoice) -> Json:
+def use_model(engine: CurrentEngine, read_status: ReadStatus, body: FileChoice) -> Status:
     """Use a stored activation model."""
-    return _use(engine, "model", body.file)
+    _use(engine, "model", body.file)
+    return read_status()
 
 
 @router.put("/normalization")
-def use_normalization(engine: CurrentEngine, body: FileChoice) -> Json:
+def use_normalization(engine: CurrentEngine, read_status: ReadStatus, body: FileChoice) -> Status:
     """Scale the wire's reference by a stored normalisation."""
-    return _use(engine, "normalization", body.file)
+    _use(engine, "normalization", body.file)
+    return read_status()
 
 
 @router.get("/units/{unit_id}/template")
-def unit_template(engine: CurrentEngine, unit_id: int) -> Json:
+def unit_template(engine: CurrentEngine, unit_id: int) -> UnitTemplate:
     """A unit's action potential; `template_uv` is (samples, channels)."""
     calibration = engine.calibration
     if calibration is None:
@@ -173,14 +171,16 @@ def unit_template(engine: CurrentEngine, unit_id: int) -> Json:
 
 
 @router.patch("/units/{unit_id}")
-def change_unit(engine: CurrentEngine, unit_id: int, body: UnitChange) -> Json:
+def change_unit(
+    engine: CurrentEngine, read_status: ReadStatus, unit_id: int, body: UnitChange
+) -> Status:
     """Drop a unit from the CST, take it back, or put it in the other muscle."""
     engine.visit.edit_unit(unit_id, dropped=body.dropped, is_ct=body.is_ct)
-    return engine.status()
+    return read_status()
 
 
 @router.put("/channels/excluded")
-def exclude_channels(engine: CurrentEngine, body: Channels) -> Json:
+def exclude_channels(engine: CurrentEngine, read_status: ReadStatus, body: Channels) -> Status:
     """Leave these grid channels out of decoding and calibration. They are still recorded."""
     engine.visit.exclude_channels(body.channels)
-    return engine.status()
+    return read_status()

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypedDict, cast
 
 from fastapi import APIRouter, HTTPException, Query, Response
-from fastapi.responses import FileResponse, JSONResponse, StreamingResponse
+from fastapi.responses import FileResponse, StreamingResponse
 
 from drivers.recorder.amending import meta_ending
 from realtime_core.errors import InputError
@@ -14,13 +14,29 @@ from service.study.codes import code_key
 from service.study.index import read_index
 from service.study.manifest import load_visit
 from service.study.visit import with_owners
+from service.web.answers import Encoded, TypedRoute, encoded, file_of
 from service.web.routes.common import CurrentEngine
 
-router = APIRouter(prefix="/api")
+router = APIRouter(prefix="/api", route_class=TypedRoute)
 
 _REPORT_POLICY = (
     "sandbox allow-downloads; default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 )
+
+
+class FileRow(TypedDict):
+    """A file by its `name` in the data folder. `modified` is in ISO 8601."""
+
+    name: str
+    kind: str
+    bytes: int
+    modified: str
+    participant: str | None
+    visit: str | None
+
+
+class FileList(TypedDict):
+    files: list[FileRow]
 
 
 @router.get("/files")
@@ -29,7 +45,7 @@ def list_files(
     own: Annotated[
         bool, Query(description="Only the present participant's files, and those of no visit.")
     ] = False,
-) -> JSONResponse:
+) -> Encoded[FileList]:
     """The data folder's files, the newest first, each with its `participant` and `visit`."""
     root, visit = engine.folder.root, engine.visit.manifest
     index, key = read_index(root), code_key(visit.participant)
@@ -41,10 +57,10 @@ def list_files(
     files = with_owners(engine.folder.files({each.folder for each in others}), root, index)
     if ids := {each.id for each in others}:  # of visits with no code, whose files lie in the root
         files = [each for each in files if each["visit"] not in ids]
-    return JSONResponse({"files": files})
+    return encoded({"files": cast(list[FileRow], files)})
 
 
-@router.get("/files/{name:path}")
+@router.get("/files/{name:path}", **file_of("application/octet-stream", "text/html"))
 def get_file(engine: CurrentEngine, name: str) -> Response:
     """A file of the data folder. A report is shown, with no scripts; all else is downloaded.
 

@@ -6,6 +6,7 @@ import math
 from collections import deque
 from contextlib import suppress
 from dataclasses import replace
+from typing import Literal, TypedDict
 
 from fastapi import WebSocket, WebSocketDisconnect
 
@@ -30,6 +31,13 @@ _WAIT_MEMORY_S = 10.0
 _FRESH_S = 0.1
 
 
+class DroppedMessage(TypedDict):
+    """How many `messages` this client has missed by reading too slowly."""
+
+    type: Literal["dropped"]
+    messages: int
+
+
 def _for_participant(outgoing: Outgoing) -> Outgoing | None:
     if outgoing.message["type"] != "frame":
         return None
@@ -48,7 +56,7 @@ class _Client:
         self._waited_s = self._waited_at_s = 0.0
 
     def next_text(self) -> str:
-        """The next message, or the number of those that it would be too late to send."""
+        """Return the next message, or the number of those that it would be too late to send."""
         oldest_s = now_s() - max(LAG_S - _WAITS_AHEAD * self._waited_s, _FRESH_S)
         queue = self.queue
         while len(queue) > 1 and queue[0][0] < oldest_s and queue[0][1].message["type"] == "frame":
@@ -56,7 +64,7 @@ class _Client:
             self.dropped += 1
         dropped, self.dropped = self.dropped, 0
         if dropped:
-            return json.dumps({"type": "dropped", "messages": dropped})
+            return json.dumps(DroppedMessage(type="dropped", messages=dropped))
         return queue.popleft()[1].text()
 
     def sent(self) -> None:
@@ -77,7 +85,7 @@ class FrameHub:
         return len(self._clients)
 
     def offer(self, outgoing: Outgoing) -> None:
-        """Called from any thread; never waits."""
+        """Queue a message for every client. Any thread may call this, and it never waits."""
         if self._clients and self._loop is not None:
             with suppress(RuntimeError):  # the server has just shut down
                 self._loop.call_soon_threadsafe(self._queue, outgoing)

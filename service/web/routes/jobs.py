@@ -5,10 +5,13 @@ from pydantic import Field
 
 from models.normalization import Targets
 from realtime_core.acoustics import F0_LIMITS_HZ
+from service.jobs import JobStatus
 from service.live.jobs import analysing
-from service.web.routes.common import Body, CurrentEngine, Json, Name
+from service.live.results import JobResult
+from service.web.answers import TypedRoute
+from service.web.routes.common import Body, CurrentEngine, Name
 
-router = APIRouter(prefix="/api/jobs", tags=["console"])
+router = APIRouter(prefix="/api/jobs", tags=["console"], route_class=TypedRoute)
 
 
 class Trials(Body):
@@ -31,14 +34,14 @@ class Training(TrialsAndTargets):
 
 
 @router.post("/normalize")
-def start_normalizing(engine: CurrentEngine, body: TrialsAndTargets) -> Json:
+def start_normalizing(engine: CurrentEngine, body: TrialsAndTargets) -> JobStatus[JobResult]:
     """Scale the wires by the voice, and then use the result. Follow `job` in the status."""
     targets = Targets(body.f0_hz, body.spl_db)
     return analysing.start_normalizing(engine, body.files, body.tasks, targets)
 
 
 @router.post("/train")
-def start_training(engine: CurrentEngine, body: Training) -> Json:
+def start_training(engine: CurrentEngine, body: Training) -> JobStatus[JobResult]:
     """Train a model, and use it unless it is `poor`. The targets stand in for a normalisation."""
     targets = Targets(body.f0_hz, body.spl_db)
     return analysing.start_training(
@@ -47,6 +50,6 @@ def start_training(engine: CurrentEngine, body: Training) -> Json:
 
 
 @router.post("/report")
-def start_report(engine: CurrentEngine, body: Trials) -> Json:
+def start_report(engine: CurrentEngine, body: Trials) -> JobStatus[JobResult]:
     """Write a report, with the calibration, model and normalisation of the recordings' visit."""
     return analysing.start_report(engine, body.files, body.tasks)

@@ -10,7 +10,7 @@ import math
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import Annotated, Literal, TypedDict, Unpack
 
 import numpy as np
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
@@ -55,8 +55,29 @@ class Request(Body):
     voice_map: bool = False
 
 
+SignalKind = Literal["traces", "sound", "level", "voice_map", "alive"]
+
+
+class SignalDetails(TypedDict, total=False):
+    """Traces have `stream`, `channels` and `first`, sound `rate_hz`, and a level `clipped`."""
+
+    stream: str
+    channels: list[int]
+    first: int
+    rate_hz: float
+    clipped: bool
+
+
+class SignalHeader(SignalDetails):
+    """The JSON that precedes the values of a message on `/ws/signals`."""
+
+    type: SignalKind
+    turn: int
+    shape: tuple[int, ...]
+
+
 def extremes(first: int, samples: Floats, per_column: float, column: int) -> tuple[int, Floats]:
-    """The least and greatest sample of each whole column, from ``column`` on.
+    """Find the least and greatest sample of each whole column, from ``column`` on.
 
     Column ``k`` begins at sample ``floor(k * per_column)``, and ``samples`` at sample ``first``.
     Returns the first column's number and (columns, channels, 2); a column with no sample is NaN.
@@ -81,7 +102,7 @@ class Subscription:
         self._cursors: dict[str, int] = {}
 
     def tick(self) -> list[bytes]:
-        """What is new since the last call. Streams and channels that do not exist give nothing."""
+        """Encode what is new since the last call. Absent streams and channels give nothing."""
         request = self._request
         messages: list[bytes] = []
         if request.listen:
@@ -99,8 +120,9 @@ class Subscription:
         self._ticks += 1
         return messages
 
-    def _encode(self, kind: str, values: Floats, **fields: Any) -> bytes:
-        fields |= {"type": kind, "turn": self._request.turn, "shape": values.shape}
+    def _encode(self, kind: SignalKind, values: Floats, **details: Unpack[SignalDetails]) -> bytes:
+        turn = self._request.turn
+        fields: SignalHeader = {**details, "type": kind, "turn": turn, "shape": values.shape}
         header = json.dumps(fields, allow_nan=False).encode()
         header += b" " * (-len(header) % 4)
         return struct.pack("<I", len(header)) + header + values.astype("<f4").tobytes()
@@ -137,7 +159,7 @@ class Subscription:
                 yield self._encode("sound", samples[:, listen.channel], rate_hz=info.rate_hz)
 
     def _level(self) -> Iterator[bytes]:
-        """The level in dB as frames give it, and the peak as a share of full scale if known."""
+        """Send the level in dB as frames give it, and the peak as a share of any full scale."""
         info = main_stream(self._engine.streams().values(), "audio")
         if info is None:
             return

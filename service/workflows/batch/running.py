@@ -14,7 +14,7 @@ from realtime_core.errors import InputError, refuse_newer
 from service import __version__
 from service.processes import usable_cores
 from service.workflows.batch.finding import MARK
-from service.workflows.batch.steps import FORMAT_VERSION, Facts, explain, load_json, save_json
+from service.workflows.batch.steps import FORMAT_VERSION, Facts, load_json, save_json
 from service.workflows.batch.study import StudyVisit, read_study
 from service.workflows.batch.visit import BatchSettings, VisitResult, row_of, run_visit
 from service.workflows.batch.workers import run_here, run_on_cluster
@@ -58,14 +58,14 @@ def run_study(
     skipped: dict[str, str] = {}
     visits = read_study(source, settings.reading, skipped)
     _claim(source, output, settings, visits, force=force)
-    work = [partial(run_visit, visit, output.resolve(), settings) for visit in visits]
+    work = [partial(_work_on, visit, output.resolve(), settings) for visit in visits]
     workers = jobs or min(max(usable_cores(), 2), _MOST_DEFAULT_JOBS)
     results: dict[int, VisitResult] = {}
     progress(0.0, f"0 of {len(visits)} visits")
     for index, result in run_on_cluster(work, scheduler) if scheduler else run_here(work, workers):
-        if isinstance(result, Exception):
+        if isinstance(result, InputError):
             visit = visits[index]
-            result = VisitResult([row_of(visit, e, explain(result)) for e in visit.entries])
+            result = VisitResult([row_of(visit, e, str(result)) for e in visit.entries])
         results[index] = result
         progress(len(results) / len(visits), f"{len(results)} of {len(visits)} visits")
     rows = [
@@ -81,8 +81,12 @@ def run_study(
     return StudyResult(summary, rows, len(visits), done, reused, skipped)
 
 
+def _work_on(visit: StudyVisit, output: Path, settings: BatchSettings, _: Progress) -> VisitResult:
+    return run_visit(visit, output, settings)
+
+
 def _trial_rows(rows: list[Facts]) -> Iterator[Row]:
-    """The trials of every recording, under the study's names for it."""
+    """Yield the trials of every recording, under the study's names for it."""
     for row in rows:
         names = {"file": row["file"], "participant": row["subject"], "visit": row["session"]}
         yield from (trial | names for trial in row.get("trials", ()))

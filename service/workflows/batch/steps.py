@@ -9,8 +9,8 @@ from typing import Any
 
 from drivers.outputs import replacing
 from drivers.recording import Recording
-from realtime_core.errors import InputError
 from service import __version__
+from service.jobs import explain
 from service.study.edits.journal import Journal
 
 FORMAT_VERSION = 1
@@ -50,12 +50,6 @@ def edits_digest(recording: Recording) -> str:
     edits = Journal(recording.path).unit_edits()
     text = "".join(edit.model_dump_json() for edit in edits)
     return hashlib.sha256(text.encode()).hexdigest() if edits else ""
-
-
-def explain(error: Exception) -> str:
-    if isinstance(error, InputError):
-        return str(error)
-    return f"crico failed unexpectedly ({type(error).__name__}: {error}). Please report this."
 
 
 @dataclass(frozen=True)

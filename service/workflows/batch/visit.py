@@ -19,12 +19,13 @@ from realtime_core.arrays import Floats
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ
 from service import __version__
+from service.jobs import explain
 from service.pipeline import run_trial
 from service.pipeline.conditioning import why_not_a_grid
 from service.pipeline.frame import json_number
 from service.study.edits.calibration import calibration_of_edits
 from service.study.edits.trials import open_reviewed
-from service.workflows.batch.steps import Facts, Outcome, Steps, digest, edits_digest, explain
+from service.workflows.batch.steps import Facts, Outcome, Steps, digest, edits_digest
 from service.workflows.batch.study import Entry, StudyVisit
 from service.workflows.calibration import calibrate, load_calibration, save_calibration
 from service.workflows.summary import rows_of

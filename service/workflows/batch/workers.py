@@ -2,14 +2,14 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 from drivers.environment import how_to_install
 from realtime_core.errors import InputError
-from service.processes import worker_pool
+from service.jobs import Job, Work, Worker
 
 log = logging.getLogger(__name__)
 
@@ -18,46 +18,35 @@ CONNECT_S = 20
 WORKERS_S = 60.0
 """How long a scheduler may be without workers."""
 _POLL_S = 0.2
-_DIED = (
-    "The process that worked on it died, perhaps for want of memory. Run again with fewer --jobs."
-)
+_NEW_WORKER = partial(Worker, "Run again with fewer --jobs.", background=False)
+
+type Outcomes[Result] = Iterator[tuple[int, Result | InputError]]
+"""Each piece of work's index with its result or its failure, in the order in which they end."""
 
 
-def _caught[Result](job: Callable[[], Result]) -> Result | Exception:
-    try:
-        return job()
-    except BrokenProcessPool:
-        return InputError(_DIED)
-    except Exception as error:
-        return error
+def _run_job[Result](work: Work[Result], *, apart: bool = False) -> Result | InputError:
+    status = Job("visit", work, worker=_NEW_WORKER if apart else None).run()
+    if status["state"] != "done":
+        return InputError(status["error"])
+    return cast(Result, status["result"])
 
 
-def _apart[Result](job: Callable[[], Result]) -> Result:
-    # A pool for each job: a process that dies breaks its whole pool.
-    with worker_pool(1) as pool:
-        return pool.submit(job).result()
-
-
-def run_here[Result](
-    jobs: Sequence[Callable[[], Result]], workers: int
-) -> Iterator[tuple[int, Result | Exception]]:
-    """Each job's index and result, as they finish. One worker means this very process."""
+def run_here[Result](jobs: Sequence[Work[Result]], workers: int) -> Outcomes[Result]:
+    """Run each job in a process of its own, so many at once. One worker means this very process."""
     if workers == 1:
-        yield from enumerate(map(_caught, jobs))
+        yield from enumerate(map(_run_job, jobs))
         return
     threads = ThreadPoolExecutor(workers)
     try:
-        futures = {threads.submit(_apart, job): index for index, job in enumerate(jobs)}
+        futures = {threads.submit(_run_job, job, apart=True): at for at, job in enumerate(jobs)}
         for future in as_completed(futures):
-            yield futures[future], _caught(future.result)
+            yield futures[future], future.result()
     finally:
         threads.shutdown(cancel_futures=True)
 
 
-def run_on_cluster[Result](
-    jobs: Sequence[Callable[[], Result]], scheduler: str
-) -> Iterator[tuple[int, Result | Exception]]:
-    """The same through Dask, which gives the job of a lost worker to another."""
+def run_on_cluster[Result](jobs: Sequence[Work[Result]], scheduler: str) -> Outcomes[Result]:
+    """Run the jobs through Dask, which gives the job of a lost worker to another."""
     try:
         import distributed
     except ImportError:
@@ -76,7 +65,7 @@ def run_on_cluster[Result](
             raise InputError(
                 f"The scheduler at {scheduler} has no workers. Start some with `dask worker`."
             ) from None
-        futures = {client.submit(_caught, job, pure=False): at for at, job in enumerate(jobs)}
+        futures = {client.submit(_run_job, job, pure=False): at for at, job in enumerate(jobs)}
         for future in _finishing(client, list(futures)):
             if future.status == "finished":
                 yield futures[future], future.result()
@@ -87,7 +76,7 @@ def run_on_cluster[Result](
 
 
 def _finishing(client: Any, futures: list[Any]) -> Iterator[Any]:
-    """Each future as it ends, and the unfinished ones once the workers have stayed away."""
+    """Yield each future as it ends, and the unfinished ones once the workers have stayed away."""
     gone_since_s = None
     while futures and (gone_since_s is None or time.monotonic() < gone_since_s + WORKERS_S):
         time.sleep(_POLL_S)

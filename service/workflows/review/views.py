@@ -1,7 +1,7 @@
 """What the review page draws: any stretch of a recording, reduced to the columns of a chart."""
 
 import math
-from typing import Any
+from typing import Any, Literal, NotRequired, TypedDict
 
 import numpy as np
 
@@ -14,10 +14,9 @@ from realtime_core.frames import FRAME_RATE_HZ, HOP_S
 from realtime_core.review.corrections import CorrectedUnit, is_near
 from realtime_core.review.doubts import peaks_of
 from realtime_core.review.trace import SOURCE_STEPS
+from service.messages import Packed
 from service.pipeline.frame import json_number
 from service.workflows.review.review import Review
-
-View = dict[str, Any]
 
 _MOST_MARKS = 5000
 """With more discharges in view, only some are drawn, and none can be selected."""
@@ -30,8 +29,107 @@ _TRACE_STEPS, _ABSENT = 60, -128
 _CLIP_S, _LOWEST_AUDIO_HZ = 5, 8000
 
 
+FramesView = dict[str, float | tuple[Packed, Packed]]
+"""``first_s`` and ``step_s`` of the chart's columns, and each series as its lows and highs."""
+
+
+class RasterRow(TypedDict):
+    """For each column: how many discharges, and how many of them a reviewer added."""
+
+    id: int
+    counts: Packed
+    added: Packed
+
+
+class RasterView(TypedDict):
+    first_s: NotRequired[float]
+    step_s: NotRequired[float]
+    units: list[RasterRow]
+
+
+class Overview(TypedDict):
+    frames: FramesView
+    raster: RasterView | Literal[False]
+
+
+class Marks(TypedDict):
+    samples: Packed
+    heights: Packed
+
+
+class DischargeMarks(Marks):
+    edited: Packed
+    rates_hz: Packed
+
+
+class UnitView(TypedDict):
+    """A unit's `source` as lows and highs, its marks, and the histogram of all its intervals."""
+
+    unit: int
+    first_s: float
+    step_s: float
+    source: list[Packed]
+    discharges: DischargeMarks
+    deleted: Marks
+    peaks: Marks
+    is_complete: bool
+    histogram: list[int]
+    bin_s: float
+
+
+class PotentialView(TypedDict):
+    """The template, and the signal less every other discharge, both as (channels, `length`)."""
+
+    unit: int
+    sample: int
+    template_uv: Packed
+    potential_uv: Packed
+    length: int
+    duration_s: float
+    good: list[bool]
+    positions_mm: list[list[float]] | None
+
+
+class StreamTraces(TypedDict):
+    """Lows and highs as (channels, columns)."""
+
+    first_s: float
+    step_s: float
+    low: Packed
+    high: Packed
+    scale: float
+
+
+class ChannelsView(TypedDict):
+    """A trace has so many `steps` to its stream's `scale`, and is `absent` where it has none."""
+
+    streams: list[StreamTraces]
+    steps: int
+    absent: int
+    is_raw: bool
+
+
+class VoiceView(TypedDict):
+    samples: Packed
+    rate_hz: float
+    stop_s: float
+
+
+class UnitFacts(TypedDict):
+    id: int
+    discharges: int
+    rate_hz: float | None
+    cov: float | None
+    added: int
+    deleted: int
+    edited: bool
+    dropped: bool
+    reviewed: bool
+    split_from: int | None
+
+
 def _ranges(values: Array, per_column: int) -> tuple[Array, Array]:
-    """The least and the greatest of every so many rows. NaN only where all are."""
+    """Return the least and the greatest of every so many rows; NaN only where all are."""
     n_whole = len(values) // per_column
     parts = [values[: n_whole * per_column].reshape(n_whole, per_column, *values.shape[1:])]
     if len(rest := values[n_whole * per_column :]):
@@ -44,14 +142,14 @@ def _ranges(values: Array, per_column: int) -> tuple[Array, Array]:
 
 
 def _columns(first: int, stop: int, length: int, columns: int) -> tuple[slice, int]:
-    """The rows to draw and how many make a column. Columns keep their rows when the view pans."""
+    """Choose the rows to draw and how many make a column, which keeps them as the view pans."""
     per_column = max(1, math.ceil((stop - first) / columns))
     first = max(first - 1, 0) // per_column * per_column
     return slice(min(first, length), min(max(stop + per_column, 0), length)), per_column
 
 
-def frames_view(review: Review, start_s: float, stop_s: float, columns: int) -> View:
-    """Each series as its lows and highs."""
+def frames_view(review: Review, start_s: float, stop_s: float, columns: int) -> FramesView:
+    """Reduce each series of the frames to its lows and highs."""
     frames = review.frames
     assert frames is not None
     first, stop = frames.time_s.searchsorted([start_s, stop_s]).tolist()
@@ -66,8 +164,8 @@ def frames_view(review: Review, start_s: float, stop_s: float, columns: int) -> 
     }
 
 
-def raster_view(review: Review, start_s: float, stop_s: float, columns: int) -> View:
-    """For each unit and column: how many discharges, and whether a reviewer added any."""
+def raster_view(review: Review, start_s: float, stop_s: float, columns: int) -> RasterView:
+    """Count each unit's discharges in each column."""
     if review.decoded is None:
         return {"units": []}
     edges = review.decoded.grid.samples_at(np.linspace(start_s, stop_s, columns + 1))
@@ -83,15 +181,27 @@ def raster_view(review: Review, start_s: float, stop_s: float, columns: int) -> 
     }
 
 
-def unit_view(review: Review, unit_id: int, start_s: float, stop_s: float, columns: int) -> View:
-    """A unit's source with its marks, and the histogram of all its intervals."""
+def overview(
+    review: Review, start_s: float, stop_s: float, columns: int, *, raster: bool
+) -> Overview:
+    span = start_s, stop_s, columns
+    return {
+        "frames": frames_view(review, *span),
+        "raster": raster_view(review, *span) if raster else False,
+    }
+
+
+def unit_view(
+    review: Review, unit_id: int, start_s: float, stop_s: float, columns: int
+) -> UnitView:
+    """Reduce a unit's source to columns, and place its discharges and other peaks on it."""
     editor = review.editor
     unit, grid = editor.unit(unit_id), editor.decoded.grid
     evidence = editor.decoded.evidence(editor.corrections, unit_id)
     first, stop = grid.samples_at(np.array([start_s, stop_s])).clip(0).tolist()
     rows, per_column = _columns(first, stop, len(evidence.source), columns)
 
-    def marks(samples: Array) -> View:
+    def marks(samples: Array) -> Marks:
         heights = evidence.heights(samples).astype(np.float32)
         return {"samples": samples.astype(np.int32), "heights": heights}
 
@@ -113,8 +223,8 @@ def unit_view(review: Review, unit_id: int, start_s: float, stop_s: float, colum
         "first_s": float(grid.times_s(np.array(rows.start + (per_column - 1) / 2))),
         "step_s": per_column / grid.rate_hz,
         "source": [each.astype(np.float32) / SOURCE_STEPS for each in ranges],
-        "discharges": marks(train[shown])
-        | {
+        "discharges": {
+            **marks(train[shown]),
             "edited": is_near(train[shown], unit.added, 0).astype(np.int8),
             "rates_hz": (1 / intervals_s[shown]).astype(np.float32),
         },
@@ -126,8 +236,8 @@ def unit_view(review: Review, unit_id: int, start_s: float, stop_s: float, colum
     }
 
 
-def potential_view(review: Review, unit_id: int, sample: int) -> View:
-    """(channels, samples) in µV: the template, and the signal less every other discharge."""
+def potential_view(review: Review, unit_id: int, sample: int) -> PotentialView:
+    """Cut out a unit's template, and the signal that it should match at this sample."""
     editor = review.editor
     decoded, unit = editor.decoded, editor.unit(unit_id)
     laid = decoded.overlay(editor.corrections, unit.id, int(editor.inside([sample])[0]))
@@ -148,7 +258,7 @@ def potential_view(review: Review, unit_id: int, sample: int) -> View:
 
 
 def _scale(amplitudes: Floats) -> float:
-    """An amplitude that a stream's usual channel rarely exceeds."""
+    """Return an amplitude that a stream's usual channel rarely exceeds."""
     some = np.nan_to_num(amplitudes[:: len(amplitudes) // 1000 + 1], posinf=0)
     return float(np.median(np.percentile(some, 99, axis=0)) or some.max() or 1)
 
@@ -171,9 +281,10 @@ def _envelope(amplitudes: Floats, start_s: float, stop_s: float, columns: int) -
     return -high, high, (rows.start + per_column / 2) * HOP_S, per_column * HOP_S
 
 
-def channels_view(review: Review, start_s: float, stop_s: float, columns: int) -> View:
-    """Every channel as recorded, less its mean. Over many seconds, its amplitude in each hop."""
-    signals, streams = review.recording.signals, []
+def channels_view(review: Review, start_s: float, stop_s: float, columns: int) -> ChannelsView:
+    """Trace every channel less its mean or, over many seconds, its amplitude in each hop."""
+    signals = review.recording.signals
+    streams: list[StreamTraces] = []
     per_second = sum(each.info.rate_hz * each.info.n_channels for each in signals)
     is_raw = per_second * (stop_s - start_s) <= _MOST_RAW_VALUES
     for signal, amplitudes in zip(signals, review.amplitudes, strict=True):
@@ -187,8 +298,8 @@ def channels_view(review: Review, start_s: float, stop_s: float, columns: int) -
     return {"streams": streams, "steps": _TRACE_STEPS, "absent": _ABSENT, "is_raw": is_raw}
 
 
-def voice_view(review: Review, start_s: float) -> View:
-    """A few seconds of sound, scaled so that the recording's loudest moment is not clipped."""
+def voice_view(review: Review, start_s: float) -> VoiceView:
+    """Read a few seconds of sound, scaled so that the recording's loudest is not clipped."""
     signal = review.recording.main("audio")
     if signal is None:
         raise InputError("This recording has no sound.")
@@ -206,8 +317,8 @@ def voice_view(review: Review, start_s: float) -> View:
     }
 
 
-def unit_facts(unit: CorrectedUnit) -> View:
-    """A unit's row in the list."""
+def unit_facts(unit: CorrectedUnit) -> UnitFacts:
+    """Sum up a unit for its row in the list."""
     intervals_s = np.diff(unit.train) / unit.rate_hz
     firing_s = intervals_s[intervals_s < PAUSE_S]
     return {

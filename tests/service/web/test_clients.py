@@ -84,12 +84,12 @@ def test_a_request_that_is_never_finished_times_out(client, monkeypatch, sent):
         assert idle.recv(1) == b""
 
 
-def test_the_participants_link_cannot_take_the_operators_sockets(client, engine, monkeypatch):
+def test_the_participants_link_cannot_take_the_operators_sockets(client, monkeypatch):
     monkeypatch.setattr(guard, "MAX_SOCKETS", guard.OPERATOR_SOCKETS + 2)
     with ExitStack() as sockets:
         for _ in range(2):
             sockets.enter_context(client.socket(PARTICIPANT, max_queue=None))
-        wait_for(lambda: engine.status()["clients"] == 2)
+        wait_for(lambda: client.get(f"/api/status{OPERATOR}").json()["clients"] == 2)
         with pytest.raises(InvalidStatus):
             client.socket(PARTICIPANT)
         with client.socket(OPERATOR) as operator:

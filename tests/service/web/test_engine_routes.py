@@ -19,6 +19,10 @@ def service(tmp_path_factory, subject):
         yield engine, client
 
 
+def n_clients(client):
+    return client.get("/api/status").json()["clients"]
+
+
 def first(connection, condition):
     messages = (strict(connection.recv(60)) for _ in range(4000))
     return next(message for message in messages if condition(message))
@@ -99,12 +103,12 @@ def test_a_client_that_never_reads_delays_no_other_and_is_told_what_it_missed(se
 def test_a_client_that_stays_stuck_is_let_go(service, monkeypatch):
     engine, client = service
     monkeypatch.setattr(frames, "STUCK_S", 0.2)
-    wait_for(lambda: engine.status()["clients"] == 0)
+    wait_for(lambda: n_clients(client) == 0)
     slow = socket.socket()
     slow.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
     slow.connect(("127.0.0.1", client.base_url.port))
     with client.socket(sock=slow, max_queue=1):
-        wait_for(lambda: engine.status()["clients"] == 1)
+        wait_for(lambda: n_clients(client) == 1)
         filler = {"type": "filler", "text": "x" * 400_000}
-        wait_for(lambda: engine.publish(filler) or engine.status()["clients"] == 0)
+        wait_for(lambda: engine.publish(filler) or n_clients(client) == 0)
         slow.shutdown(socket.SHUT_RDWR)

@@ -29,7 +29,7 @@ def page_of(browser, review, query="", **options):
         finally:
             server.should_exit = True
             thread.join()
-            service.work.cancel()
+            service.end_work()
 
 
 def until_ready(page):

@@ -17,6 +17,7 @@ from drivers.replay import ReplaySource
 from drivers.simulator import simulate
 from drivers.streams import UNCALIBRATED, StreamInfo
 from drivers.trials import marked_trials, rejected_trials
+from service.live import status as live_status
 from service.live.console.protocol import save_protocol
 from service.pipeline import Setup
 from service.rig import load_rig, make_sources
@@ -197,7 +198,9 @@ def test_a_visit_with_a_wire_from_electrodes_to_report(browser, tmp_path):
             assert client.engine.recording_status()["active"]
 
 
-def test_a_calibrated_service_opens_on_the_monitor_and_tabs_agree(browser, subject, tmp_path):
+def test_a_calibrated_service_opens_on_the_monitor_and_tabs_agree(
+    browser, subject, tmp_path, monkeypatch
+):
     recording = replace(open_recording(subject.training_files[0]), simulated=False)
     setup = Setup(subject.calibration, subject.model)
     with (
@@ -212,7 +215,10 @@ def test_a_calibrated_service_opens_on_the_monitor_and_tabs_agree(browser, subje
         expect(page.locator("#tags")).to_contain_text("Doubtful: the model was trained on simul")
         expect(page.locator("#about-ct")).to_contain_text("90 %")
         expect(page.locator("#tags")).to_contain_text("Outside the training range: f0")
-        client.engine.on_status("drift", lambda: True)
+        describe_units = live_status._units
+        monkeypatch.setattr(
+            live_status, "_units", lambda loop: describe_units(loop) | {"drift": True}
+        )
         expect(page.locator("#alerts")).to_contain_text("drifting")
 
         show_tab(page, "Target")

@@ -95,7 +95,7 @@ def working(page):
             progress(0.5, "Waiting")
             time.sleep(0.02)
 
-    page.opened.work.start("refit", until_cancelled)
+    page.opened.start_work("refit", until_cancelled)
     expect(page.locator("#cancel")).to_be_visible()
 
 
@@ -145,7 +145,7 @@ class Sweep:
         page.route("**/api/calibration", lambda route: route.fulfill(json={}))
         for scene in scenes:
             while True:
-                page.opened.work.cancel()
+                page.opened.end_work()
                 journal.write_bytes(content)
                 page.goto(page.url.split("#")[0])
                 until_ready(page)

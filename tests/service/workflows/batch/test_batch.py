@@ -18,6 +18,7 @@ from service.study.manifest import save_visit
 from service.study.visit import new_visit
 from service.workflows.batch import BatchSettings, run_study, workers
 from tests.service.running import wait_for
+from tests.service.work import die, own_pid
 from tests.service.workflows.reports.reading import Report
 
 SETTINGS = BatchSettings(quick=True)
@@ -116,8 +117,8 @@ def test_a_failed_step_leaves_the_others(tmp_path, crico):
 
 
 def test_local_processes_run_apart_and_one_may_die():
-    outcomes = dict(workers.run_here([partial(os._exit, 3), os.getpid], 2))
-    assert "died" in str(outcomes[0])
+    outcomes = dict(workers.run_here([die, own_pid], 2))
+    assert "died" in str(outcomes[0]) and "fewer --jobs" in str(outcomes[0])
     assert isinstance(outcomes[1], int) and outcomes[1] != os.getpid()
 
 
@@ -185,7 +186,7 @@ def test_a_cluster_whose_workers_are_all_gone_is_given_up(monkeypatch, caplog):
     ) as cluster:
         [worker] = cluster.workers.values()
         worker.state.nthreads = 0  # it never starts a job
-        results = workers.run_on_cluster([int], cluster.scheduler_address)
+        results = workers.run_on_cluster([own_pid], cluster.scheduler_address)
         with ThreadPoolExecutor(1) as thread:
             first = thread.submit(list, results)
             wait_for(lambda: cluster.scheduler.tasks)

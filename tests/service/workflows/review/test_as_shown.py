@@ -1,8 +1,8 @@
 """What is exported, summarised or reported is what the page showed, or says how it differs."""
 
-import json
 import shutil
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -15,6 +15,7 @@ from service.study.calibration import load_calibration
 from service.study.edits.trials import trials_of
 from service.web.review.facts import recording_facts, unit_rows
 from service.web.review.opened import OpenReview
+from service.web.review.requests import ExportRequest, Seen, TrialRequest, UnitRequest
 from service.workflows.review.calibrating import calibration_trials
 from service.workflows.review.editing import trial_edit
 from service.workflows.review.outputs import summary_rows, write_output
@@ -178,23 +179,22 @@ def test_only_an_added_trial_can_be_deleted(review):
 
 def test_an_action_on_a_state_that_has_changed_is_refused(review):
     opened = OpenReview(review)
-    wait_for(lambda: opened.state()["ready"] and not opened.work.running)
+    wait_for(lambda: opened.state()["ready"] and not opened.running)
     a, b, *_ = busiest(review)
-    seen = {key: opened.state()[key] for key in ("revision", "units_key")}
-    now = opened.edit(action="dropped", unit=a, seen=seen)["revision"]
-    for stale in (seen, {"revision": now, "units_key": "another"}):
-        for request, arguments in {
-            "edit": {"action": "dropped", "unit": b},
-            "trial": {"number": 1, "rejected": True},
-            "undo": {"redo": False},
-            "refit": {},
-            "export": {"kind": "wav", "start_s": None, "stop_s": None},
-        }.items():
+    seen = Seen(opened.state()["revision"], opened.state()["units_key"])
+    now = opened.edit(seen, UnitRequest(action="dropped", unit=a))["revision"]
+    for stale in (seen, Seen(now, "another")):
+        for action in (
+            partial(opened.edit, stale, UnitRequest(action="dropped", unit=b)),
+            partial(opened.trial, stale, TrialRequest(number=1, rejected=True)),
+            partial(opened.undo, stale, redo=False),
+            partial(opened.refit, stale),
+            partial(opened.export, stale, ExportRequest(kind="wav")),
+        ):
             with pytest.raises(InputError, match="another window"):
-                opened.answer(request, arguments | {"seen": stale})
+                action()
     assert review.journal.revision == now
-    answer = json.loads(opened.answer("undo", {"redo": False, "seen": {"revision": None}}))
-    assert answer["done"] == f"mark unit {a} as dropped"
+    assert opened.undo(Seen(), redo=False)["done"] == f"mark unit {a} as dropped"
 
 
 def test_a_calibration_is_made_of_the_kept_trials_in_view(subject, tmp_path):

@@ -24,6 +24,7 @@ const ACTIONS = {
   connect,
   resume: resumeVisit,
   decline: () => command("DELETE", "/api/visit/offer"),
+  /** @param {"calibration" | "model" | "normalization"} kind */
   unload: (kind) => command("PUT", `/api/${kind}`, { file: null }),
 };
 const isDismissed = (key) => sessionStorage.getItem(`dismissed ${key}`) !== null;
@@ -39,6 +40,7 @@ function connectionAlert() {
   ];
 }
 
+/** @param {Api.Status} status */
 function* deviceAlerts({ alarms, devices, latency_ms, recording, voice_alerts }) {
   for (const alarm of alarms) yield ["bad", alarm];
   for (const { name, state, message, details } of devices) {
@@ -57,7 +59,10 @@ function* deviceAlerts({ alarms, devices, latency_ms, recording, voice_alerts })
   if (recording.warning) yield ["warn", recording.warning];
 }
 
-/** The saved rig and the last visit are offered, in that order, and never taken up unasked. */
+/**
+ * The saved rig and the last visit are offered, in that order, and never taken up unasked.
+ * @param {Api.Status} status
+ */
 function* offers({ rig, visit }, view) {
   if (view === "setup") return;
   const { offer } = visit;
@@ -74,6 +79,7 @@ function* offers({ rig, visit }, view) {
     yield ["idle", `${whose} can be resumed, if the electrodes are still in place.`, ["Resume", "resume", offer.id], ["No", "decline"]];
 }
 
+/** @param {Api.Status} status */
 function* visitAlerts({ visit }) {
   for (const text of visit.warnings) {
     const key = `${visit.id} ${text}`;
@@ -81,7 +87,10 @@ function* visitAlerts({ visit }) {
   }
 }
 
-/** A failure is shown until it is dismissed, or until what the job was given has changed. */
+/**
+ * A failure is shown until it is dismissed, or until what the job was given has changed.
+ * @param {Api.Status} status
+ */
 function* jobAlerts({ job, calibration, normalization, model, recording, visit, rig }, view) {
   if (job?.state !== "failed" || job.error === "Cancelled.") return;
   const key = JSON.stringify([rig?.changes, job.number, job.error]);
@@ -100,6 +109,7 @@ function* jobAlerts({ job, calibration, normalization, model, recording, visit, 
     : ["bad", `The ${name} failed.`, ["See why", own], hide];
 }
 
+/** @param {Api.Status} status */
 function* estimateAlerts(status, view) {
   const { model, visit, console: { protocol } } = status;
   for (const kind of visit?.other_participant ?? []) {

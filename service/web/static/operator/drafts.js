@@ -1,7 +1,8 @@
 // What was typed, ticked or opened for one visit is gone from the page when another begins.
 
 import { $, changed } from "../shared/dom.js";
-import { tell, watch } from "./service.js";
+import { tell } from "../shared/toast.js";
+import { watch } from "./service.js";
 
 /** The forms that follow the visit by themselves, and the views that belong to no visit. */
 const KEPT = "#view-setup *, #target *, #sound, #notes, #f0-range, [type=range], .picker li *";

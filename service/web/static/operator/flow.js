@@ -26,7 +26,10 @@ function show(view) {
   showMonitor(view === "monitor");
 }
 
-/** Each step's progress, judged from the service's state alone; null for one that does not apply. */
+/**
+ * Each step's progress, judged from the service's state alone; null for one that does not apply.
+ * @param {Api.Status} status
+ */
 function progressOf(status) {
   const { devices, channels, calibration, model, placement, ct_source, recording, visit } = status;
   const { noise, feedback } = status.console;
@@ -48,7 +51,10 @@ function progressOf(status) {
   };
 }
 
-/** Where a page opens that was not told: as far along as the visit is. */
+/**
+ * Where a page opens that was not told: as far along as the visit is.
+ * @param {Api.Status} status
+ */
 function openingView(status) {
   const { calibration, ct_source, gestures, origin } = status;
   if ((calibration && ct_source) || gestures || origin === "replay") return "monitor";

@@ -2,17 +2,25 @@
 
 import { setData } from "../shared/dom.js";
 import { Link, isLate, watchFreshness } from "../shared/link.js";
-import { announce, request, watch } from "./service.js";
+import { announce, getOrNull, watch } from "./service.js";
+
+/** @typedef {{ cue?: Api.Cue, feedback?: Api.FrameFeedback, [column: string]: any }} Frame */
 
 const KEPT_S = 180;
 const KEPT_EVENTS = 200;
 
-/** `latest` is null while frames are not arriving, or arrive too late to describe the present. */
+/**
+ * `latest` is null while frames are not arriving, or arrive too late to describe the present.
+ * @type {{ frames: Frame[], events: Api.MonitorHistory["events"], latest: Frame }}
+ */
 export const live = { frames: [], events: [], latest: null };
 
 const listeners = [];
 
-/** Call `listener(frame)` with every frame, and with null when they stop. */
+/**
+ * Call `listener(frame)` with every frame, and with null when they stop.
+ * @param {(frame: Frame) => void} listener
+ */
 export const onFrame = (listener) => listeners.push(listener);
 
 const resetListeners = [];
@@ -68,7 +76,7 @@ function receive(text) {
 /** Begin again from what the service remembers: it may have been restarted meanwhile. */
 async function catchUp() {
   reset();
-  const past = await request("GET", "/api/monitor/history").catch(() => null);
+  const past = await getOrNull("/api/monitor/history");
   if (!past) return;
   const firstSeq = live.frames[0]?.seq ?? Infinity;
   const known = new Set(past.events.map((event) => JSON.stringify(event)));

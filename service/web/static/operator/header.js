@@ -1,8 +1,9 @@
 // What is always in view: origin, devices, sync, losses, latency, disk, recording and the job.
 
 import { $, changed, h, render, setBar, setData, setText } from "../shared/dom.js";
+import { tell } from "../shared/toast.js";
 import { baseName, bytes, capital, clock, fixed, percent } from "./format.js";
-import { command, onToggle, service, tell, watch } from "./service.js";
+import { command, onToggle, service, watch } from "./service.js";
 
 const DEVICE_STATES = {
   streaming: "good",
@@ -27,6 +28,7 @@ function showVital(id, text, state, title = "") {
   $(id).title = title;
 }
 
+/** @param {Api.Status} status */
 export function showOrigin(status) {
   const replay = status?.simulated ? "Replay · simulated" : "Replay";
   const names = { live: "Live", simulated: "Simulated", replay, offline: service.switching ? "Connecting" : "No connection" };
@@ -37,6 +39,7 @@ export function showOrigin(status) {
 
 let shownJob = null;
 
+/** @param {Api.Status["job"]} job */
 function showJob(job) {
   const running = job?.state === "running";
   const [doing, done] = JOBS[job?.kind] ?? [capital(job?.kind ?? ""), "Done."];

@@ -1,20 +1,25 @@
 // The page's one copy of the service's status, and the commands that change it.
 
-import { $, setData, setText } from "../shared/dom.js";
+import { setData } from "../shared/dom.js";
 import { poll } from "../shared/link.js";
+import { tell } from "../shared/toast.js";
 
 const POLL_MS = 300;
 
 /**
  * `status` is the last one received, and stays while `online` is false. `trouble` is what the
  * service says in place of one, and `switching` is true while it changes to another rig.
+ * @type {{ status: Api.Status, online: boolean, refused: boolean, trouble: string, switching: boolean }}
  */
 export const service = { status: null, online: false, refused: false, trouble: "", switching: false };
 
 const watchers = [];
 let commandedMs = 0;
 
-/** Call `watcher(status)` whenever a status arrives or fails to; if `first`, before all others. */
+/**
+ * Call `watcher(status)` whenever a status arrives or fails to; if `first`, before all others.
+ * @param {(status: Api.Status) => void} watcher
+ */
 export const watch = (watcher, { first = false } = {}) =>
   watchers[first ? "unshift" : "push"](watcher);
 
@@ -36,25 +41,16 @@ export function startWatching(onAway) {
   });
 }
 
-let toastTimer;
-
-/** Errors stay until closed or until a later command succeeds; good news goes by itself. */
-export function tell(text, kind = "bad") {
-  clearTimeout(toastTimer);
-  setText($("toast-words"), text);
-  setData($("toast"), "kind", kind);
-  $("toast").hidden = !text;
-  if (text && kind === "good") toastTimer = setTimeout(() => tell(""), 6000);
-}
-$("toast-close").onclick = () => tell("");
-
 function explained(detail, response) {
   if (typeof detail !== "string")
     return `The service answered ${response.status}. See its window for the cause.`;
   return detail.replace(/^\w+: Value error, (.)/, (_, first) => first.toUpperCase());
 }
 
-/** The answer's JSON. Throws an Error whose message is fit to show. */
+/**
+ * The answer's JSON. Throws an Error whose message is fit to show.
+ * @type {<M extends string, P extends Api.Path<M>>(method: M, path: P, body?: object) => Promise<Api.Answer<M, P>>}
+ */
 export async function request(method, path, body) {
   const json = { headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
   const response = await fetch(path, { method, ...(body === undefined ? {} : json) }).catch(() => {
@@ -65,10 +61,19 @@ export async function request(method, path, body) {
   return answer;
 }
 
+/**
+ * The answer to a GET, or null if there is none.
+ * @type {<P extends Api.Path<"GET">>(path: P) => Promise<Api.Answer<"GET", P>>}
+ */
+export const getOrNull = (path) => request("GET", path).catch(() => null);
+
 /** @type {Promise<any>} */
 let queue = Promise.resolve();
 
-/** Send a command after those before it, and show its effect or its error. True if it worked. */
+/**
+ * Send a command after those before it, and show its effect or its error. True if it worked.
+ * @type {<M extends string>(method: M, path: Api.Path<M>, body?: object) => Promise<boolean>}
+ */
 export function command(method, path, body) {
   queue = queue.then(async () => {
     try {
@@ -98,21 +103,31 @@ export function onToggle(button, action) {
   };
 }
 
-/** The stream of a kind that is analysed. */
+/**
+ * The stream of a kind that is analysed.
+ * @param {Api.Status} status
+ */
 export function mainStream(status, kind) {
   const streams = status.streams.filter((stream) => stream.kind === kind);
   return streams.find((stream) => stream.name === "grid") ?? streams[0];
 }
 
-/** The electrodes that are analysed: those of all the rig's grids, side by side. */
+/**
+ * The electrodes that are analysed: those of all the rig's grids, side by side.
+ * @param {Api.Status} status
+ */
 export function surfaceOf(status) {
   if (!status?.channels) return null;
   const { labels, positions_mm } = status.channels;
   return { labels, positions_mm, channels: labels.length };
 }
 
-/** Whether the rig has no grid, as opposed to one whose amplifier has yet to connect. */
+/**
+ * Whether the rig has no grid, as opposed to one whose amplifier has yet to connect.
+ * @param {Api.Status} status
+ */
 export const isGridless = (status) =>
   Boolean(status.console.protocol.no_calibration) && status.devices[0].state !== "connecting";
 
+/** @param {Api.Status} status */
 export const isSplCalibrated = (status) => mainStream(status, "audio")?.unit !== "FS";

@@ -15,7 +15,11 @@ function receive(buffer) {
   if (header.turn === turn) handlers[header.type]?.(header, new Float32Array(buffer, 4 + length));
 }
 
-/** Call `handler(header, values)` with each message of a type. */
+/**
+ * Call `handler(header, values)` with each message of a type.
+ * @param {Api.SignalHeader["type"]} type
+ * @param {(header: Api.SignalHeader, values: Float32Array) => void} handler
+ */
 export function onSignal(type, handler) {
   handlers[type] = handler;
 }

@@ -12,7 +12,9 @@ const FRAMES_PER_READING = 6;
 const LETTERS_AT_FULL_SIZE = 60;
 
 const scene = createScene($("scene"));
+/** @type {Partial<Api.Display>} */
 let settings = { language: "en", target: null, revision: null };
+/** @type {{ seq: number, time_s: number, cue?: Api.Cue, feedback?: Api.FrameFeedback }} */
 let frame = null;
 /** Whether the last frame had a target, and no cue that stands alone. It outlasts a lost signal. */
 let targetIsDue = false;
@@ -43,6 +45,10 @@ function feedbackNow() {
   return current ? frame.feedback : null;
 }
 
+/**
+ * @param {any} words
+ * @param {Api.FrameFeedback} feedback
+ */
 function advice(words, feedback) {
   const { signal } = settings.target;
   if (!feedback) return ["absent", words.offline];
@@ -55,10 +61,15 @@ function advice(words, feedback) {
   ];
 }
 
-/** The heading and the figure of the round under way, or else of the last one. */
+/**
+ * The heading and the figure of the round under way, or else of the last one.
+ * @param {any} words
+ * @param {Api.FrameFeedback} feedback
+ */
 function result(words, feedback) {
   const isCurrent = frame?.feedback?.revision === settings.revision;
   const running = isCurrent && frame.feedback.score;
+  /** @type {Api.RunningScore | false} */
   const score = running || (isCurrent && settings.last_score);
   if (!score) return ["", ""];
   const isPaused = running && (!feedback || feedback.paused);
@@ -127,6 +138,7 @@ new Link("/ws/frames", {
 
 poll("/api/feedback", 400, (next) => {
   if (next) {
+    /** @param {Partial<Api.Display>} display */
     const drawn = ({ target, revision }) => JSON.stringify([target, revision]);
     if (drawn(next) !== drawn(settings)) scene.setTarget(next.target);
     settings = next;

@@ -13,6 +13,7 @@ export function written(signal, value) {
   return `${Math.round(value)} ${{ f0: "Hz", spl: "dB", rate: "/s" }[signal]}`;
 }
 
+/** @param {Api.Target} target */
 function range({ signal, mode, level, glide_to, tolerance }) {
   const levels = mode === "glide" ? [level, glide_to] : [level];
   const reach = mode === "ceiling" ? 0 : tolerance;
@@ -23,7 +24,10 @@ function range({ signal, mode, level, glide_to, tolerance }) {
   return [signal === "spl" ? bottom : Math.max(bottom, 0), high + margin];
 }
 
-/** The target's edges `aheadS` from a frame. A glide moves only during a round. */
+/**
+ * The target's edges `aheadS` from a frame. A glide moves only during a round.
+ * @param {Api.Target} target
+ */
 function edgesAhead(target, point, aheadS) {
   if (target.mode !== "glide" || !point.score) return point;
   const way = ((point.score.elapsed_s + aheadS) / target.glide_s) % 2;

@@ -1,7 +1,8 @@
 // Next doubt: go to the likeliest error, and take or refuse the proposed correction.
 
 import { $, h, render, setText } from "../shared/dom.js";
-import { announce, get, isBusy, isReady, review, tell, watch } from "./service.js";
+import { tell } from "../shared/toast.js";
+import { announce, get, isBusy, isReady, review, watch } from "./service.js";
 import { edit } from "./units.js";
 import { change, nothingSelected, showAround, showTab, timeOf, view } from "./view.js";
 
@@ -15,6 +16,7 @@ let isSearching = false;
 /** The doubts that this page has answered, for an undo to show again. */
 export const answered = new Map();
 
+/** @param {Api.ProposedEdit} doubt */
 export function showDoubt(doubt) {
   const { selected } = nothingSelected();
   selected[doubt.action === "add" ? "peaks" : "discharges"] = [doubt.sample];
@@ -63,6 +65,7 @@ export async function answerDoubt(agrees) {
   if (await edit(agrees ? action : action === "add" ? "decline" : "confirm", { samples: [sample], ...other })) await nextDoubt(onlyUnit);
 }
 
+/** @param {Api.ProposedEdit} doubt */
 function wordsFor({ action, height, to }) {
   const size = `${Math.round(100 * height)} % of the template`;
   if (action === "add") return [`A near miss: this peak is ${size}, and the unit may have fired here.`, "Add it", "Leave it out"];

@@ -1,7 +1,8 @@
 // Exports: choosing one, and offering its files once they are written.
 
 import { $, h } from "../shared/dom.js";
-import { address, command, fileInConsole, request, review, tell, watch } from "./service.js";
+import { tell } from "../shared/toast.js";
+import { address, command, fileInConsole, request, review, watch } from "./service.js";
 import { ask } from "./units.js";
 import { view } from "./view.js";
 
@@ -35,6 +36,7 @@ async function useLive(name) {
   );
 }
 
+/** @param {import("./service.js").Review} review */
 function offerFiles({ state }) {
   if (!awaited || state.work.number !== awaited || state.work.state === "running") return;
   awaited = null;

@@ -1,11 +1,12 @@
 // Every command, with its key and its button.
 
 import { $, h, targetOf } from "../shared/dom.js";
+import { tell } from "../shared/toast.js";
 import { turnChannels } from "./charts/channels.js";
 import { selectNext } from "./charts/source.js";
 import { answerDoubt, nextDoubt, skipDoubt } from "./doubts.js";
 import { chooseExport, startExport } from "./exports.js";
-import { command, isReady, tell } from "./service.js";
+import { command, isReady } from "./service.js";
 import { renameTrial } from "./table.js";
 import { addTrial, rejectTrial, stepTrial, trimAtCursor } from "./trials.js";
 import { undo } from "./undo.js";

@@ -1,12 +1,15 @@
 // The review page: its header, notes, tabs and the progress of long work.
 
 import { $, h, render, setBar, setData, setText } from "../shared/dom.js";
+import { tell } from "../shared/toast.js";
 import { hasOverview } from "./charts/overview.js";
 import "./charts/potential.js";
 import "./keys.js";
-import { command, isBusy, isReady, open, review, tell, watch } from "./service.js";
+import { command, isBusy, isReady, open, review, watch } from "./service.js";
 import { counted } from "./units.js";
 import { change, nothingSelected, restorePlace, showTab, spanS, timeText, view } from "./view.js";
+
+/** @import { Review } from "./service.js" */
 
 /** In a recording no longer than this, the CT follows the edits by itself after a pause. */
 const UPDATED_UP_TO_S = 120;
@@ -19,6 +22,7 @@ view.tab = tabInAddress();
 addEventListener("hashchange", () => showTab(tabInAddress()));
 $("notes-open").onclick = () => $("all-notes").showModal();
 
+/** @param {Review} review */
 function showOpening({ state, trouble }) {
   const problem = trouble || state?.work.error;
   setText($("opening-title"), problem ? "The recording could not be opened" : `Opening ${state?.name ?? ""}`);
@@ -28,6 +32,7 @@ function showOpening({ state, trouble }) {
   setBar($("opening-bar"), state?.work.fraction ?? 0);
 }
 
+/** @param {Review} review */
 function showHeader({ state, recording, trouble, saving }) {
   const { name, participant, duration_s, calibration, simulated } = recording;
   document.title = `${name} · crico review`;
@@ -46,6 +51,7 @@ function showHeader({ state, recording, trouble, saving }) {
   $("export-open").disabled = $("summarize").disabled = $("trial-add").disabled = $("calibrate").disabled = isBusy();
 }
 
+/** @param {Review} review */
 function showNotes({ recording, trouble }) {
   const { lacks, cautions, notices, can_calibrate } = recording;
   const all = [...lacks, ...notices];
@@ -59,6 +65,7 @@ function showNotes({ recording, trouble }) {
   render($("notes-list"), all, () => all.map((note) => h("p", { className: "note" }, note)));
 }
 
+/** @param {Review} review */
 function showStage({ state, recording }) {
   const isAbsent = { overview: !hasOverview(), unit: !state.units.length };
   if (isAbsent[view.tab]) return showTab(isAbsent.overview ? "channels" : "overview");
@@ -77,6 +84,7 @@ let reported;
 let updateTimer;
 let updatedAfter;
 
+/** @param {Review} review */
 function showWork({ state, recording, version }) {
   const { number, kind, step, fraction, error } = state.work;
   const isRunning = state.work.state === "running";

@@ -1,6 +1,7 @@
 // The page's one copy of the review's state, and the requests that read and change it.
 
-import { $, setData, setText } from "../shared/dom.js";
+import { $ } from "../shared/dom.js";
+import { tell } from "../shared/toast.js";
 
 const IDLE_POLL_MS = 1000;
 const BUSY_POLL_MS = 150;
@@ -14,13 +15,25 @@ const ARRAYS = { float32: Float32Array, int32: Int32Array, int8: Int8Array };
 export const fileInConsole = new URLSearchParams(location.search).get("file");
 
 /**
+ * @typedef {{ state: Api.ReviewState & Partial<Api.EditedState>, recording: Api.RecordingFacts, trouble: string, version: string, saving: number, outsideChanges: number }} Review
+ */
+
+/**
+ * @template {string} Name
+ * @typedef {Api.Answer<"GET", `/api/review/${Name}`>} View
+ */
+
+/**
  * `state` and `recording` are the service's last answers, and `trouble` says why there is no newer.
  * `version` changes whenever the charts have to be fetched again. `outsideChanges` counts the changes
  * of the edits that were no answer to a command of this page.
+ * @type {Review}
  */
 export const review = { state: null, recording: null, trouble: "", version: "", saving: 0, outsideChanges: 0 };
 
 const watchers = [];
+
+/** @param {(review: Review) => void} watcher */
 export const watch = (watcher) => watchers.push(watcher);
 export const announce = () => watchers.forEach((watcher) => watcher(review));
 export const isReady = () => Boolean(review.state?.ready && review.recording);
@@ -53,19 +66,8 @@ export async function request(method, url, body) {
   throw new Error(detail || `crico answered ${response.status}. See its window for the cause.`);
 }
 
+/** @type {<Name extends string>(path: Name, query?: object) => Promise<View<Name>>} */
 export const get = (path, query) => request("GET", address(path, query));
-
-let toastTimer;
-
-/** Errors stay until closed or until a later command succeeds; good news goes by itself. */
-export function tell(text, kind = "bad") {
-  clearTimeout(toastTimer);
-  setText($("toast-words"), text);
-  setData($("toast"), "kind", kind);
-  $("toast").hidden = !text;
-  if (kind === "good") toastTimer = setTimeout(() => tell(""), 3500);
-}
-$("toast-close").onclick = () => tell("");
 
 let framesVersion;
 let nReconnections = 0;
@@ -77,7 +79,10 @@ function noteConnection() {
   if (wasTold) tell("Connected again. The page shows every edit that was saved.", "good");
 }
 
-/** `isOwn` if the state answers a command of this page. */
+/**
+ * `isOwn` if the state answers a command of this page.
+ * @param {Api.ReviewState} state
+ */
 async function take(state, isOwn = false) {
   noteConnection();
   const frames = `${state.name} ${state.work.number} ${state.work.state === "running"} ${state.ready} ${state.units_key} ${nReconnections}`;
@@ -118,6 +123,7 @@ export const open = () => look("POST", "open");
  * Send a command after those before it. Gives the new state, or null once the error is shown.
  * `seen` is `review.outsideChanges` from when the user began it. A command that was meant for
  * another state than there now is gets refused, here or by the service.
+ * @returns {Promise<Review["state"]>}
  */
 export function command(path, body, { method = "POST", seen = review.outsideChanges } = {}) {
   review.saving++;
@@ -141,6 +147,9 @@ export function command(path, body, { method = "POST", seen = review.outsideChan
 /**
  * Keep a chart's data up to date. `wanted()` gives its path and query, or nothing while it is
  * hidden. Returns the function to call when that may have changed; one request runs at a time.
+ * @template {string} Name
+ * @param {() => false | [Name, object?]} wanted
+ * @param {(view: View<Name>) => void} use
  */
 export function following(wanted, use) {
   let fetched;

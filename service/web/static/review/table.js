@@ -1,7 +1,8 @@
 // The table of trials, in which they are also rejected, restored, renamed, trimmed and deleted.
 
 import { $, h, setData, setText } from "../shared/dom.js";
-import { following, isReady, review, tell, watch } from "./service.js";
+import { tell } from "../shared/toast.js";
+import { following, isReady, review, watch } from "./service.js";
 import { chosenTrial, editTrial, showTrial, trialInView } from "./trials.js";
 import { showTab, view } from "./view.js";
 
@@ -89,7 +90,10 @@ export function renameTrial() {
   input.select();
 }
 
-/** Moving a row would take the focus from it, so rows are put in order only once that has left. */
+/**
+ * Moving a row would take the focus from it, so rows are put in order only once that has left.
+ * @param {Api.TrialRow[]} trials
+ */
 function arrangeRows(trials) {
   const numbers = new Set(trials.map(({ number }) => number));
   for (const [number, line] of rows) if (!numbers.has(number) && rows.delete(number)) line.remove();
@@ -100,6 +104,7 @@ function arrangeRows(trials) {
 
 let summary = [];
 
+/** @param {Api.TrialRow} trial */
 function showRow(trial, isChosen) {
   const line = rows.get(trial.number);
   const values = summary.find((each) => each.trial === trial.number) ?? {};

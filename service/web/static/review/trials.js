@@ -1,6 +1,7 @@
 // The commands on trials, and which trial they mean.
 
-import { command, review, tell } from "./service.js";
+import { tell } from "../shared/toast.js";
+import { command, review } from "./service.js";
 import { change, isInView, middleS, show, spanS, view } from "./view.js";
 
 /** How far into a trial the cursor is put when the view goes to it. */
@@ -18,8 +19,10 @@ export async function addTrial() {
 /** The trial that the view last went to. It tells apart trials that overlap. */
 let shownNumber = null;
 
+/** @param {Api.TrialRow[]} trials */
 function nearestTrial(trials, timeS) {
   const shown = trials.find(({ number, start_s }) => number === shownNumber && timeS === start_s + INSIDE_S);
+  /** @param {Api.TrialRow} trial */
   const away = ({ start_s, stop_s }) => Math.max(start_s - timeS, timeS - stop_s);
   return shown ?? trials.toSorted((a, b) => away(a) - away(b))[0];
 }
@@ -52,6 +55,7 @@ export function trimAtCursor(edge) {
   return editTrial(chosenTrial().number, { [edge]: hundredths(view.cursorS) });
 }
 
+/** @param {Api.TrialRow} trial */
 export function showTrial({ number, start_s, stop_s }) {
   const marginS = 0.05 * (stop_s - start_s);
   shownNumber = number;

@@ -1,9 +1,11 @@
 // Undo and redo, which go to the place of the edit.
 
+import { tell } from "../shared/toast.js";
 import { answered, nameOf, showDoubt } from "./doubts.js";
-import { command, tell } from "./service.js";
+import { command } from "./service.js";
 import { change, isInView, nothingSelected, show, showAround, spanS, timeOf } from "./view.js";
 
+/** @param {Api.EditPlace} place */
 function showPlace({ unit, samples }) {
   change({ unit });
   if (!samples.length) return;

@@ -1,13 +1,15 @@
 // The list of units, and the commands that edit the chosen one.
 
 import { $, h, render, setText } from "../shared/dom.js";
-import { command, get, isBusy, isReady, review, tell, watch } from "./service.js";
+import { tell } from "../shared/toast.js";
+import { command, get, isBusy, isReady, review, watch } from "./service.js";
 import { change, currentUnit, nothingSelected, sampleAt, showTab, spanS, timeOf, timeText, view } from "./view.js";
 
 const SNAP_S = 0.002;
 const ADDS_AT_CURSOR_WITHIN_S = 2;
 
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+/** @param {Api.UnitRow} unit */
 export const muscleOf = ({ is_ct, assumed }) => (is_ct ? "CT" : "other") + (assumed ? "?" : "");
 const sentence = (words) => `${words[0].toUpperCase()}${words.slice(1)}.`;
 
@@ -81,9 +83,12 @@ export function stepUnit(step) {
   if (next) change({ unit: next.id });
 }
 
+/** @param {readonly [Api.UnitRow[], number]} shown */
 function unitTable([units, chosen]) {
+  /** @param {Api.UnitRow} unit */
   const doubts = ({ dropped, reviewed, doubts: count }) =>
     dropped ? "dropped" : reviewed ? h("span", { "data-state": "good" }, "done") : (count?.toLocaleString("en") ?? "…");
+  /** @param {Api.UnitRow} unit */
   const row = (unit) =>
     h(
       "tr",
@@ -109,6 +114,7 @@ $("units").onpointerdown = ({ target }) => {
   showTab("unit");
 };
 
+/** @param {Api.UnitRow} unit */
 function selectionWords({ id, cov, added, deleted, reviewed, template_of }) {
   const { discharges, peaks } = view.selected;
   const all = [...discharges, ...peaks];

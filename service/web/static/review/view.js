@@ -14,6 +14,7 @@ export const view = {
   cursorS: 0,
   unit: null,
   selected: { discharges: [], peaks: [] },
+  /** @type {Api.ProposedEdit} */
   doubt: null,
 };
 

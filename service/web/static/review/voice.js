@@ -31,7 +31,7 @@ async function play(context) {
       zeroS ??= context.currentTime + LEAD_S - fromS;
       if (samples.length) {
         const buffer = new AudioBuffer({ length: samples.length, sampleRate: rate_hz });
-        buffer.copyToChannel(samples, 0);
+        buffer.getChannelData(0).set(samples);
         const source = new AudioBufferSourceNode(context, { buffer });
         source.connect(context.destination);
         source.start(Math.max(zeroS + fetchedS, 0));

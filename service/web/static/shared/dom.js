@@ -41,7 +41,10 @@ export function changed(element, data) {
   return true;
 }
 
-/** Rebuild an element only when its data change, so that clicks and focus survive. */
+/**
+ * Rebuild an element only when its data change, so that clicks and focus survive.
+ * @type {<const Data>(element: any, data: Data, build: (data: Data) => any) => void}
+ */
 export function render(element, data, build) {
   if (changed(element, data)) element.replaceChildren(...present([build(data)]));
 }

@@ -67,7 +67,13 @@ export function watchFreshness(onChange) {
   };
 }
 
-/** Fetch JSON over and over. `onResult` gets null and the HTTP status, if any, on failure. */
+/**
+ * Fetch JSON over and over. `onResult` gets null and the HTTP status, if any, on failure.
+ * @template {Api.Path<"GET">} P
+ * @param {P} path
+ * @param {number} periodMs
+ * @param {(result: Api.Answer<"GET", P>, how: { code: number, detail: string, askedMs: number }) => void} onResult
+ */
 export async function poll(path, periodMs, onResult) {
   for (;;) {
     let result = null;

@@ -10,6 +10,8 @@ const SIGNALS = { ct: ["CT", "ct"], f0: ["Pitch", "voice"], spl: ["Loudness", "w
 const LEAST_COLUMN_PX = 34;
 const GAP_SEMITONES = 4;
 
+/** @typedef {(context: any, width: number, height: number, visits: Api.HistoryRow[]) => void} Painter */
+
 const linear = ([low, high], [from, to]) => (value) => from + ((to - from) * (value - low)) / (high - low);
 function logarithmic(range, pixels) {
   const scale = linear(range.map(Math.log), pixels);
@@ -42,7 +44,12 @@ function legend(context, { left }, entries) {
 
 const nothing = (context, width, height, words) => label(context, words, width / 2, height / 2);
 
-/** The latest visits that fit side by side, numbered below: rows of a visit, its x, and the room. */
+/**
+ * The latest visits that fit side by side, numbered below: rows of a visit, its x, and the room.
+ * @param {any} context
+ * @param {any} area
+ * @param {Api.HistoryRow[]} visits
+ */
 function columns(context, { left, right, bottom }, visits) {
   const shown = visits.slice(-Math.max(1, Math.floor((right - left) / LEAST_COLUMN_PX)));
   const room = (right - left) / shown.length;
@@ -54,6 +61,7 @@ function columns(context, { left, right, bottom }, visits) {
   });
 }
 
+/** @type {Painter} */
 export function paintCtByPitch(context, width, height, visits) {
   const shown = visits.filter((visit) => visit.ct_by_f0.length).slice(-INKS.length);
   if (!shown.length) return nothing(context, width, height, "Fills in once they use their voice after calibration");
@@ -84,6 +92,7 @@ export function paintCtByPitch(context, width, height, visits) {
   legend(context, area, shown.map(({ number }, index) => [`Visit ${number}`, inkOf(index)]));
 }
 
+/** @type {Painter} */
 export function paintRanges(context, width, height, visits) {
   const pitches = visits.flatMap((visit) => visit.range_hz ?? []);
   if (!pitches.length) return nothing(context, width, height, "No voice yet");
@@ -99,6 +108,7 @@ export function paintRanges(context, width, height, visits) {
   }
 }
 
+/** @type {Painter} */
 export function paintTimeInTarget(context, width, height, visits) {
   const signals = Object.keys(SIGNALS).filter((signal) => visits.some((visit) => visit.feedback[signal]));
   if (!signals.length) return nothing(context, width, height, "No feedback round yet");

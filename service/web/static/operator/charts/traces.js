@@ -160,6 +160,7 @@ export function createTraces(box, { inkOf, onResize }) {
       redraw();
       return columns ? { channels, seconds, columns } : null;
     },
+    /** @param {Api.SignalHeader} header */
     add({ stream, channels, first, shape: [count] }, values) {
       channels.forEach((channel, place) => {
         const at = (index) => 2 * (index * channels.length + place);

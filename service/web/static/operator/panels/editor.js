@@ -1,8 +1,9 @@
 // The protocol editor: a form for the tasks, or the file's text if it has a fault.
 
 import { $, changed, h, setText } from "../../shared/dom.js";
+import { tell } from "../../shared/toast.js";
 import { clock, counted } from "../format.js";
-import { request, tell, watch } from "../service.js";
+import { request, watch } from "../service.js";
 import { labelled, numberInput, rebuild, selectInput, textInput } from "./fields.js";
 import { ask } from "./question.js";
 
@@ -30,6 +31,7 @@ let isSending = false;
 
 const content = () => (settings ? { settings } : { text: $("editor-text").value });
 const typed = () => JSON.stringify([content(), $("editor-name").value]);
+/** @type {(protocol: { name: string }) => `/api/protocols/${string}`} */
 const pathOf = ({ name }) => `/api/protocols/${encodeURIComponent(name)}`;
 
 function cueInput(task, key, properties) {

@@ -39,6 +39,7 @@ function placed(element, left, top, size = {}) {
   return element;
 }
 
+/** @param {ReturnType<typeof surfaceOf>} surface */
 function layOut({ positions_mm, channels }) {
   const places = placesOf(positions_mm, channels);
   const [beside, above] = positions_mm ? [34, 20] : [0, 2];
@@ -81,7 +82,10 @@ box.onkeydown = (event) => {
   next.focus();
 };
 
-/** What has been removed from a channel since the service started, in words. */
+/**
+ * What has been removed from a channel since the service started, in words.
+ * @param {Api.ChannelsStatus} channels
+ */
 function artefactsOf({ repairs, repaired_s, vibration_uv }, at) {
   return [
     repairs[at] && `repaired ${counted(repairs[at], "time")}, ${fixed(repaired_s[at], 1)} s in all`,
@@ -91,10 +95,16 @@ function artefactsOf({ repairs, repaired_s, vibration_uv }, at) {
 
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
-/** Vibration shakes every electrode, so only those with far more than the others are marked. */
+/**
+ * Vibration shakes every electrode, so only those with far more than the others are marked.
+ * @param {Api.ChannelsStatus} channels
+ */
 const muchVibrationUv = ({ vibration_uv }) => Math.max(NOTABLE_VIBRATION_UV, 1.5 * median(vibration_uv));
 
-/** A line each for the repairs and the vibration, which name the electrodes that had most. */
+/**
+ * A line each for the repairs and the vibration, which name the electrodes that had most.
+ * @param {Api.ChannelsStatus} channels
+ */
 function artefactLines(channels) {
   const { repairs, vibration_uv } = channels;
   const typicalUv = median(vibration_uv);
@@ -131,6 +141,7 @@ function showCell(cell, name, named, state, uv, excluded, at) {
   cell.style.color = uv === null ? "" : shareOf(uv) > 0.43 ? "#000" : "#fff";
 }
 
+/** @param {Api.Status} status */
 function showNoise(status, flowing) {
   const noise = flowing ? status.console.noise : null;
   const uv = noise?.rms_uv ?? null;

@@ -18,6 +18,7 @@ onToggle($("round"), async () => {
   else if (await applyTarget()) command("POST", "/api/feedback/start");
 });
 
+/** @param {Api.Status} status */
 function hint({ recording, console: { feedback } }) {
   if (!feedback.target) return "Choose what the participant’s screen shows.";
   return recording.active ? "" : "Scores are kept. To keep the signals too, press Record.";
@@ -31,7 +32,11 @@ watch((status) => {
   setText($("last-score"), scores.length && !scoring ? scoreInWords(scores.at(-1)) : "");
 });
 
-/** The state and the words of the line beside the button. */
+/**
+ * The state and the words of the line beside the button.
+ * @param {Api.FeedbackStatus} status
+ * @param {Partial<Api.FrameFeedback>} feedback
+ */
 function standing({ target, scoring }, { value = null, inside = null, doubtful = false, paused = null, score = null }) {
   if (!target) return ["idle", ""];
   if (scoring && paused) return ["warn", PAUSES[paused]];

@@ -1,17 +1,21 @@
 // The data folder's files, and the controls that choose among them.
 
 import { changed, h, render } from "../../shared/dom.js";
+import { tell } from "../../shared/toast.js";
 import { baseName, bytes, dayAndTime } from "../format.js";
-import { announce, command, request, service, tell, watch } from "../service.js";
+import { announce, command, getOrNull, service, watch } from "../service.js";
 
-/** The participant's own files and those of no visit, unless `everybodys`. `fetched` rises with each change. */
+/**
+ * The participant's own files and those of no visit, unless `everybodys`. `fetched` rises with each change.
+ * @type {{ files: Api.FileRow[], everybodys: boolean, fetched: number }}
+ */
 export const folder = { files: [], everybodys: false, fetched: 0 };
 
 let asked = 0;
 
 async function fetchFiles() {
   const number = ++asked;
-  const answer = await request("GET", `/api/files?own=${!folder.everybodys}`).catch(() => null);
+  const answer = await getOrNull(`/api/files?own=${!folder.everybodys}`);
   if (answer && number === asked) Object.assign(folder, answer, { fetched: folder.fetched + 1 });
   announce();
 }
@@ -42,7 +46,10 @@ watch(({ recording, job, visit }) => {
 });
 addEventListener("focus", fetchFiles);
 
-/** Whether a file is this visit's. With no code, files that name no visit are counted in. */
+/**
+ * Whether a file is this visit's. With no code, files that name no visit are counted in.
+ * @param {Api.FileRow} file
+ */
 export function isOfThisVisit(file) {
   const { visit } = service.status;
   return file.visit === visit.id || (!visit.participant && !file.participant);
@@ -70,13 +77,20 @@ export const fileLink = (name, words = baseName(name)) =>
     words,
   );
 
-/** Whose a fitted file is and when it was made, which says more than its name. */
+/**
+ * Whose a fitted file is and when it was made, which says more than its name.
+ * @param {Api.FileRow} file
+ */
 const describe = (file) =>
   file.participant ? `${file.participant}, ${dayAndTime(file.modified)}` : baseName(file.name);
 
 const OTHERS = "/";
 
-/** Fill `box` with a list of the stored files of a kind, and a button that puts one to use. */
+/**
+ * Fill `box` with a list of the stored files of a kind, and a button that puts one to use.
+ * @param {HTMLElement} box
+ * @param {"calibration" | "model" | "normalization"} kind
+ */
 export function fileLoader(box, kind, noun) {
   const select = h("select", { "aria-label": `Stored ${noun}` });
   const button = h(

@@ -14,6 +14,7 @@ const PHASES = {
   finished: "Finished",
 };
 
+/** @type {Api.ProtocolRow[]} */
 let protocols = [];
 
 const runNow = () => service.status.console.protocol.run;
@@ -26,13 +27,19 @@ async function fetchProtocols() {
   announce();
 }
 
-/** A protocol's title, with its file's name if another has the same title. */
+/**
+ * A protocol's title, with its file's name if another has the same title.
+ * @param {Api.ProtocolRow} protocol
+ */
 function titleOf({ name, title, own }) {
   const isShared = protocols.filter((each) => each.title === title).length > 1;
   return own && isShared ? `${title} (${name})` : title;
 }
 
-/** What the main button does and says. */
+/**
+ * What the main button does and says.
+ * @param {Api.Status} status
+ */
 function mainAction({
   console: {
     protocol: { run, calibrating },
@@ -46,6 +53,11 @@ function mainAction({
   return run.phase === "paused" ? ["resume", "Resume"] : ["pause", "Pause"];
 }
 
+/**
+ * @param {Api.TaskRow & Partial<Api.TaskProgress>} task
+ * @param {number} index
+ * @param {Api.RunStatus} run
+ */
 function taskRow(task, index, run) {
   const tally = task.skipped ? "skipped" : `${task.kept ?? 0}/${task.wanted}`;
   const done = task.kept >= task.wanted;
@@ -72,6 +84,11 @@ function taskRow(task, index, run) {
   );
 }
 
+/**
+ * @param {Api.Status} status
+ * @param {Api.RunStatus} run
+ * @param {Api.ProtocolRow} chosen
+ */
 function hint(status, run, chosen) {
   if (run?.phase === "finished" && status.recording.active)
     return `${run.notice} Stop the recording when no trial needs redoing.`.trim();

@@ -88,7 +88,10 @@ form.onsubmit = (event) => event.preventDefault();
 form.onchange = ({ target: field }) => (field === fields.signal ? chooseSignal(field.value) : applyTarget());
 $("sound").onchange = ({ target }) => command("PATCH", "/api/participant", { sound: target.checked });
 
-/** Show a target of the service's, leaving the field `spared` alone. */
+/**
+ * Show a target of the service's, leaving the field `spared` alone.
+ * @param {Api.Target} target
+ */
 function fill(target, spared) {
   fields.signal.value = target?.signal ?? "";
   for (const name of ["mode", "unit", ...NUMBERS])
@@ -97,6 +100,10 @@ function fill(target, spared) {
   showFaults([]);
 }
 
+/**
+ * @param {Api.Status} status
+ * @param {Api.Target} target
+ */
 function offerSignals(status, target) {
   const units = status.units.filter((unit) => !unit.dropped || unit.id === target?.unit).map(({ id, is_ct }) => [id, is_ct]);
   render(fields.unit, units, () =>

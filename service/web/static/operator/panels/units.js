@@ -6,7 +6,7 @@ import { fitGrid, placesOf } from "../charts/grid.js";
 import { paintSides } from "../charts/sides.js";
 import { fixed } from "../format.js";
 import { framesBetween, live } from "../frames.js";
-import { announce, command, request, service, surfaceOf, watch } from "../service.js";
+import { announce, command, getOrNull, service, surfaceOf, watch } from "../service.js";
 
 const RATE_S = 1;
 const FLATTERS = "Measured after the other units are subtracted: higher than other programs’";
@@ -19,14 +19,18 @@ const MEASURES = [
   ["DI", "di", 1, "Decomposability index: how distinct its potential is"],
 ];
 
+/** @type {Api.UnitStatus[]} */
 let units = [];
 let chosenId = null;
+/** @type {Api.UnitTemplate} */
 let template = null;
 let marks = [];
 
+/** @param {Api.UnitStatus} unit */
 const inkOf = (unit) => (unit.is_ct ? colour.ct : colour.other);
 const hasGrids = () => units.some((unit) => unit.grid > 1);
 const chosenUnit = () => units.find((unit) => unit.id === chosenId);
+/** @param {Api.UnitStatus} unit */
 const change = (unit, body) => command("PATCH", `/api/units/${unit.id}`, body);
 
 function choose(id) {
@@ -122,11 +126,12 @@ async function fetchTemplate(id) {
   template = null;
   redrawTemplate();
   const answer =
-    id === null ? null : await request("GET", `/api/units/${id}/template`).catch(() => null);
+    id === null ? null : await getOrNull(`/api/units/${id}/template`);
   if (id === chosenId) template = answer;
   redrawTemplate();
 }
 
+/** @param {Api.UnitStatus} unit */
 function unitRow(unit) {
   const muscle = {
     className: `muscle ${unit.is_ct ? "ct" : ""}`,
@@ -190,6 +195,10 @@ function ratesHz() {
   return rates;
 }
 
+/**
+ * @param {any} row
+ * @param {Api.UnitStatus} unit
+ */
 function showRow(row, unit, rates) {
   if (changed(row, unit.id === chosenId)) row.setAttribute("aria-current", unit.id === chosenId);
   const lost = !unit.usable && !unit.dropped;

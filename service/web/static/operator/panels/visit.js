@@ -2,7 +2,7 @@
 
 import { $, changed, h, setText } from "../../shared/dom.js";
 import { counted, dayAndTime } from "../format.js";
-import { command, request, service, watch } from "../service.js";
+import { command, getOrNull, request, service, watch } from "../service.js";
 import { connect, rigs } from "../setup/rigs.js";
 
 const PURPOSES = {
@@ -24,6 +24,10 @@ export async function resumeVisit(id) {
   return true;
 }
 
+/**
+ * @param {string} code
+ * @param {Api.VisitSummary[]} stored
+ */
 function codeHint(code, stored) {
   const { visit, recording } = service.status;
   const earlier = stored.filter((each) => purpose !== "rename" || each.id !== visit.id);
@@ -38,8 +42,7 @@ function codeHint(code, stored) {
 
 async function showHint() {
   const code = $("code").value.trim();
-  const path = `/api/visits?participant=${encodeURIComponent(code)}`;
-  const answer = code && (await request("GET", path).catch(() => null));
+  const answer = code && (await getOrNull(`/api/visits?participant=${encodeURIComponent(code)}`));
   if (code === $("code").value.trim() && $("code-dialog").open)
     setText($("code-hint"), codeHint(code, answer?.visits ?? []));
 }

@@ -1,7 +1,8 @@
 // The saved rigs and the known devices, and changing the rig that the service runs on.
 
 import { changed } from "../../shared/dom.js";
-import { announce, request, service, tell, watch } from "../service.js";
+import { tell } from "../../shared/toast.js";
+import { announce, request, service, watch } from "../service.js";
 
 /** `fetched` rises with every answer of the service. */
 export const rigs = { in_use: null, saved: [], amplifiers: {}, grids: {}, fetched: 0 };

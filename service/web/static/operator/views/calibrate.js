@@ -25,6 +25,7 @@ $("calibrate-feedback").onclick = async () => {
 };
 $("calibrate-files").onclick = () => startOnTrials("/api/calibration");
 
+/** @param {Api.CalibrationStatus} calibration */
 function facts(calibration) {
   if (!calibration) return h("p", { className: "hint" }, "None yet.");
   const { file, units, ct_units, evidence, confidence, surface, simulated, notices } = calibration;

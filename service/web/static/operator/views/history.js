@@ -8,7 +8,7 @@ import { capital, counted, dayAndTime, fixed, percent } from "../format.js";
 import { table } from "../panels/facts.js";
 import { fileLink, reviewLinks } from "../panels/files.js";
 import { askForCode, fetchCodes, resumeVisit } from "../panels/visit.js";
-import { announce, command, request, service, watch } from "../service.js";
+import { announce, command, getOrNull, service, watch } from "../service.js";
 
 const REFRESH_S = 5;
 const NONE = { visits: [], warnings: [] };
@@ -16,10 +16,11 @@ const SOURCES = { surface: "Surface EMG", model: "Trained model" };
 
 let code = "";
 let codes = [];
+/** @type {Api.VisitHistory} */
 let history = NONE;
 
 const redraws = Object.entries({ ct: paintCtByPitch, range: paintRanges, target: paintTimeInTarget }).map(
-  ([name, paint]) => drawing($(`history-${name}`), (...canvas) => paint(...canvas, history.visits)),
+  ([name, paint]) => drawing($(`history-${name}`), (context, width, height) => paint(context, width, height, history.visits)),
 );
 
 function choose(next) {
@@ -27,17 +28,18 @@ function choose(next) {
 }
 
 async function fetchHistory(asked) {
-  const path = `/api/history?participant=${encodeURIComponent(asked)}`;
-  const answer = await request("GET", path).catch(() => null);
+  const answer = await getOrNull(`/api/history?participant=${encodeURIComponent(asked)}`);
   if (answer && asked === code) history = answer;
   announce();
 }
 
+/** @param {Api.HistoryRow} visit */
 async function resume({ id, participant, started }) {
   const question = `Resume ${participant}’s visit of ${dayAndTime(started)}? Its calibration holds only if the electrodes have stayed in place. Otherwise, begin a new visit.`;
   if (confirm(question) && (await resumeVisit(id))) location.hash = "monitor";
 }
 
+/** @param {Api.HistoryRow} visit */
 async function remove({ id, number, simulated }) {
   const what = simulated ? "It is simulated. Its files and notes go with it" : "Nothing was measured in it. Its notes go with it";
   if (!confirm(`Delete visit ${number}? ${what}, and cannot be brought back.`)) return;
@@ -60,6 +62,7 @@ function rangeCell(rangeHz) {
   ];
 }
 
+/** @param {Api.HistoryRow} visit */
 function scaleCell({ ct_scale: scale, comparable }) {
   if (!scale) return "–";
   const words = scale.target_hz ? `1 at ${fixed(scale.target_hz)} Hz` : "Not scaled at a pitch";
@@ -69,7 +72,9 @@ function scaleCell({ ct_scale: scale, comparable }) {
   ];
 }
 
+/** @param {Api.HistoryRow["feedback"]} feedback */
 function feedbackCell(feedback) {
+  /** @param {Api.FeedbackTotal} total */
   const each = ({ share, in_target_s, measured_s, rounds, targets }) => [
     h("p", {}, `${percent(share)}: ${fixed(in_target_s, 1)} of ${fixed(measured_s, 1)} s`),
     hint(`${capital(targets.join("; "))}, ${counted(rounds, "round")}`),
@@ -77,6 +82,7 @@ function feedbackCell(feedback) {
   return Object.keys(feedback).length ? Object.values(feedback).map(each) : "–";
 }
 
+/** @param {Api.HistoryRow} visit */
 function filesCell({ recordings, reports, old_code_in }) {
   if (!recordings.length && !reports.length) return "–";
   const counts = [counted(recordings.length, "recording"), reports.length && counted(reports.length, "report")];
@@ -86,6 +92,7 @@ function filesCell({ recordings, reports, old_code_in }) {
   return h("details", {}, h("summary", {}, counts.filter(Boolean).join(", ")), h("ul", { className: "files" }, rows));
 }
 
+/** @param {Api.HistoryRow} visit */
 const visitRow = (visit) => [
   [h("b", {}, `Visit ${visit.number}`), hint(dayAndTime(visit.started)), visit.simulated && h("p", { "data-state": "warn" }, "Simulated")],
   rangeCell(visit.range_hz),
@@ -103,6 +110,7 @@ const visitRow = (visit) => [
       ),
 ];
 
+/** @param {{ visits: Api.HistoryRow[], now: string }} shown */
 function visitTable({ visits }) {
   const head = ["Visit", "Pitch range", "CT scale", "Time in target", "Notes", "Files", "State"];
   return visits.length > 0 && table(head, visits.map(visitRow).reverse());

@@ -23,6 +23,7 @@ const SOURCES = { surface: "From the surface EMG", model: "From the trained mode
 let shown = false;
 let nowS = 0;
 let visible = [];
+/** @type {Api.UnitStatus[]} */
 let rows = [];
 let splUnit = "dB";
 let wireIndex = 0;

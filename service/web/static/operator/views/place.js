@@ -10,6 +10,7 @@ import { clock } from "../format.js";
 import { showPanel } from "../panels/participant.js";
 import { command, mainStream, watch } from "../service.js";
 
+/** @type {Api.PlacementStatus} */
 let result = null;
 let positionsMm = null;
 
@@ -57,6 +58,7 @@ $("place").onclick = async () => {
   if (await command("POST", "/api/protocol/place")) showPanel("protocol");
 };
 
+/** @param {Api.Status} status */
 function whyNot(status) {
   if (status.console.protocol.no_calibration) return status.console.protocol.no_calibration;
   if (!mainStream(status, "audio")) return "The check follows the pitch, so it needs a microphone.";

@@ -15,6 +15,7 @@ $("files-all").onchange = ({ target }) => showEverybodys(target.checked);
 
 const downloadLink = (name) => Object.assign(fileLink(name, "Download"), { className: "button", download: "", target: "" });
 
+/** @param {Api.FileRow} file */
 const facts = ({ kind, participant, bytes: size, modified }) => [
   participant,
   kind.replace("normalization", "normalisation"),
@@ -29,6 +30,7 @@ function fileTable(files) {
       { className: "empty" },
       "Recordings, calibrations, models and reports appear here.",
     );
+  /** @param {Api.FileRow} file */
   const row = (file) => [
     [
       fileLink(file.name),
@@ -44,6 +46,7 @@ watch(({ job, visit }) => {
   const made = visit.reports.at(-1);
   render($("report-made"), made, () => made && [fileLink(made, "Open the report ↗"), downloadLink(made)]);
   render($("report-notes"), (job?.kind === "report" && job.result?.notices) || [], noteList);
+  /** @param {Api.FileRow} file */
   const wanted = (file) => file.kind !== "visit" && ($("files-all").checked || isOfThisVisit(file));
   if (changed($("files-all"), [folder.fetched, $("files-all").checked, visit.id])) {
     const files = folder.files.filter(wanted);

@@ -21,6 +21,7 @@ let shown = false;
 let pages = [];
 let clippedMs = -Infinity;
 
+/** @param {Api.StreamStatus} stream */
 function nameOf({ name, kind, labels, muscles, channels }, channel) {
   if (kind === "iemg") return `Wire ${muscles[channel] || labels[channel]}`;
   return channels > FEW || /^\d+$/.test(labels[channel])
@@ -28,7 +29,8 @@ function nameOf({ name, kind, labels, muscles, channels }, channel) {
     : labels[channel];
 }
 
-const laneOf = (stream, channel, more) => ({
+/** @param {Api.StreamStatus} stream */
+const laneOf = (stream, channel, more = {}) => ({
   stream: stream.name,
   channel,
   name: nameOf(stream, channel),
@@ -40,7 +42,10 @@ const laneOf = (stream, channel, more) => ({
   ...more,
 });
 
-/** The streams in pages of channels. The first wires and the microphone go below each of the grid's. */
+/**
+ * The streams in pages of channels. The first wires and the microphone go below each of the grid's.
+ * @param {Api.Status} status
+ */
 function pagesOf(status) {
   const [wire, sound] = [mainStream(status, "iemg"), mainStream(status, "audio")];
   const below = [

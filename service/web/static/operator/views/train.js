@@ -33,6 +33,7 @@ $("normalize").onsubmit = (event) => {
 };
 $("train").onclick = () => start("/api/jobs/train", { quick: $("train-quick").checked });
 
+/** @param {readonly [Api.NormalizationStatus, string[]]} shown */
 function normalizationFacts([normalization, notices]) {
   if (!normalization) return h("p", { className: "hint" }, "None in use.");
   const { file, from_model, sessions } = normalization;
@@ -56,13 +57,17 @@ function normalizationFacts([normalization, notices]) {
   ];
 }
 
-/** A model that was trained and not put to use. */
+/**
+ * A model that was trained and not put to use.
+ * @param {Api.JobResult} result
+ */
 const unusedNote = (result) =>
   result &&
   noteList([
     `${result.poor}, so it was not put to use. It is saved as ${baseName(result.file)}. Train on more trials, with glides.`,
   ]);
 
+/** @param {Api.ModelStatus} model */
 function modelFacts(model, source) {
   if (!model) {
     const instead = source ? "None in use, so the surface estimate is shown." : "None in use.";
@@ -93,6 +98,7 @@ function modelFacts(model, source) {
   ];
 }
 
+/** @param {Api.Status} status */
 function hint(status) {
   if (!mainStream(status, "iemg"))
     return "This rig has no wire, so there is nothing to train on. You can load another model, or do without one.";

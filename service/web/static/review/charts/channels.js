@@ -10,6 +10,7 @@ const ROW_PX = 17;
 const FILLS = { emg: "ct", iemg: "wire" };
 
 const box = $("channels");
+/** @type {Api.ChannelsView} */
 let data = null;
 let page = 0;
 

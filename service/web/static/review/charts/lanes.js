@@ -40,6 +40,10 @@ function clipped(context, left, top, width, height, paint) {
 /**
  * Draw columns that each run from a low to a high, as one line that breaks where they are NaN.
  * `series` has their `first_s` and `step_s`.
+ * @param {any} context
+ * @param {any} lane
+ * @param {any} series
+ * @param {Api.PackedArray[]} extremes
  */
 export function trace(context, { x, y }, series, [lows, highs], fill, thickness = 1.3) {
   const [firstX, stepX] = [x(series.first_s), x(series.first_s + series.step_s) - x(series.first_s)];

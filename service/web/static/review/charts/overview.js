@@ -7,16 +7,19 @@ import { change, showAround, showTab, spanQuery, view } from "../view.js";
 import { LEFT, band, faded, keepFresh, laneChart, plotWidth, trace } from "./lanes.js";
 
 const box = $("overview");
+/** @type {Omit<Api.Overview, "frames"> & { frames: Record<string, any> }} The series have names of their own. */
 let data = null;
 
 const line = (name, fill) => (context, lane) =>
   data && trace(context, lane, data.frames, data.frames[name], colour[fill]);
 
+/** @param {number[]} range */
 function padded([low, high], least) {
   const margin = Math.max((high - low) * 0.1, least);
   return [low - margin, high + margin];
 }
 
+/** @param {Api.RecordingFacts} recording */
 function ctLane({ limits, ct_source }) {
   const highest = Math.max(1, limits.ct?.[1] ?? 0, limits.reference?.[1] ?? 0);
   const key = [
@@ -45,6 +48,7 @@ function ctLane({ limits, ct_source }) {
   };
 }
 
+/** @param {Api.RecordingFacts} recording */
 function wireLane({ limits, wires }) {
   const fills = ["wire", "other", "good", "muted"];
   const fillOf = (index) => fills[index % fills.length];
@@ -58,8 +62,9 @@ function wireLane({ limits, wires }) {
   };
 }
 
+/** @param {Api.UnitRow[]} units */
 function rasterLane(units) {
-  const rows = units.toSorted((a, b) => b.is_ct - a.is_ct);
+  const rows = units.toSorted((a, b) => Number(b.is_ct) - Number(a.is_ct));
   const rowHeight = (lane) => lane.height / rows.length;
   return {
     title: "Motor units",
@@ -72,14 +77,14 @@ function rasterLane(units) {
       });
     },
     paint(context, lane) {
-      const { first_s, step_s, units: trains = [] } = data?.raster ?? {};
+      const { first_s, step_s, units: trains } = data?.raster || { units: [] };
       const height = Math.max(rowHeight(lane) * 0.75, 1);
       for (const { id, counts, added } of trains) {
         const row = rows.findIndex((unit) => unit.id === id);
         if (row < 0) continue;
         const top = lane.top + row * rowHeight(lane);
         const [own, most] = [rows[row].dropped ? "line" : rows[row].is_ct ? "ct" : "other", Math.max(...counts)];
-        for (const [marks, fill] of [[counts, own], [added, "good"]]) {
+        for (const { marks, fill } of [{ marks: counts, fill: own }, { marks: added, fill: "good" }]) {
           context.fillStyle = colour[fill];
           marks.forEach((count, at) => {
             if (!count) return;
@@ -97,6 +102,7 @@ function rasterLane(units) {
   };
 }
 
+/** @param {Api.RecordingFacts} recording */
 export const pitchLane = ({ limits }, paint) =>
   limits.f0_hz && { title: "f0", unit: "Hz", weight: 1.5, range: padded(limits.f0_hz, 10), paint };
 
@@ -126,7 +132,7 @@ keepFresh(box, following(
   () => view.tab === "overview" && ["overview", spanQuery(plotWidth(box))],
   (answer) => {
     data = answer;
-    box.dataset.startS = answer?.raster.first_s ?? view.startS;
+    box.dataset.startS = (answer?.raster || null)?.first_s ?? view.startS;
     redraw();
   },
 ));

@@ -7,12 +7,16 @@ import { currentUnit, middleS, sampleAt, timeOf, timeText, view } from "../view.
 import { centralDischarge, onUnitData, unitColour } from "./source.js";
 
 const SETTLE_MS = 150;
+/** @type {Api.PotentialView} */
 let data = null;
 let central = null;
 
 const peakOf = (values) => values.reduce((peak, value) => (Math.abs(value) > peak ? Math.abs(value) : peak), 0);
 
-/** Each channel's column and row: by its position, or else in rows of eight. */
+/**
+ * Each channel's column and row: by its position, or else in rows of eight.
+ * @param {Api.PotentialView} potential
+ */
 function cells({ positions_mm, good }) {
   if (!positions_mm) return good.map((_, channel) => [channel % 8, Math.floor(channel / 8)]);
   const apart = positions_mm.flatMap(([x, y], at) => positions_mm.slice(0, at).map(([u, v]) => Math.max(Math.abs(x - u), Math.abs(y - v))));

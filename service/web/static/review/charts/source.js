@@ -2,7 +2,8 @@
 
 import { clamp, colour, drawing, label } from "../../shared/canvas.js";
 import { $ } from "../../shared/dom.js";
-import { following, review, tell } from "../service.js";
+import { tell } from "../../shared/toast.js";
+import { following, review } from "../service.js";
 import { change, currentUnit, middleS, nothingSelected, show, showAround, spanQuery, spanS, timeOf, view } from "../view.js";
 import { faded, keepFresh, laneChart, plotWidth, trace } from "./lanes.js";
 import { pitchLane } from "./overview.js";
@@ -12,6 +13,7 @@ const PICK_PX = 12;
 const LOWEST_RATE_HZ = 4;
 
 const box = $("source");
+/** @type {Api.UnitView} */
 let fetched = null;
 let frames = null;
 
@@ -40,7 +42,8 @@ function select(chosen, { shiftKey = false } = {}) {
 /** The discharge nearest the middle of the view, or null if there is none in view. */
 export function centralDischarge() {
   const away = (sample) => Math.abs(timeOf(sample) - middleS());
-  return unitData()?.discharges.samples.reduce((best, each) => (best === null || away(each) < away(best) ? each : best), null) ?? null;
+  const samples = [...(unitData()?.discharges.samples ?? [])];
+  return samples.reduce((best, each) => (best === null || away(each) < away(best) ? each : best), null);
 }
 
 /** Select the discharge after the cursor, or with -1 the one before it. `anyMark` takes peaks too. */
@@ -60,6 +63,11 @@ function dot(context, x, y, radius) {
   context.arc(x, y, radius, 0, 2 * Math.PI);
 }
 
+/**
+ * @param {any} context
+ * @param {any} lane
+ * @param {Api.UnitView} unit
+ */
 function paintMarks(context, lane, { discharges, deleted, peaks }) {
   const radius = discharges.samples.length > 1200 ? 1.2 : discharges.samples.length > 250 ? 2.2 : 3.4;
   const each = ({ samples, heights }, paint) => samples.forEach((sample, at) => paint(...placeOf(lane, sample, heights[at]), at));

@@ -288,7 +288,7 @@ def test_four_electrodes_and_nothing_else_make_a_normal_rig(browser, tmp_path):
         go(page, "monitor")
         expect(page.locator("#why-f0_hz")).to_have_text("no microphone")
         now_s = client.engine.time_s
-        times = {"start_s": now_s - 0.5, "stop_s": now_s}
+        times = {"start_s": now_s - 0.5, "stop_s": now_s, "time_s": now_s}
         client.engine.publish({"type": "gesture", "label": "cough", "confidence": 0.9, **times})
         expect(page.locator("#gesture")).to_have_text("cough · 90 %")
         until_inked(page, "#strip-gestures", "good")

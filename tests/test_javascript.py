@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import sys
 
 import pytest
 
@@ -14,24 +15,30 @@ MISTAKES = {
     "export const a = nowhere + 1;": "nowhere",
     'import { setText } from "./dom.js"; setText(1, 2, 3);': "Expected 0-2 arguments, but got 3",
     'import { $ } from "./dom.js"; $();': "Expected 1 arguments, but got 0",
+    'import { watch } from "../operator/service.js"; watch((status) => status.drfit);': "drfit",
+    'import { command } from "../operator/service.js"; command("PUT", "/api/modle");': "modle",
+    'import { get } from "../review/service.js"; get("voice").then((v) => v.rate);': "'rate'",
 }
 
 
 @pytest.mark.slow
-def test_a_misspelt_import_an_undefined_name_and_a_wrong_argument_count_fail(tmp_path):
+def test_a_misspelt_import_name_key_or_address_and_a_wrong_argument_count_fail(tmp_path):
     tools = tasks.ROOT / "node_modules" / ".bin"
     if not tools.is_dir():
         fail = pytest.fail if os.environ.get("CRICO_REQUIRE_ALL") else pytest.skip
         fail("`python tasks.py check` has not installed the JavaScript tools")
     for name in ("package.json", "jsconfig.json", "biome.jsonc"):
         shutil.copy(tasks.ROOT / name, tmp_path)
-    (shared := tmp_path / "service/web/static/shared").mkdir(parents=True)
-    shutil.copy(tasks.ROOT / "service/web/static/shared/dom.js", shared)
+    shutil.copytree(tasks.ROOT / "service/web/static", static := tmp_path / "service/web/static")
+    generator = (tasks.ROOT / "tools/api_types.mjs").as_uri()  # it stays beside its libraries
+    (tmp_path / "tools").mkdir()
+    (tmp_path / "tools/api_types.mjs").write_text(f'import "{generator}";')
     for number, text in enumerate(MISTAKES):
-        (shared / f"mistake{number}.js").write_text(text)
+        (static / f"shared/mistake{number}.js").write_text(text)
 
     def complaints(script):
-        environment = os.environ | {"PATH": f"{tools}{os.pathsep}{os.environ['PATH']}"}
+        folders = (str(tools), os.path.dirname(sys.executable), os.environ["PATH"])
+        environment = os.environ | {"PATH": os.pathsep.join(folders)}
         command = [shutil.which("npm"), "run", "--silent", script]
         ran = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True)
         assert ran.returncode

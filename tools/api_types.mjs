@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { compile } from "json-schema-to-typescript";
 
 const ROOT = join(import.meta.dirname, "..");
-const FOLDER = join(ROOT, "build", "types");
+const FOLDER = join("build", "types");
 const PRINT_SCHEMA = `
 import json
 from service.web.app import Access, console_routes

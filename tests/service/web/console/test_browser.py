@@ -17,6 +17,7 @@ from drivers.replay import ReplaySource
 from drivers.simulator import simulate
 from drivers.streams import UNCALIBRATED, StreamInfo
 from drivers.trials import marked_trials, rejected_trials
+from service.live import status as live_status
 from service.live.console.protocol import save_protocol
 from service.pipeline import Setup
 from service.rig import load_rig, make_sources
@@ -197,7 +198,9 @@ def test_a_visit_with_a_wire_from_electrodes_to_report(browser, tmp_path):
             assert client.engine.recording_status()["active"]
 
 
-def test_a_calibrated_service_opens_on_the_monitor_and_tabs_agree(browser, subject, tmp_path):
+def test_a_calibrated_service_opens_on_the_monitor_and_tabs_agree(
+    browser, subject, tmp_path, monkeypatch
+):
     recording = replace(open_recording(subject.training_files[0]), simulated=False)
     setup = Setup(subject.calibration, subject.model)
     with (
@@ -212,7 +215,10 @@ def test_a_calibrated_service_opens_on_the_monitor_and_tabs_agree(browser, subje
         expect(page.locator("#tags")).to_contain_text("Doubtful: the model was trained on simul")
         expect(page.locator("#about-ct")).to_contain_text("90 %")
         expect(page.locator("#tags")).to_contain_text("Outside the training range: f0")
-        client.engine.on_status("drift", lambda: True)
+        describe_units = live_status._units
+        monkeypatch.setattr(
+            live_status, "_units", lambda loop: describe_units(loop) | {"drift": True}
+        )
         expect(page.locator("#alerts")).to_contain_text("drifting")
 
         show_tab(page, "Target")
@@ -282,7 +288,7 @@ def test_four_electrodes_and_nothing_else_make_a_normal_rig(browser, tmp_path):
         go(page, "monitor")
         expect(page.locator("#why-f0_hz")).to_have_text("no microphone")
         now_s = client.engine.time_s
-        times = {"start_s": now_s - 0.5, "stop_s": now_s}
+        times = {"start_s": now_s - 0.5, "stop_s": now_s, "time_s": now_s}
         client.engine.publish({"type": "gesture", "label": "cough", "confidence": 0.9, **times})
         expect(page.locator("#gesture")).to_have_text("cough · 90 %")
         until_inked(page, "#strip-gestures", "good")

@@ -14,7 +14,7 @@ from service.keywords import FilePath, refusing_in_keywords
 from service.pipeline.frame import Discharge
 from service.pipeline.plausibility import unusual_amplitude
 from service.pipeline.pushing import PushedPipeline
-from service.pipeline.setup import Setup
+from service.pipeline.setup import AnalysisConfig
 from service.pipeline.warming import warm_up
 from service.study.calibration import Calibration
 
@@ -40,7 +40,7 @@ class Decoder:
         with refusing_in_keywords(), self._threads.limit(limits=1):
             self._calibration = own = as_fitted("calibration", calibration)
             self._pipeline = PushedPipeline(own, as_rate("rate_hz", rate_hz), adapt=adapt)
-            warm_up(Setup(own, adapt=adapt))
+            warm_up(AnalysisConfig(own, adapt=adapt))
         self.unit_ids: list[int] = [unit.id for unit in own.unit_table if not unit.dropped]
         """The units that are reported: all but the dropped ones."""
         self._feed = self._pipeline.feed

@@ -12,7 +12,7 @@ from models.activation.fitting import PRESETS, Examples, baselines, fit, usable
 from models.normalization.frames import pearson
 from realtime_core.arrays import Bools, Floats
 from realtime_core.frames import HOP_S
-from service.pipeline import Setup
+from service.pipeline import AnalysisConfig
 from service.pipeline.prepared import estimate_stage
 from service.workflows.calibration import Calibration
 from service.workflows.training import examples_of
@@ -32,7 +32,7 @@ def estimates(
     run: Run, calibration: Calibration, model: ActivationModel | None = None, **changes: object
 ) -> Estimates:
     """What the pipeline would have sent with this model, or with some measures replaced."""
-    setup = Setup(calibration, model)
+    setup = AnalysisConfig(calibration, model)
     stage, standing = estimate_stage(calibration, setup), setup.model_warnings(simulated=True)
     rows = []
     for measures in run.frames.measures:

@@ -13,7 +13,7 @@ from service.cli import common
 from service.cli.common.logs import service_log
 from service.cli.common.serving import DATA_FOLDER, DEFAULT_PORT, Port, announcer, serve_rigs
 from service.live import DataFolder, Engine
-from service.pipeline import Setup
+from service.pipeline import AnalysisConfig
 from service.pipeline.warming import compile_kernels
 from service.rig import default_rig
 from service.web import Access
@@ -25,7 +25,7 @@ _SUBJECT = 1
 _TRAINING_TASKS = ("a_low", "a_strap", "glide", "swallow", "a_high")
 
 
-def _prepare_subject(progress: Progress) -> Setup:
+def _prepare_subject(progress: Progress) -> AnalysisConfig:
     """Calibrate and train, on other trials than the page will show."""
     progress(0.0, "Simulating")
     first, second = (
@@ -35,7 +35,7 @@ def _prepare_subject(progress: Progress) -> Setup:
     calibration = calibrate([first], progress=part_of(progress, 0.15, 0.7))
     visit = TrainingVisit([second], calibration)
     model = fit_activation([visit], quick=True, progress=part_of(progress, 0.7, 1.0))
-    return Setup(calibration, model)
+    return AnalysisConfig(calibration, model)
 
 
 def command(

@@ -28,7 +28,7 @@ from service.cli.common.serving import (
     serve_rigs,
 )
 from service.live import DataFolder, Engine
-from service.pipeline import Setup
+from service.pipeline import AnalysisConfig
 from service.pipeline.plausibility import check_amplitude
 from service.pipeline.setup import setups_for
 from service.rig import default_rig, load_rig, make_sources
@@ -98,7 +98,7 @@ def command(
     if replay is None:
         if reading not in (ReadOptions(), RangedOptions(f0_range_hz=range_in(reading))):
             raise InputError("The options for reading files go with --replay. Use the rig file.")
-        sources, setups = make_sources(rig), [(-math.inf, Setup.of(**given))]
+        sources, setups = make_sources(rig), [(-math.inf, AnalysisConfig.of(**given))]
     else:
         recording = open_as_saved(replay, reading)
         amplitude = check_amplitude(recording, given["calibration"])

@@ -21,7 +21,7 @@ from service.live.status import DeviceStatus, EngineStatus, describe
 from service.live.supervision import Supervisor
 from service.live.visit import CurrentVisit
 from service.live.visit.jobs import Jobs
-from service.pipeline import Setup
+from service.pipeline import AnalysisConfig
 from service.pipeline.warming import warm_up
 from service.study.calibration import Calibration
 from service.study.folder import DataFolder
@@ -40,7 +40,7 @@ class Engine:
         self,
         sources: Sequence[Source],
         folder: DataFolder,
-        setups: Sequence[tuple[float, Setup]] = ((-math.inf, Setup()),),
+        setups: Sequence[tuple[float, AnalysisConfig]] = ((-math.inf, AnalysisConfig()),),
         *,
         gestures: "GestureModel | None" = None,
         rig_text: str = "",
@@ -191,7 +191,7 @@ class Engine:
         start = max(start, held.oldest, stop - round(_RECENT_S * rate_hz))
         return start, held.values(start, stop)
 
-    def _record_setup(self, from_s: float, setup: Setup) -> None:
+    def _record_setup(self, from_s: float, setup: AnalysisConfig) -> None:
         if (recorder := self.recorder) is not None:
             recorder.add_setup(from_s, setup)
 

@@ -19,7 +19,7 @@ from realtime_core.frames import FRAME_RATE_HZ, HOP_S, frame_time_s
 from service.live.acquisition import Acquisition, LiveStream
 from service.live.messages import MarkerMessage, Outgoing, strict_json
 from service.live.supervision import Supervisor
-from service.pipeline import Frame, Pipeline, Setup
+from service.pipeline import AnalysisConfig, Frame, Pipeline
 from service.pipeline.feeds import window_end
 from service.pipeline.prepared import incompatibility, surface_info
 from service.pipeline.warming import warm_up
@@ -47,10 +47,10 @@ class LiveLoop:
         self,
         acquisition: Acquisition,
         supervisor: Supervisor,
-        setups: Sequence[tuple[float, Setup]],
+        setups: Sequence[tuple[float, AnalysisConfig]],
         gestures: "GestureModel | None",
         *,
-        on_setup: Callable[[float, Setup], None],
+        on_setup: Callable[[float, AnalysisConfig], None],
         on_turn: Callable[[], None],
     ) -> None:
         self.acquisition, self.gesture_model = acquisition, gestures
@@ -109,7 +109,7 @@ class LiveLoop:
                 if (alarm := self._supervisor.stuck().get("engine")) and future.cancel():
                     raise InputError(alarm) from None
 
-    def check(self, setup: Setup) -> None:
+    def check(self, setup: AnalysisConfig) -> None:
         """Refuse a set-up that does not fit the amplifier's grids, if they are known yet."""
         streams = [each.info for each in self.acquisition.lead.streams.values()]
         if not (grids := [each.info for each in self.pipeline.grids] or self._grids_among(streams)):

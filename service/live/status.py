@@ -16,7 +16,7 @@ from service.live.recording.control import RecordingStatus
 from service.live.results import JobResult, PlacementFacts, SurfaceFacts
 from service.live.visit import CurrentVisit
 from service.live.visit.status import VisitStatus
-from service.pipeline import Pipeline, Setup
+from service.pipeline import AnalysisConfig, Pipeline
 from service.pipeline.frame import json_number
 from service.pipeline.offline import FLAG_NOTICES
 
@@ -202,7 +202,7 @@ def _notices(loop: LiveLoop) -> list[str]:
     return notices
 
 
-def _in_use(setup: Setup, visit: CurrentVisit) -> InUse:
+def _in_use(setup: AnalysisConfig, visit: CurrentVisit) -> InUse:
     calibration, model, normalization = setup.calibration, setup.model, setup.reference_scale
     return {
         "ct_source": setup.ct_source,

@@ -4,6 +4,6 @@ from service.pipeline.frame import Frame
 from service.pipeline.offline import run_trial
 from service.pipeline.pipeline import Pipeline
 from service.pipeline.result import Result
-from service.pipeline.setup import Setup
+from service.pipeline.setup import AnalysisConfig
 
-__all__ = ["Frame", "Pipeline", "Result", "Setup", "run_trial"]
+__all__ = ["AnalysisConfig", "Frame", "Pipeline", "Result", "run_trial"]

@@ -26,7 +26,7 @@ from service.pipeline.pipeline import ANALYSED, Pipeline
 from service.pipeline.plausibility import check_amplitude, rate_hint
 from service.pipeline.prepared import incompatibility, surface_info
 from service.pipeline.result import Result
-from service.pipeline.setup import Setup, setups_for
+from service.pipeline.setup import AnalysisConfig, setups_for
 from service.pipeline.stages.decode import DecodeStage, MakeDecoder
 from service.pipeline.stages.measure.voice import CLIPPED
 from service.study.calibration import Calibration
@@ -62,7 +62,7 @@ class _Collector:
         """By unit key, since an id stands for another unit in an unrelated calibration."""
         self.inputs: list[Input] = []
         self._provenance_notices: list[str] = []
-        self._setup = Setup()
+        self._setup = AnalysisConfig()
         self.flags: Counter[str] = Counter()
         self.reasons: Counter[str] = Counter()
 
@@ -95,7 +95,7 @@ class _Collector:
         for each in discharges:
             self.trains[self._setup.unit_keys[each.unit_id]].append(each.sample)
 
-    def notices(self, setup: Setup) -> list[str]:
+    def notices(self, setup: AnalysisConfig) -> list[str]:
         notices = list(dict.fromkeys(self._provenance_notices))
         notices += [text for flag, text in FLAG_NOTICES.items() if flag in self.flags]
         if earlier := self.trains.keys() - setup.unit_keys.values():
@@ -131,7 +131,10 @@ def _frame_range(trial: Trial) -> range:
 
 
 def _run(
-    pipeline: Pipeline, frames: range, setups: deque[tuple[float, Setup]], progress: Progress
+    pipeline: Pipeline,
+    frames: range,
+    setups: deque[tuple[float, AnalysisConfig]],
+    progress: Progress,
 ) -> Iterator[Frame]:
     for done in range(len(frames)):
         if done % _FRAMES_PER_REPORT == 0:

@@ -14,7 +14,7 @@ from service.pipeline.feeds import Feed, JoinedFeed
 from service.pipeline.frame import Discharge, Frame, Readings
 from service.pipeline.hops import HopReader
 from service.pipeline.prepared import PreparedSetup, UnitStages, incompatibility, surface_info
-from service.pipeline.setup import Setup
+from service.pipeline.setup import AnalysisConfig
 from service.pipeline.stages.decode import Decoded, DecodeStage, MakeDecoder
 from service.pipeline.stages.measure.grid import GridMeasures
 from service.pipeline.stages.measure.voice import VoiceMeter
@@ -65,12 +65,12 @@ class Pipeline:
         self.provenance_notices: list[str] = []
         """Those, and one for each that was fitted in another visit."""
         self._signals: tuple[Provenance, ...] = ()
-        self._in_use = PreparedSetup(Setup())
+        self._in_use = PreparedSetup(AnalysisConfig())
 
     # Streams and set-ups
 
     @property
-    def setup(self) -> Setup:
+    def setup(self) -> AnalysisConfig:
         return self._in_use.setup
 
     @property
@@ -111,7 +111,7 @@ class Pipeline:
             self._microphone = feed
             self.voice = VoiceMeter(feed) if self._measures_voice else None
 
-    def prepare(self, setup: Setup) -> PreparedSetup:
+    def prepare(self, setup: AnalysisConfig) -> PreparedSetup:
         """Build what a set-up needs, keeping what it shares with the present one.
 
         This is the slow half of a change and alters nothing, so frames may flow meanwhile.
@@ -144,7 +144,7 @@ class Pipeline:
                 self.surface = SurfaceStream(feed, self.seq)
         return self.surface
 
-    def follow(self, setups: deque[tuple[float, Setup]]) -> bool:
+    def follow(self, setups: deque[tuple[float, AnalysisConfig]]) -> bool:
         """Take the set-ups that are due from a history, and use the last; False if none is."""
         due = None
         while setups and setups[0][0] <= frame_time_s(self.seq):

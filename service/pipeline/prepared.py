@@ -7,7 +7,7 @@ from drivers.joining import grids_to_join, joined_info
 from drivers.streams import StreamInfo
 from realtime_core.conditioning.conditioner import conditioned_rate_hz
 from service.pipeline.conditioning import why_not_a_grid
-from service.pipeline.setup import Setup
+from service.pipeline.setup import AnalysisConfig
 from service.pipeline.stages.decode import DecodeStage, MakeDecoder
 from service.pipeline.stages.estimate import EstimateStage
 from service.pipeline.stages.measure.grid import GridMeter
@@ -26,7 +26,7 @@ def incompatibility(calibration: Calibration, info: StreamInfo) -> str:
     return calibration.incompatibility(info.n_channels, rate_hz)
 
 
-def estimate_stage(calibration: Calibration, setup: Setup) -> EstimateStage:
+def estimate_stage(calibration: Calibration, setup: AnalysisConfig) -> EstimateStage:
     """Build the estimate for a calibration, with the set-up's model if it has one."""
     units = calibration.unit_table
     return EstimateStage(
@@ -53,10 +53,10 @@ class UnitStages:
 class PreparedSetup:
     """A set-up with its stages built, so that swapping it in takes no time."""
 
-    setup: Setup
+    setup: AnalysisConfig
     stages: UnitStages | None = None
 
-    def changed_to(self, setup: Setup, make_decoder: MakeDecoder) -> PreparedSetup:
+    def changed_to(self, setup: AnalysisConfig, make_decoder: MakeDecoder) -> PreparedSetup:
         """Prepare another set-up. It shares the running stages that would be built alike."""
         calibration, old = setup.calibration, self.stages
         if calibration is None:

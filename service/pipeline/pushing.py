@@ -12,7 +12,7 @@ from service.pipeline.feeds import window_end
 from service.pipeline.frame import Discharge
 from service.pipeline.pipeline import Pipeline
 from service.pipeline.prepared import incompatibility
-from service.pipeline.setup import Setup
+from service.pipeline.setup import AnalysisConfig
 from service.study.calibration import Calibration
 
 
@@ -52,7 +52,7 @@ class PushedPipeline:
         if why := why_not_a_grid(info) or incompatibility(calibration, info):
             raise InputError(f"Samples at {rate_hz:g} Hz cannot be decoded: {why.rstrip('.')}.")
         self.feed, self._pipeline = PushedFeed(info), Pipeline()
-        self._pipeline.use(self._pipeline.prepare(Setup(calibration, adapt=adapt)))
+        self._pipeline.use(self._pipeline.prepare(AnalysisConfig(calibration, adapt=adapt)))
         self._pipeline.connect(self.feed)
 
     def push(self, samples_uv: Floats) -> list[Discharge]:

@@ -21,7 +21,7 @@ from service import __version__
 from service.keywords import FilePath, as_path, refusing_in_keywords
 from service.pipeline.conditioning import conditioned_alignment
 from service.pipeline.corrected import arrays_of
-from service.pipeline.setup import Setup
+from service.pipeline.setup import AnalysisConfig
 from service.study.fitted import of_other_participants
 from service.study.provenance import Provenance
 
@@ -73,7 +73,7 @@ class Result:
     fs: float
     spikes: list[Ints]
     """Each unit's discharges, as indices at ``fs`` from the file's start."""
-    setup: Setup
+    setup: AnalysisConfig
     """What was in use at the end."""
     simulated: bool
     notices: list[str]

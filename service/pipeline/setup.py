@@ -38,7 +38,7 @@ def _ct_targets(normalization: Normalization | None) -> set[float | None]:
 
 
 @dataclass(frozen=True)
-class Setup:
+class AnalysisConfig:
     """Everything besides the samples that decides a frame."""
 
     calibration: Calibration | None = None
@@ -57,7 +57,7 @@ class Setup:
             )
 
     @classmethod
-    def of(cls, **given: Any) -> "Setup":
+    def of(cls, **given: Any) -> "AnalysisConfig":
         """From fields of which None stands for the default."""
         return cls(**{key: value for key, value in given.items() if value is not None})
 
@@ -119,7 +119,7 @@ class Setup:
         return tuple(name for name, is_so in applies.items() if is_so)
 
 
-SetupHistory = list[tuple[float, Setup]]
+SetupHistory = list[tuple[float, AnalysisConfig]]
 """Each set-up of a recording, with the time from which it holds."""
 
 
@@ -131,7 +131,7 @@ def _text(content: bytes) -> str:
     return base64.b64encode(content).decode("ascii")
 
 
-def setup_note(setup: Setup, previous: Setup | None = None) -> str:
+def setup_note(setup: AnalysisConfig, previous: AnalysisConfig | None = None) -> str:
     """JSON for a recording: all of the set-up, or what differs from the previous one."""
     note: dict[str, Any] = {
         "excluded": setup.excluded,
@@ -149,7 +149,7 @@ def setup_note(setup: Setup, previous: Setup | None = None) -> str:
     return json.dumps(note)
 
 
-def _applied(setup: Setup, note: dict[str, Any], path: Path) -> Setup:
+def _applied(setup: AnalysisConfig, note: dict[str, Any], path: Path) -> AnalysisConfig:
     def name_of(kind: str) -> str:
         own = note.get("names", {}).get(kind)
         return f"{own or NOUNS[kind]} (stored in {path.name})"
@@ -179,7 +179,7 @@ def _applied(setup: Setup, note: dict[str, Any], path: Path) -> Setup:
     return replace(setup, **changes)
 
 
-def _under_present_code(setup: Setup, recording: Recording) -> Setup:
+def _under_present_code(setup: AnalysisConfig, recording: Recording) -> AnalysisConfig:
     """What a recording stores may name its participant by a code that was corrected since."""
     visit_id, code = (str(recording.meta.get(key) or "") for key in ("visit", "subject"))
     stored = {kind: each for kind, each in setup.fitted.items() if each is not None and code}
@@ -195,7 +195,7 @@ def fingerprint(recording: Recording) -> str:
     return digest.hexdigest()[:16]
 
 
-def _for_own_visit(setup: Setup, recording: Recording) -> Setup:
+def _for_own_visit(setup: AnalysisConfig, recording: Recording) -> AnalysisConfig:
     """Of a normalisation that holds several visits, the one that this recording is in."""
     scale = setup.reference_scale
     if scale is None or len(scale.visits) == 1:
@@ -228,7 +228,7 @@ def setups_for(recording: Recording, **given: Any) -> SetupHistory:
     """
     given = {"f0_range_hz": chosen_f0_range(recording), **given}
     given = {key: value for key, value in given.items() if value is not None}
-    stored = Setup()
+    stored = AnalysisConfig()
     timeline = []
     try:
         for marker in read_notes(recording, "setup"):
@@ -240,6 +240,6 @@ def setups_for(recording: Recording, **given: Any) -> SetupHistory:
             f"{recording.path}: the calibration or model stored in it cannot be read ({error}). "
             "Give --calibration and --model."
         ) from error
-    first = timeline[0][1] if timeline else Setup(**given)
+    first = timeline[0][1] if timeline else AnalysisConfig(**given)
     timeline = [(float("-inf"), first), *timeline[1:]]
     return [(time_s, _for_own_visit(setup, recording)) for time_s, setup in timeline]

@@ -9,12 +9,12 @@ from drivers.streams import Kind, StreamInfo
 from drivers.trials import whole
 from realtime_core.decomposition import decompose
 from service.pipeline.offline import run_trial
-from service.pipeline.setup import Setup
+from service.pipeline.setup import AnalysisConfig
 
 _SECONDS = 1.1
 
 
-def warm_up(setup: Setup) -> None:
+def warm_up(setup: AnalysisConfig) -> None:
     """Run a second of noise through every stage that this set-up uses."""
     decomposition = setup.calibration.decomposition if setup.calibration else None
     shapes: dict[Kind, tuple[float, int]] = {
@@ -43,4 +43,4 @@ def compile_kernels() -> None:
         samples[start : start + len(time)] += 80 * time * np.exp(-(time**2) / 8)
     positions_mm = 4.0 * np.column_stack(divmod(np.arange(8), 4))
     decompose([samples], 2048.0, positions_mm=positions_mm)
-    warm_up(Setup())
+    warm_up(AnalysisConfig())

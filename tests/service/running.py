@@ -14,7 +14,7 @@ from websockets.sync.client import connect
 
 from drivers.emulators import AmplifierEmulator, array_feed
 from service.live import DataFolder, Engine
-from service.pipeline import Setup
+from service.pipeline import AnalysisConfig
 from service.rig import load_rig, make_sources
 from service.web import Access
 from service.web.server import listen, make_server
@@ -55,7 +55,7 @@ class Heard(list):
 
 @contextmanager
 def running(sources, folder, setup=None, *, record=False, duration_s=None, **options):
-    engine = Engine(sources, DataFolder(folder), [(0.0, setup or Setup())], **options)
+    engine = Engine(sources, DataFolder(folder), [(0.0, setup or AnalysisConfig())], **options)
     engine.heard = Heard()
     engine.subscribe(engine.heard)
     try:

@@ -16,7 +16,7 @@ from models.activation import load_model
 from models.normalization.frames import pearson
 from realtime_core.errors import InputError
 from service.live.outlets import publishing
-from service.pipeline import Setup, run_trial
+from service.pipeline import AnalysisConfig, run_trial
 from service.rig.settings import Publishing
 from service.workflows.calibration import (
     calibrate,
@@ -176,7 +176,7 @@ def test_live_clients_get_it_and_a_poor_model_is_not_used_unasked(no_units, tmp_
     source = ReplaySource(simulated("a_high", seconds=60, units=False, heartbeat=False).recording)
     name = f"test-{uuid.uuid4().hex}"
     with (
-        console([source], tmp_path, Setup(no_units)) as client,
+        console([source], tmp_path, AnalysisConfig(no_units)) as client,
         publishing(client.engine, Publishing(name=name)),
     ):
         engine = client.engine

@@ -14,7 +14,7 @@ from drivers.replay import ReplaySource
 from drivers.streams import StreamInfo
 from drivers.trials import whole
 from realtime_core.agreement import rate_of_agreement
-from service.pipeline import Setup, run_trial
+from service.pipeline import AnalysisConfig, run_trial
 from service.workflows.calibration import calibrate
 from tests.realtime_core.decomposition.synthetic import POSITIONS_MM, RATE_HZ, record
 from tests.service.running import running, wait_for
@@ -82,7 +82,7 @@ def test_the_live_service_reads_the_grids_of_its_calibration(
 ):
     calibration = request.getfixturevalue(chosen)
     source = ReplaySource(two_grids[0], speed=4)
-    with running([source], tmp_path, Setup(calibration)) as engine:
+    with running([source], tmp_path, AnalysisConfig(calibration)) as engine:
         wait_for(lambda: len(engine.heard.of("frame")) > 200)
         channels = engine.status()["channels"]
     heard = {spike["unit"] for frame in engine.heard.of("frame") for spike in frame["spikes"]}

@@ -21,7 +21,7 @@ from realtime_core.acoustics import as_f0_range
 from realtime_core.acoustics.voice_map import VoiceMap
 from realtime_core.errors import InputError
 from service.live.jobs.calibrating import _recent
-from service.pipeline import Setup, run_trial
+from service.pipeline import AnalysisConfig, run_trial
 from service.pipeline.setup import f0_ranges
 from service.study.manifest import load_visit
 from service.workflows.calibration.muscles import pitch_hz
@@ -183,7 +183,7 @@ def test_a_visits_range_is_live_and_recorded_and_its_own(client):  # noqa: F811
 
     for route, body, range_hz in (
         ("/api/visits", {}, (60, 150)),
-        ("/api/visits", {"participant": "P02"}, Setup().f0_range_hz),
+        ("/api/visits", {"participant": "P02"}, AnalysisConfig().f0_range_hz),
         ("/api/visit/resume", {"id": first.id}, (60, 150)),
     ):
         client.post(route, json=body).raise_for_status()

@@ -13,7 +13,7 @@ from service.cli.common import print_notices
 from service.live import DataFolder, Engine
 from service.live.outlets import publishing
 from service.live.rigs import RigChoice
-from service.pipeline import Setup
+from service.pipeline import AnalysisConfig
 from service.rig import Rig, default_rig, make_sources
 from service.web import Access
 from service.web.server import DEFAULT_PORT, run_service
@@ -47,7 +47,9 @@ def announcer(*, browser: bool) -> Callable[[str], None]:
 
 def _engine_on(rig: Rig, folder: DataFolder, kept: dict[str, Any]) -> Engine:
     """An engine with no calibration or model, as those belong to the electrodes they were for."""
-    setup = Setup.of(excluded=tuple(each - 1 for each in rig.excluded_channels) or None, **kept)
+    setup = AnalysisConfig.of(
+        excluded=tuple(each - 1 for each in rig.excluded_channels) or None, **kept
+    )
     return Engine(
         make_sources(rig),
         folder,

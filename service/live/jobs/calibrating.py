@@ -20,7 +20,7 @@ from service.live.jobs.context import JobContext
 from service.live.recording import StreamCopier
 from service.live.results import JobResult, SurfaceFacts
 from service.pipeline.conditioning import why_not_a_grid
-from service.pipeline.setup import Setup, setup_note
+from service.pipeline.setup import AnalysisConfig, setup_note
 from service.study.provenance import Input, Provenance
 from service.workflows.calibration import calibrate, save_calibration
 
@@ -113,7 +113,7 @@ def _snapshot(engine: Engine, path: Path, start_s: float, stop_s: float) -> Iter
         path.parent.mkdir(parents=True, exist_ok=True)
         with closing(XdfWriter(path, simulated=engine.simulated)) as writer:
             StreamCopier(writer, start_s).copy(streams, stop_s)
-            voice = Setup(f0_range_hz=engine.pipeline.setup.f0_range_hz)
+            voice = AnalysisConfig(f0_range_hz=engine.pipeline.setup.f0_range_hz)
             writer.note("setup", start_s, setup_note(voice))
         yield
     except OSError as error:

@@ -25,7 +25,7 @@ from service.live.messages import Outgoing
 from service.live.recording.copying import StreamCopier
 from service.live.recording.rescue import WatchedWriter, free_bytes
 from service.live.windows import staying_awake
-from service.pipeline.setup import Setup, setup_note
+from service.pipeline.setup import AnalysisConfig, setup_note
 from service.study.folder import DataFolder, fallback_folders
 
 log = logging.getLogger(__name__)
@@ -90,7 +90,7 @@ class Recorder:
         name: str,
         *,
         span_s: tuple[float, float],
-        setup: Setup,
+        setup: AnalysisConfig,
         meta: Mapping[str, Any],
         rig_text: str,
         simulated: bool,
@@ -106,7 +106,7 @@ class Recorder:
         self._paths: list[Path] = []
         self._part = 0
         self._notes: deque[Note] = deque(maxlen=200_000)
-        self._recent_notes: deque[tuple[Note, Setup]] = deque()
+        self._recent_notes: deque[tuple[Note, AnalysisConfig]] = deque()
         """Those written lately, each with the setup before it, in case the file is lost."""
         self._unflushed_notes = 0
         self._fallbacks = deque(fallback_folders())
@@ -155,7 +155,7 @@ class Recorder:
         else:
             self._notes.append((time_s, lambda: self._writer.note("events", time_s, text)))
 
-    def add_setup(self, from_s: float, setup: Setup) -> None:
+    def add_setup(self, from_s: float, setup: AnalysisConfig) -> None:
         def write() -> None:
             self._writer.note("setup", from_s, setup_note(setup, self._setup))
             self._setup = setup

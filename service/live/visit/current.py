@@ -266,7 +266,7 @@ class CurrentVisit(VisitContents):
             self._read_folder()
 
     def _check(self, store: VisitStore, in_use: Mapping[str, Fitted]) -> dict[str, Any]:
-        """Return the visit's fields of a ``Setup``, if they fit the devices."""
+        """Return the visit's fields of a ``AnalysisConfig``, if they fit the devices."""
         fields: dict[str, Any] = {kind: in_use.get(kind) for kind in KINDS}
         fields["excluded"] = store.manifest.excluded
         fields["f0_range_hz"] = store.manifest.f0_range_hz or self._usual_f0_range_hz

@@ -12,7 +12,7 @@ from models.normalization import Normalization
 from realtime_core.arrays import Bools, Floats, Progress, part_of
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ
-from service.pipeline import Result, Setup, run_trial
+from service.pipeline import AnalysisConfig, Result, run_trial
 from service.workflows.calibration import Calibration
 from service.workflows.reports.live import AsShown
 from service.workflows.validation import Validation, compare_with_wires
@@ -166,7 +166,9 @@ def analyse(
         normalization=normalization,
         progress=part_of(progress, 0, halfway),
     )
-    recomputation = shown.recomputation(trial.start_s, trial.stop_s, Setup(calibration, model))
+    recomputation = shown.recomputation(
+        trial.start_s, trial.stop_s, AnalysisConfig(calibration, model)
+    )
     notices = [*filter(None, [recomputation]), *processed.notices]
     result = Analysed(name, trial, processed, drawn, notices, shown, recomputation)
     if not decompose:

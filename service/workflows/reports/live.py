@@ -12,20 +12,20 @@ from drivers.recording import Recording
 from drivers.trials import trial_event
 from realtime_core.arrays import Floats
 from realtime_core.errors import InputError
-from service.pipeline import Setup
+from service.pipeline import AnalysisConfig
 from service.pipeline.setup import SetupHistory, setups_for
 from service.study.edits.trials import trials_of
 from service.study.fitted import short_name
 
 
-def _source_of_ct(setup: Setup) -> str:
+def _source_of_ct(setup: AnalysisConfig) -> str:
     if setup.model is not None:
         return f"the model {short_name(setup.model)}".strip()
     name = short_name(setup.calibration) if setup.calibration else ""
     return f"the surface estimate of {name or 'a calibration'}"
 
 
-def _ct_ids(setup: Setup) -> tuple[object, ...]:
+def _ct_ids(setup: AnalysisConfig) -> tuple[object, ...]:
     """Two set-ups with the same ids give the same CT estimate."""
     return setup.ct_scale, setup.calibration.scale_id if setup.calibration else None
 
@@ -82,11 +82,11 @@ class AsShown:
         values = ct[(time_s >= start_s) & (time_s < stop_s)]
         return round(float(values.mean()), 4) if len(values) else None
 
-    def recomputation(self, start_s: float, stop_s: float, given: Setup) -> str:
+    def recomputation(self, start_s: float, stop_s: float, given: AnalysisConfig) -> str:
         """A notice if the files ``given`` for this span are not those behind the CT shown."""
         ends_s = [time_s for time_s, _ in self._timeline[1:]] + [np.inf]
         for (from_s, live), until_s in zip(self._timeline, ends_s, strict=False):
-            used = Setup(given.calibration or live.calibration, given.model or live.model)
+            used = AnalysisConfig(given.calibration or live.calibration, given.model or live.model)
             if from_s < stop_s and until_s > start_s and used.calibration and used.ct_source:
                 if not (live.calibration and live.ct_source):
                     return (

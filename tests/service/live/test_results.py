@@ -8,7 +8,7 @@ from drivers.replay import ReplaySource
 from drivers.simulator import SimulatorSource
 from realtime_core import InputError
 from service.live.jobs.calibrating import calibrate_recent
-from service.pipeline import Setup
+from service.pipeline import AnalysisConfig
 from service.pipeline.frame import VALUES
 from tests.service.running import running, wait_for
 
@@ -32,7 +32,7 @@ def test_live_process_and_a_replay_of_the_recording_all_agree(subject, tmp_path,
     source = SimulatorSource(task="glide", subject=subject.number, seed=7)
     calibration = subject.calibration
     with running(
-        [source], tmp_path, Setup(calibration, subject.model), record=True, duration_s=4
+        [source], tmp_path, AnalysisConfig(calibration, subject.model), record=True, duration_s=4
     ) as engine:
         engine.heard.next_frame(lambda frame: frame["time_s"] > 1.5)
         engine.visit.exclude_channels([3])
@@ -63,7 +63,7 @@ def test_a_replay_that_has_ended_says_so(subject, tmp_path):
 
 def test_no_unit_seems_to_fire_once_the_signal_has_stopped(subject, tmp_path):
     source = ReplaySource(open_recording(subject.unseen_file), speed=4)
-    with running([source], tmp_path, Setup(subject.calibration)) as engine:
+    with running([source], tmp_path, AnalysisConfig(subject.calibration)) as engine:
         wait_for(lambda: any(unit["live"] for unit in engine.status()["units"]))
         engine.heard.next_frame(lambda frame: "the replay has ended" in frame["absent"].values())
         assert {unit["live"] for unit in engine.status()["units"]} == {None}
@@ -71,7 +71,7 @@ def test_no_unit_seems_to_fire_once_the_signal_has_stopped(subject, tmp_path):
 
 def test_recalibration_keeps_ids_marks_the_model_and_never_stops_the_frames(subject, tmp_path):
     source = SimulatorSource(task="calibration", subject=subject.number, seed=8)
-    with running([source], tmp_path, Setup(subject.calibration, subject.model)) as engine:
+    with running([source], tmp_path, AnalysisConfig(subject.calibration, subject.model)) as engine:
         wait_for(lambda: engine.time_s > 15)
         calibrate_recent(engine, 14)
         with pytest.raises(InputError, match="Another job"):

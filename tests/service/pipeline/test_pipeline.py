@@ -8,7 +8,7 @@ from drivers.files import open_recording
 from drivers.recording import Signal
 from drivers.trials import whole
 from service.live.acquisition import LiveStream
-from service.pipeline import Pipeline, Setup, run_trial
+from service.pipeline import AnalysisConfig, Pipeline, run_trial
 from service.pipeline.conditioning import conditioned
 from service.pipeline.feeds import window_end
 
@@ -39,7 +39,7 @@ def messages(recording, setup, sizes):
 
 @pytest.mark.parametrize("sizes", [[1, 0, 1, 1], [256], [0, 7, 5000, 1, 333]])
 def test_any_chunking_gives_the_same_frames(subject, glide, sizes):
-    setup = Setup(subject.calibration, subject.model)
+    setup = AnalysisConfig(subject.calibration, subject.model)
     at_once = messages(glide, setup, [10**6])
     assert len(at_once) == 40 * SECONDS - 1 and sum(len(m["spikes"]) for m in at_once) > 50
     assert messages(glide, setup, sizes) == at_once
@@ -101,8 +101,8 @@ def test_a_simulated_model_on_signals_not_marked_as_simulated_is_flagged(subject
 
 
 def test_changes_of_set_up_fall_where_the_recording_has_them(subject, glide, monkeypatch):
-    setup = Setup(subject.calibration, subject.model)
-    timeline = [(-np.inf, setup), (2.01, Setup()), (2.4, replace(setup, adapt=False))]
+    setup = AnalysisConfig(subject.calibration, subject.model)
+    timeline = [(-np.inf, setup), (2.01, AnalysisConfig()), (2.4, replace(setup, adapt=False))]
     monkeypatch.setattr("service.pipeline.offline.setups_for", lambda *_, **__: timeline)
     result = run_trial(whole(glide, 0, 4))
     assert np.isnan(result.cst[abs(result.time_s - 2.2) < 0.19]).all()

@@ -15,7 +15,7 @@ from realtime_core.errors import InputError
 from realtime_core.review.refitting import select_templates
 from realtime_core.settings import list_settings
 from realtime_core.unit_table import UnitTable
-from service.pipeline import Pipeline, Setup, run_trial
+from service.pipeline import AnalysisConfig, Pipeline, run_trial
 from service.pipeline.feeds import StoredFeed
 from service.study.calibration import calibration_from_bytes, load_calibration
 
@@ -38,7 +38,7 @@ def saved(calibration):
 
 def frames_of(trial, calibration):
     pipeline = Pipeline()
-    pipeline.use(pipeline.prepare(Setup(calibration)))
+    pipeline.use(pipeline.prepare(AnalysisConfig(calibration)))
     pipeline.connect(StoredFeed(trial.recording.main("emg")))
     return [pipeline.step() for _ in range(35)]
 
@@ -84,7 +84,7 @@ def test_a_unit_found_later_changes_neither_the_scale_nor_the_models_fit(trial, 
         more = replace(calibration, decomposition=grown, unit_table=table)
         assert more.unit_keys[:-1] == calibration.unit_keys
         assert (more.units_id == calibration.units_id) == fits
-        assert Setup(more, model).model_is_outdated != fits
+        assert AnalysisConfig(more, model).model_is_outdated != fits
 
 
 def test_the_unit_table_is_stored_whole(calibration):

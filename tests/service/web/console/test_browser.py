@@ -19,7 +19,7 @@ from drivers.streams import UNCALIBRATED, StreamInfo
 from drivers.trials import marked_trials, rejected_trials
 from service.live import status as live_status
 from service.live.console.protocol import save_protocol
-from service.pipeline import Setup
+from service.pipeline import AnalysisConfig
 from service.rig import load_rig, make_sources
 from service.web import Access
 from service.web.server import listen, make_server
@@ -202,7 +202,7 @@ def test_a_calibrated_service_opens_on_the_monitor_and_tabs_agree(
     browser, subject, tmp_path, monkeypatch
 ):
     recording = replace(open_recording(subject.training_files[0]), simulated=False)
-    setup = Setup(subject.calibration, subject.model)
+    setup = AnalysisConfig(subject.calibration, subject.model)
     with (
         console([ReplaySource(recording)], tmp_path, setup) as client,
         opened(browser, client.base_url) as page,

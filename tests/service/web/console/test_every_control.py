@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from drivers.emulators import AmplifierEmulator, RecordingFeed
 from drivers.files import open_recording
 from service.live.rigs import RigChoice
-from service.pipeline import Setup
+from service.pipeline import AnalysisConfig
 from service.rig import load_rig, make_sources
 from tests.service.web.console.conftest import console
 from tests.service.web.console.pages import choose, opened
@@ -100,7 +100,7 @@ class Sweep:
 @pytest.mark.timeout(900)
 def test_fields_take_keys_and_buttons_send_their_command_once(browser, subject, tmp_path):
     store_visits(tmp_path, "P07")
-    setup = Setup(subject.calibration, subject.model)
+    setup = AnalysisConfig(subject.calibration, subject.model)
     script = Path(__file__).with_name("sweep.js")
     feed = RecordingFeed(open_recording(subject.unseen_file))
     with AmplifierEmulator(feed, rate_hz=2048) as emulator:

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from drivers.emulators import AmplifierEmulator, RecordingFeed
 from drivers.files import open_recording
 from service.live.rigs import RigChoice
-from service.pipeline import Setup
+from service.pipeline import AnalysisConfig
 from service.rig import load_rig, make_sources
 from tests.service.web.console.conftest import console
 from tests.service.web.console.pages import NUMBER, go, opened, show_tab
@@ -28,7 +28,7 @@ def address(subject, tmp_path_factory):
     """A service with much to show: a wire, a model, a target, and earlier visits."""
     folder = tmp_path_factory.mktemp("layout")
     store_visits(folder, "P07")
-    setup = Setup(subject.calibration, subject.model)
+    setup = AnalysisConfig(subject.calibration, subject.model)
     feed = RecordingFeed(open_recording(subject.unseen_file))
     with ExitStack() as stack:
         emulator = stack.enter_context(AmplifierEmulator(feed, rate_hz=2048))

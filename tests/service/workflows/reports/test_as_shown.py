@@ -13,7 +13,7 @@ from drivers.trials import trial_marker, whole
 from models.normalization import Normalization
 from models.normalization.stored import Scale, VisitScales
 from service.live.console.feedback import Target
-from service.pipeline import Setup
+from service.pipeline import AnalysisConfig
 from service.pipeline.setup import setup_note
 from service.study.manifest import save_visit
 from service.study.visit import new_visit
@@ -41,7 +41,7 @@ def recording(subject, tmp_path):
             if signal.info.kind in ("emg", "iemg", "audio"):
                 writer.add_stream(replace(signal.info, scale=1.0, dtype="float32"))
                 writer.write(signal.info.name, 0, signal.read(0, round(2 * signal.info.rate_hz)))
-        writer.note("setup", 0, setup_note(Setup(subject.calibration)))
+        writer.note("setup", 0, setup_note(AnalysisConfig(subject.calibration)))
         for time_s, event, number in [*EVENTS, (1.9, "stop", 14)]:
             writer.note("markers", time_s, trial_marker(event, "a", number))
         for time_s in np.arange(0.025, 2, 0.025).tolist():
@@ -80,4 +80,6 @@ def test_a_wire_normalised_at_another_pitch_outdates_the_model(subject, shift_hz
     trained = subject.model.normalization.visits[0].muscles["CT"]
     scale = Scale(2 * trained.divisor_uv, trained.method, trained.target + shift_hz)
     chosen = Normalization((VisitScales("today", (), {"CT": scale}),))
-    assert Setup(subject.calibration, subject.model, chosen).model_is_outdated == is_outdated
+    assert (
+        AnalysisConfig(subject.calibration, subject.model, chosen).model_is_outdated == is_outdated
+    )

@@ -69,7 +69,12 @@ def commands_to_run(text):
     return examples + list(filter(is_whole, inline_commands(text)))
 
 
-TO_RUN = {page: commands for page, text in TEXTS.items() if (commands := commands_to_run(text))}
+TO_RUN = {
+    page: commands
+    for page, text in TEXTS.items()
+    # The generated reference only names commands, as their help does.
+    if not page.startswith("docs/reference/") and (commands := commands_to_run(text))
+}
 EMULATOR = TO_RUN["docs/first-recording.md"][0]
 
 

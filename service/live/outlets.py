@@ -56,6 +56,6 @@ def publishing(engine: Engine, settings: Publishing) -> Iterator[None]:
         engine.subscribe(send)
     if settings.raw:
         for device in engine.acquisition.devices:
-            device.on_samples = send_raw
+            device.add_listener(send_raw)
     with closing(outlets), watch_for_duplicate_outlets(engine, settings.name):
         yield

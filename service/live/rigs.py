@@ -76,7 +76,7 @@ def check_running_rig(
 
 @contextmanager
 def _listening(device: Device) -> Iterator[ProbeResult]:
-    source, passed_on = device.source, device.on_samples
+    source = device.source
     streams = {name: ProbedStream(stream.info) for name, stream in device.streams.items()}
     heard = ProbeResult(source.name, source.origin == "simulated", streams)
     if device.state != "streaming":
@@ -89,13 +89,12 @@ def _listening(device: Device) -> Iterator[ProbeResult]:
         heard_s = now_s()
         if event.stream in streams:
             events.append(event)
-        passed_on(info, event)
 
-    device.on_samples = hear
+    device.add_listener(hear)
     try:
         yield heard
     finally:
-        device.on_samples = passed_on
+        device.remove_listener(hear)
     heard.details, heard.silent_s = source.details(), now_s() - heard_s
     for event in events:
         heard.add(event)

@@ -7,14 +7,15 @@ from fastapi import FastAPI
 from fastapi.routing import iter_route_contexts
 from pydantic import TypeAdapter
 
-from service.live.console.feedback import FrameFeedback, ScoreMessage
-from service.live.console.runner import Cue
+from service.live.console.feedback import ScoreMessage
 from service.live.messages import GestureMessage, MarkerMessage
 from service.web.answers import answer_type
+from service.web.frame_message import FrameMessage
 from service.web.routes.frames import DroppedMessage
 from service.web.routes.signals import SignalHeader
 
 SOCKET_MESSAGES: dict[str, Any] = {
+    "frame": FrameMessage,
     "marker": MarkerMessage,
     "gesture": GestureMessage,
     "score": ScoreMessage,
@@ -46,7 +47,7 @@ class DescribedApp(FastAPI):
     def openapi(self) -> dict[str, Any]:
         document = super().openapi()
         answers = list(self._answer_types())
-        others = (Refusal, SignalHeader, Cue, FrameFeedback, *SOCKET_MESSAGES.values())
+        others = (Refusal, SignalHeader, *SOCKET_MESSAGES.values())
         models = dict.fromkeys([*(model for _, _, model in answers), *others])
         schemas, definitions = TypeAdapter.json_schemas(
             [(model, "serialization", TypeAdapter(model)) for model in models],

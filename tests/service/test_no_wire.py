@@ -159,8 +159,8 @@ def test_place_gives_no_direction_without_a_glide(crico, tmp_path, tasks):
 
 
 def test_place_gives_no_direction_if_the_answer_does_not_repeat(monkeypatch):
-    def with_a_part_upside_down(prepared):
-        found, parts = search_trials(prepared)
+    def with_a_part_upside_down(prepared, settings):
+        found, parts = search_trials(prepared, settings)
         turned = tuple(each[::-1] for each in found.partial_maps[0])
         return replace(found, partial_maps=(turned, *found.partial_maps[1:])), parts
 

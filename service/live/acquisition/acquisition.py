@@ -40,9 +40,8 @@ class Acquisition:
     ) -> None:
         self.wake = threading.Event()
         """Set when the devices have delivered what the next frame waits for."""
-        self.devices = [Device(source, self.wake, supervisor) for source in sources]
-        self.lead = self.devices[0]
-        self.lead.joins_at = self._lead_joins_at
+        self.lead = Device(sources[0], self.wake, supervisor, self._lead_joins_at)
+        self.devices = [self.lead, *(Device(each, self.wake, supervisor) for each in sources[1:])]
         self.streams: dict[str, LiveStream] = {}
         """Those that have begun and are aligned. Replaced, never changed: any thread may read."""
         self._sync_offset_s = sync_offset_s

@@ -22,6 +22,7 @@ from service.pipeline.pipeline import ANALYSED
 log = logging.getLogger(__name__)
 
 State = Literal["connecting", "streaming", "silent", "reconnecting", "ended"]
+type SampleListener = Callable[[StreamInfo, Block | Gap], None]
 
 SILENCE_S = 5.0
 """A device that has sent nothing for this long is opened again."""
@@ -44,7 +45,14 @@ def _is_counted(event: Event) -> bool:
 class Device:
     """A source kept running. Its sample counts go on across losses, so they always tell time."""
 
-    def __init__(self, source: Source, wake: threading.Event, supervisor: Supervisor) -> None:
+    def __init__(
+        self,
+        source: Source,
+        wake: threading.Event,
+        supervisor: Supervisor,
+        joins_at: Callable[[float], float] = lambda host_s: 0.0,
+    ) -> None:
+        """``joins_at`` gives the device time of a first sample that comes at a host time."""
         self.source = source
         self.never_stalls = not source.can_stall
         self.replays = source.replayed is not None
@@ -65,11 +73,10 @@ class Device:
         self.markers: deque[Marker] = deque(maxlen=4096)
         self.losses: deque[tuple[int, Gap]] = deque(maxlen=4096)
         """Each loss of its clock stream, with the count of its first sample."""
-        self.on_samples: Callable[[StreamInfo, Block | Gap], None] = lambda info, event: None
+        self._listeners: tuple[SampleListener, ...] = ()
         self.awaited: Callable[[], bool] = lambda: True
         """Whether what the engine waits for is here. Waking it for every block would cost more."""
-        self.joins_at: Callable[[float], float] = lambda host_s: 0.0
-        """The device time of a first sample that comes at this host time."""
+        self._joins_at = joins_at
         self._layout: list[tuple[Any, ...]] = []
         self._analysed: list[LiveStream] = []
         self._polled_s = math.inf
@@ -82,6 +89,17 @@ class Device:
     def clock(self) -> LiveStream:
         """The stream whose count stands for the device's time."""
         return next(iter(self.streams.values()))
+
+    def add_listener(self, listener: SampleListener) -> None:
+        """Give a listener every block and gap from now on, on the device's thread."""
+        self._listeners += (listener,)
+
+    def remove_listener(self, listener: SampleListener) -> None:
+        self._listeners = tuple(each for each in self._listeners if each is not listener)
+
+    def _pass_on(self, info: StreamInfo, event: Block | Gap) -> None:
+        for listener in self._listeners:
+            listener(info, event)
 
     def take_stamps(self) -> list[tuple[int, float, int]]:
         """Return each new block's last sample, that sample's host time, and ``breaks`` then."""
@@ -225,7 +243,7 @@ class Device:
         delivered = sum(len(event.counts) for event in own if isinstance(event, Block))
         ticks = delivered + sum(event.n_samples for event in own if isinstance(event, Gap))
         if ticks and not self.started:
-            begin_s = self.joins_at(now - ticks / rate_hz)
+            begin_s = self._joins_at(now - ticks / rate_hz)
             for stream in self.streams.values():
                 if not stream.count:
                     stream.begin_at(begin_s)
@@ -265,7 +283,7 @@ class Device:
             if stream is self.clock:
                 self.losses.append((stream.count, gap))
             stream.lose(gap.n_samples, now)
-            self.on_samples(stream.info, gap)
+            self._pass_on(stream.info, gap)
 
     def _release(self, now: float, correction: Correction) -> None:
         """Store the samples that were held."""
@@ -286,6 +304,6 @@ class Device:
                 # A source dates the block before a gap by that gap's uncorrected length.
                 if stream is self.clock and not correction.seconds and math.isfinite(event.time_s):
                     self._stamps.append((stream.count - 1, event.time_s, self.breaks))
-                self.on_samples(stream.info, event)
+                self._pass_on(stream.info, event)
         if self.streams and self.clock.count:
             self.started = True

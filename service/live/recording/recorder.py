@@ -229,7 +229,9 @@ class Recorder:
         for part in count(self._part + 1):
             path = first if part == 1 else first.with_stem(f"{first.stem}_part{part:03d}")
             try:
-                self._writer = WatchedWriter(path, simulated=self._simulated)
+                self._writer = WatchedWriter(
+                    path, simulated=self._simulated, on_flushed=self._note_flushed
+                )
                 break
             except FileExistsError:
                 continue
@@ -237,7 +239,6 @@ class Recorder:
         self._file_start_s, self._file_stop_s = start_s, self.stop_s
         self._copier = StreamCopier(self._writer, start_s, cursors)
         self._described = False
-        self._writer.on_flushed = self._note_flushed
         self._note_flushed()
 
     def _note_flushed(self) -> None:

@@ -28,11 +28,11 @@ def free_bytes(folder: Path) -> int | None:
 class WatchedWriter(XdfWriter):
     """A writer whose ``flush`` also fails if the file has been removed or its disk hangs."""
 
-    def __init__(self, path: Path, *, simulated: bool) -> None:
+    def __init__(self, path: Path, *, simulated: bool, on_flushed: Callable[[], None]) -> None:
         super().__init__(path, simulated=simulated)
         self.free_bytes = free_bytes(path.parent)
         self.hung = False
-        self.on_flushed: Callable[[], None] = lambda: None
+        self._on_flushed = on_flushed
         self._busy_since_s = math.inf
 
     @property
@@ -62,7 +62,7 @@ class WatchedWriter(XdfWriter):
             raise OSError(errno.ETIMEDOUT, "The disk does not answer")
         if errors:
             raise errors[0]
-        self.on_flushed()
+        self._on_flushed()
 
     def is_in_place(self) -> bool:
         """Whether all that was flushed can still be found under the file's name."""

@@ -1,9 +1,13 @@
 """The pages and their static files."""
 
+import json
+from dataclasses import asdict
 from pathlib import Path
 
 from fastapi import APIRouter, HTTPException
-from fastapi.responses import FileResponse
+from fastapi.responses import FileResponse, Response
+
+from realtime_core.columns import COLUMNS
 
 WEB = Path(__file__).parents[1] / "static"
 
@@ -22,6 +26,9 @@ FILES = {
     path.relative_to(WEB).as_posix(): path for path in WEB.rglob("*") if path.suffix in MEDIA_TYPES
 }
 
+_COLUMNS_MODULE = f"export const COLUMNS = {json.dumps(list(map(asdict, COLUMNS)))};"
+_HEADERS = {"Cache-Control": "no-cache"}
+
 router = APIRouter(include_in_schema=False)
 
 
@@ -29,8 +36,7 @@ def _send(name: str) -> FileResponse:
     if name not in FILES:
         raise HTTPException(404, "There is no such file.")
     path = FILES[name]
-    headers = {"Cache-Control": "no-cache"}
-    return FileResponse(path, media_type=MEDIA_TYPES[path.suffix], headers=headers)
+    return FileResponse(path, media_type=MEDIA_TYPES[path.suffix], headers=_HEADERS)
 
 
 @router.get("/")
@@ -49,5 +55,7 @@ def review_page() -> FileResponse:
 
 
 @router.get("/static/{name:path}")
-def static_file(name: str) -> FileResponse:
+def static_file(name: str) -> Response:
+    if name == "shared/columns.js":
+        return Response(_COLUMNS_MODULE, headers=_HEADERS, media_type=MEDIA_TYPES[".js"])
     return _send(name)

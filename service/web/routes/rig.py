@@ -13,9 +13,10 @@ from service.rig import catalogue, default_rig, load_rig
 from service.rig.checking import Finding
 from service.rig.forms import Attachment
 from service.rig.saved import find_rig, note_connected, rig_files, save_rig, settings_of
+from service.web.answers import TypedRoute
 from service.web.routes.common import Body, CurrentEngine, Json, Name
 
-router = APIRouter(prefix="/api", tags=["set-up"])
+router = APIRouter(prefix="/api", tags=["set-up"], route_class=TypedRoute)
 
 
 async def _choice(request: Request) -> RigChoice:

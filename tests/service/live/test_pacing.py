@@ -152,7 +152,7 @@ def test_a_device_is_read_seldom_but_as_soon_as_a_hop_is_complete(origin_s, tick
     def align(info, block):
         running.clock.alignments[:] = [Alignment(0, origin_s, 10_000)]
 
-    running.on_samples = align
+    running.add_listener(align)
     running.start()
     running._thread.join()
     reads_s = origin_s + np.array(source.reads) / 10_000

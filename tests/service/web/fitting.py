@@ -6,6 +6,8 @@ from functools import cache
 from pydantic import TypeAdapter, ValidationError
 
 from service.web.answers import answer_type
+from service.web.frame_message import FrameMessage
+from service.web.guard import ROLE
 from service.web.schema import SOCKET_MESSAGES, Refusal
 
 _adapter = cache(TypeAdapter)
@@ -34,7 +36,9 @@ class Checked:
             status = message.get("status", status)
             model = text = None
             if message["type"] == "websocket.send" and (text := message.get("text")):
-                model = SOCKET_MESSAGES.get(json.loads(text)["type"])
+                model = SOCKET_MESSAGES[json.loads(text)["type"]]
+                if model is FrameMessage and scope.get(ROLE) == "participant":
+                    model = None  # it gets only a few keys
             elif message["type"] == "http.response.body" and (text := message.get("body")):
                 if status == 200:
                     model = answer_type(scope["endpoint"])

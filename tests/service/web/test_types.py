@@ -37,7 +37,6 @@ class Caller:
             f"{method.upper()} {path}": route["responses"]["200"]["content"]
             for path, methods in self.document["paths"].items()
             for method, route in methods.items()
-            if not path.startswith("/api/rig")  # LEFT OUT: the routes of routes/rig.py
         }
         self._content = dict(self.left)
 
@@ -128,6 +127,14 @@ def call_the_console(call, folder, subject):
     call("DELETE /api/visit/offer")
 
 
+def call_set_up(call):
+    call("POST /api/rigs", {"name": "own", "settings": call("GET /api/rigs")["in_use"]})
+    assert call("GET /api/rigs")["saved"]
+    call("POST /api/rig/search/{kind}", kind="serial")
+    call("POST /api/rig/check", {"seconds": 1})
+    call("PUT /api/rig", {"name": "own"})
+
+
 def test_every_route_of_both_applications_answers_as_it_says(review, subject):  # noqa: F811
     unit, path = busiest(review)[0], review.recording.path
     with serving(server_of(create_review_app(OpenReview(review), Access()))) as client:
@@ -141,6 +148,7 @@ def test_every_route_of_both_applications_answers_as_it_says(review, subject):  
         wait_for(lambda: engine.pipeline.voice and engine.pipeline.surface)
         call_the_review(call := Caller(client), unit, file=path.name)
         call_the_console(call, path.parent, subject)
+        call_set_up(call)
         assert not call.left
         others = [each for each in list(engine.heard) if each["type"] != "frame"]
     assert {each["type"] for each in others} == {"marker", "score"}

@@ -4,7 +4,7 @@ import { setData } from "../shared/dom.js";
 import { Link, isLate, watchFreshness } from "../shared/link.js";
 import { announce, getOrNull, watch } from "./service.js";
 
-/** @typedef {{ cue?: Api.Cue, feedback?: Api.FrameFeedback, [column: string]: any }} Frame */
+/** @typedef {Api.FrameMessage} Frame Those from the service's history lack some keys. */
 
 const KEPT_S = 180;
 const KEPT_EVENTS = 200;
@@ -80,7 +80,8 @@ async function catchUp() {
   if (!past) return;
   const firstSeq = live.frames[0]?.seq ?? Infinity;
   const known = new Set(past.events.map((event) => JSON.stringify(event)));
-  live.frames.unshift(...past.frames.filter((frame) => frame.seq < firstSeq));
+  const earlier = /** @type {Frame[]} */ (past.frames.filter((frame) => frame.seq < firstSeq));
+  live.frames.unshift(...earlier);
   live.events = [
     ...past.events,
     ...live.events.filter((event) => !known.has(JSON.stringify(event))),

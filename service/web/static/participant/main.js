@@ -14,7 +14,7 @@ const LETTERS_AT_FULL_SIZE = 60;
 const scene = createScene($("scene"));
 /** @type {Partial<Api.Display>} */
 let settings = { language: "en", target: null, revision: null };
-/** @type {{ seq: number, time_s: number, cue?: Api.Cue, feedback?: Api.FrameFeedback }} */
+/** @type {Pick<Api.FrameMessage, "seq" | "time_s" | "cue" | "feedback">} */
 let frame = null;
 /** Whether the last frame had a target, and no cue that stands alone. It outlasts a lost signal. */
 let targetIsDue = false;

@@ -1,6 +1,7 @@
 // The monitor: scrolling charts with their readings, and the voice map.
 
 import { colour, font, onNextPaint, onTheme } from "../../shared/canvas.js";
+import { COLUMNS } from "../../shared/columns.js";
 import { $, h, render, setData, setText } from "../../shared/dom.js";
 import { noteName } from "../../shared/pitch.js";
 import { paintDoubt } from "../charts/doubt.js";
@@ -14,10 +15,9 @@ import { framesInView, isFrozen, onWindowChange, spanS } from "../panels/freeze.
 import { command, isGridless, isSplCalibrated, mainStream, service, watch } from "../service.js";
 import { onSignal, want } from "../signals.js";
 
-const DIGITS = { ct: 2, reference: 2, f0_hz: 0, spl_db: 0, cst: 2, cst_other: 2 };
 const FRAMES_PER_READING = 5;
 const TAG_HOLD_S = 1;
-const INPUTS = { f0_hz: "f0", spl_db: "SPL", cst: "CST", cst_other: "CST other", pattern: "CT amplitude" };
+const INPUTS = { ...Object.fromEntries(COLUMNS.map(({ name, title }) => [name, title])), pattern: "CT amplitude" };
 const SOURCES = { surface: "From the surface EMG", model: "From the trained model" };
 
 let shown = false;
@@ -73,11 +73,12 @@ const RASTER_AXIS = {
 /** `ink` names a colour of the theme. */
 const line = (pick, { ink = undefined, ...style }) => ({
   pick: typeof pick === "string" ? (frame) => frame[pick] : pick,
+  column: typeof pick === "string" ? pick : null,
   style: ink ? { ...style, stroke: () => colour[ink] } : style,
 });
 const BLANK = [line(() => null, {})];
 
-const strips = Object.entries({
+const DESIGNED_STRIPS = {
   ct: {
     unit: () => "activation",
     range: covering(0, 1, 0.25),
@@ -127,7 +128,20 @@ const strips = Object.entries({
     overlay: (plot) => paintRaster(plot, visible, rows, spanS()),
     axis: RASTER_AXIS,
   },
-}).map(([name, options]) => {
+};
+
+/** Put a plain strip for a column into the page, and return its name and options. */
+function addStrip({ name, title, unit, meaning }) {
+  const value = h("p", {}, h("b", { id: `now-${name}` }, "–"), ` ${unit}`);
+  const readout = h("div", { className: "readout" }, h("h2", { title: meaning }, title), value, h("p", { className: "why", id: `why-${name}` }));
+  $("strip-gestures").before(h("div", { className: "strip", id: `strip-${name}` }, readout, h("div", { className: "drawing live" })));
+  return [name, { unit: () => unit, range: covering(0, 1, 0.5), lines: [line(name, { ink: "voice" })] }];
+}
+
+const drawn = Object.values(DESIGNED_STRIPS).flatMap(({ lines }) => lines.map(({ column }) => column));
+const plainStrips = Object.fromEntries(COLUMNS.filter(({ name }) => !drawn.includes(name)).map(addStrip));
+
+const strips = Object.entries({ ...DESIGNED_STRIPS, ...plainStrips }).map(([name, options]) => {
   const box = $(`strip-${name}`).querySelector(".drawing");
   const strip = new Strip(box, {
     ...options,
@@ -166,6 +180,7 @@ function recentWarnings(frame) {
   ];
 }
 
+/** @param {Api.FrameMessage} frame */
 function aboutEstimate({ ct, ct_low, ct_high, ct_source }) {
   if (ct === null) return "";
   const interval = ct_low === null ? "" : `90 % within ${fixed(ct_low, 2)}–${fixed(ct_high, 2)}\n`;
@@ -175,11 +190,12 @@ function aboutEstimate({ ct, ct_low, ct_high, ct_source }) {
 function showReadings() {
   if (isFrozen()) visible = framesInView();
   const frame = isFrozen() ? visible.at(-1) : live.latest;
-  for (const [key, digits] of Object.entries(DIGITS)) {
-    setText($(`now-${key}`), fixed(frame?.[key], digits));
-    setData($(`now-${key}`), "absent", (frame?.[key] ?? null) === null);
-    if (key !== "cst_other")
-      setText($(`why-${key}`), frame ? (frame.absent?.[key] ?? "") : "no current data");
+  for (const { name, digits } of COLUMNS) {
+    const [reading, why] = [$(`now-${name}`), $(`why-${name}`)];
+    if (!reading) continue;
+    setText(reading, fixed(frame?.[name], digits));
+    setData(reading, "absent", (frame?.[name] ?? null) === null);
+    if (why) setText(why, frame ? (frame.absent?.[name] ?? "") : "no current data");
   }
   $("cst-values").hidden = (frame?.cst ?? frame?.cst_other ?? null) === null;
   if (!$("cst-values").hidden) setText($("why-cst"), "");

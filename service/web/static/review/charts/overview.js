@@ -1,6 +1,7 @@
 // The overview: the CT and its interval, the wires, the voice and the raster; and the whole above it.
 
 import { clamp, colour, drawing, label } from "../../shared/canvas.js";
+import { COLUMNS } from "../../shared/columns.js";
 import { $, changed } from "../../shared/dom.js";
 import { following, isReady, review, watch } from "../service.js";
 import { change, showAround, showTab, spanQuery, view } from "../view.js";
@@ -106,6 +107,19 @@ function rasterLane(units) {
 export const pitchLane = ({ limits }, paint) =>
   limits.f0_hz && { title: "f0", unit: "Hz", weight: 1.5, range: padded(limits.f0_hz, 10), paint };
 
+/** The columns that are drawn in a way of their own, or on purpose not at all. */
+const DESIGNED = ["ct", "ct_low", "ct_high", "cst", "cst_other", "reference", "f0_hz", "spl_db"];
+
+/** @param {Api.RecordingFacts} recording */
+const plainLanes = ({ limits }) =>
+  COLUMNS.filter(({ name }) => limits[name] && !DESIGNED.includes(name)).map(({ name, title, unit, digits }) => ({
+    title,
+    unit,
+    weight: 1.5,
+    range: padded(limits[name], 10 ** -digits),
+    paint: line(name, "voice"),
+  }));
+
 function lanes() {
   const { recording, state } = review;
   const { limits } = recording;
@@ -121,6 +135,7 @@ function lanes() {
       range: padded([Math.max(limits.spl_db[0], limits.spl_db[1] - 70), limits.spl_db[1]], 2),
       paint: line("spl_db", "voice"),
     },
+    ...plainLanes(recording),
     state.units.length && rasterLane(state.units),
   ].filter(Boolean);
 }

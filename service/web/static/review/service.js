@@ -1,6 +1,6 @@
 // The page's one copy of the review's state, and the requests that read and change it.
 
-import { $ } from "../shared/dom.js";
+import { $, setData } from "../shared/dom.js";
 import { tell } from "../shared/toast.js";
 
 const IDLE_POLL_MS = 1000;
@@ -144,6 +144,13 @@ export function command(path, body, { method = "POST", seen = review.outsideChan
   });
 }
 
+let nFetches = 0;
+
+function countFetches(change) {
+  nFetches += change;
+  setData(document.body, "fetching", nFetches > 0);
+}
+
 /**
  * Keep a chart's data up to date. `wanted()` gives its path and query, or nothing while it is
  * hidden. Returns the function to call when that may have changed; one request runs at a time.
@@ -159,6 +166,7 @@ export function following(wanted, use) {
     const key = JSON.stringify([asked, review.version]);
     if (!asked || isFetching || key === fetched) return;
     [fetched, isFetching] = [key, true];
+    countFetches(1);
     try {
       use(await get(...asked));
     } catch (error) {
@@ -167,5 +175,6 @@ export function following(wanted, use) {
     }
     isFetching = false;
     refresh();
+    countFetches(-1);
   };
 }

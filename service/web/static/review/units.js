@@ -1,5 +1,6 @@
 // The list of units, and the commands that edit the chosen one.
 
+import { confirmed } from "../shared/dialog.js";
 import { $, h, render, setText } from "../shared/dom.js";
 import { tell } from "../shared/toast.js";
 import { command, get, isBusy, isReady, review, watch } from "./service.js";
@@ -46,14 +47,12 @@ async function editWithOther(action, more, title, verb) {
 
 /** Show a dialog. True if it was confirmed, by its button or by Enter. */
 export function ask(dialog) {
-  dialog.returnValue = "";
   dialog.onkeydown = (event) => {
     if (event.key !== "Enter" || event.target.tagName === "BUTTON") return;
     event.preventDefault();
     dialog.close("yes");
   };
-  dialog.showModal();
-  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "yes")));
+  return confirmed(dialog);
 }
 
 export const unitCommands = {

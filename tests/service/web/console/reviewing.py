@@ -36,6 +36,11 @@ def until_ready(page):
     expect(page.locator("body")).to_have_attribute("data-ready", "true")
 
 
+def until_drawn(page):
+    """Wait for the charts' data. A key that selects a mark needs them."""
+    expect(page.locator("body")).to_have_attribute("data-fetching", "false")
+
+
 def type_over(page, text):
     """Replace the text of the field that has the focus."""
     page.keyboard.press("ControlOrMeta+a")

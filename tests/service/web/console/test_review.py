@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 from tests.drivers.export.tools import tool
 from tests.service.running import port_of, process
 from tests.service.web.console.pages import MARKUP, opened, until_inked
-from tests.service.web.console.reviewing import pick, type_over
+from tests.service.web.console.reviewing import pick, type_over, until_drawn
 from tests.service.web.console.test_layout import SCRIPT, faults_of
 from tests.service.workflows.review.conftest import busiest, reviewing
 
@@ -64,6 +64,7 @@ def test_edits_outlast_a_reload_and_a_kill_and_reach_openhdemg(browser, subject,
         expect(page.locator("#span")).not_to_have_text(whole)
 
         choose(page, unit)
+        until_drawn(page)
         page.keyboard.press(".")
         expect(page.locator("#selection")).to_contain_text("Discharge at")
         page.keyboard.press("d")

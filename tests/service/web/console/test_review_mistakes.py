@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from service.study.edits.trials import trials_of
 from service.workflows.review.editing import trial_edit
 from tests.service.web.console.pages import NUMBER, opened
-from tests.service.web.console.reviewing import page_of, pick, press, type_over
+from tests.service.web.console.reviewing import page_of, pick, press, type_over, until_drawn
 from tests.service.web.console.test_layout import SCRIPT
 from tests.service.web.console.test_review import choose
 from tests.service.workflows.review.conftest import busiest, reviewing, trains_of
@@ -124,6 +124,7 @@ def test_doubts_show_their_search_and_an_undo_asks_again(browser, review):
             expect(page.locator(id)).to_have_text(text)
         press(page, "v")
         expect(page.locator("#reviewed")).to_have_attribute("aria-pressed", "true")
+        until_drawn(page)
         press(page, ".")
         expect(page.locator("#selection")).to_contain_text("cannot be edited")
         expect(page.locator("#delete")).to_be_disabled()

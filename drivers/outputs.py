@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from realtime_core.errors import InputError
+from realtime_core.notices import Option
 
 _WAITS_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.5, 2.0)
 
@@ -22,7 +23,7 @@ def check_output(path: Path, *, force: bool) -> None:
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file to write.")
     if path.exists() and not force:
-        raise InputError(f"{path} already exists. Choose another name, or give --force.")
+        raise InputError(t"{path} already exists. Choose another name, or give {Option.FORCE}.")
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
         raise InputError(f"{path}: nothing can be written in {folder}. Choose another folder.")

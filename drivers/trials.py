@@ -9,6 +9,7 @@ from typing import Literal
 
 from drivers.recording import Recording
 from realtime_core.errors import InputError
+from realtime_core.notices import Option
 
 TrialEvent = Literal["start", "stop", "reject", "late"]
 """``late`` flags a trial during which the cues reached the participant late."""
@@ -72,12 +73,14 @@ def whole(recording: Recording, start_s: float | None = None, stop_s: float | No
     start = 0.0 if start_s is None else start_s
     if not (0 <= start < duration_s):
         raise InputError(
-            f"{recording.path}: it lasts {duration_s:.4g} s, so nothing can be read from "
-            f"{start:g} s on. Give a longer recording, or a --start within this one."
+            t"{recording.path}: it lasts {duration_s:.4g} s, so nothing can be read from "
+            t"{start:g} s on. Give a longer recording, or a {Option.START} within this one."
         )
     stop = math.inf if stop_s is None else stop_s
     if not stop > start:
-        raise InputError(f"{recording.path}: --stop {stop:g} must be later than --start {start:g}.")
+        raise InputError(
+            t"{recording.path}: {Option.STOP(stop):g} must be later than {Option.START(start):g}."
+        )
     return Trial(recording, start, min(stop, duration_s), str(recording.meta.get("task", "")))
 
 
@@ -107,6 +110,7 @@ def select_trials(
         files = ", ".join(str(span.recording.path) for span in spans)
         present = ", ".join(sorted({trial.task for trial in marked})) or "none"
         raise InputError(
-            f"{files}: no marked trial matches --task {', '.join(tasks)}. Marked tasks: {present}."
+            t"{files}: no marked trial matches {Option.TASK(', '.join(tasks))}. Marked tasks: "
+            t"{present}."
         )
     return chosen

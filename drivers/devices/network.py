@@ -13,6 +13,7 @@ from drivers.amplifiers.wiring import Tap
 from drivers.devices.base import DeviceSettings, Wiring
 from drivers.devices.values import Host, Positive, TcpPort
 from realtime_core.errors import InputError
+from realtime_core.notices import Phrase
 
 
 def host_field(default: str) -> Any:
@@ -49,14 +50,15 @@ class NetworkAmplifier(DeviceSettings):
     def make_source(self, wiring: Wiring) -> AmplifierSource:
         if self.host is None:
             raise InputError(
-                f"A {self.device} calls the PC, so amplifier.host must say where to listen. Give "
-                "this PC's address on the device's network, or \"0.0.0.0\" for all its networks."
+                t"A {self.device} calls the PC, so {Phrase.KEY('amplifier.host')} must say where "
+                t"to listen. Give this PC's address on the device's network, or \"0.0.0.0\" for "
+                t"all its networks."
             )
         protocol = self.make_protocol(wiring.taps_with_emg)
         if self.rate_hz != protocol.panel.rate_hz:
             raise InputError(
-                f"A {self.device} runs only at {protocol.panel.rate_hz:g} Hz. "
-                "Remove amplifier.rate_hz."
+                t"A {self.device} runs only at {protocol.panel.rate_hz:g} Hz. "
+                t"Remove {Phrase.KEY('amplifier.rate_hz')}."
             )
         return AmplifierSource(
             protocol if self.counter else replace(protocol, counter=None),

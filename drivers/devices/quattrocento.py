@@ -12,6 +12,7 @@ from drivers.amplifiers.wiring import Panel, Tap
 from drivers.devices.network import NetworkAmplifier, host_field, port_field, rate_field
 from drivers.devices.values import ChannelNumber, Host, Name, Positive, Section, TcpPort
 from realtime_core.errors import InputError
+from realtime_core.notices import Phrase
 
 
 class InputSettings(Section):
@@ -90,7 +91,9 @@ class Quattrocento(NetworkAmplifier):
             if set(used) <= set(q.quattrocento_panel(self.rate_hz, count).inputs)
         )
         if asked in q.CHANNEL_COUNTS and asked < least:
-            raise InputError(f"The inputs in use need channels = {least} or more, not {asked}.")
+            raise InputError(
+                t"The inputs in use need {Phrase.N_CHANNELS(least)} or more, not {asked}."
+            )
         return asked or least
 
 
@@ -112,5 +115,8 @@ class BiolabLight(NetworkAmplifier):
 
     def make_protocol(self, taps: Sequence[Tap]) -> AmplifierProtocol:
         if "rate_hz" not in self.model_fields_set:
-            raise InputError("amplifier.rate_hz is missing. Give the rate set in OT BioLab Light.")
+            raise InputError(
+                t"{Phrase.KEY('amplifier.rate_hz')} is missing. Give the rate set in OT BioLab "
+                t"Light."
+            )
         return q.biolab_light(self.rate_hz, self.channels)

@@ -8,6 +8,7 @@ from drivers.lsl import LslAmplifier
 from drivers.source import Source
 from drivers.streams import GRID
 from realtime_core.errors import InputError
+from realtime_core.notices import Phrase
 
 
 class _StandIn(DeviceSettings):
@@ -29,7 +30,7 @@ class Lsl(_StandIn):
 
     def make_source(self, wiring: Wiring) -> Source:
         if wiring.sync_is_unplaced:
-            raise InputError("Over LSL, [sync] must say where the pulse is. Add input or channel.")
+            raise InputError(t"Over LSL, {Phrase.PLACE_PULSE}.")
         if n_channels := next((tap.count for tap in wiring.taps if tap.name == GRID), None):
             wiring.check_excluded(n_channels)
         return LslAmplifier(

@@ -11,6 +11,7 @@ from drivers.emulators.feeds import EmulatorFeed, ResampledFeed
 from drivers.emulators.frames import FREE_BUFFER_BYTES, FrameMaker, describe_wiring, toml_table
 from drivers.source import now_s
 from realtime_core.errors import InputError
+from realtime_core.notices import Option
 
 _BLOCK_S = 0.5
 _BACKLOG_S = 5.0
@@ -96,8 +97,8 @@ class AmplifierEmulator(Emulator):
             self._server = socket.create_server((self.host, self.port))
         except (OSError, UnicodeError) as error:
             raise InputError(
-                f"The emulator cannot listen on {self.host}:{self.port} ({error}). "
-                "Choose another --port, or an address of this computer for --host."
+                t"The emulator cannot listen on {self.host}:{self.port} ({error}). "
+                t"Choose another {Option.PORT}, or an address of this computer for {Option.HOST}."
             ) from None
         self._server.setblocking(False)
         self.port = self._server.getsockname()[1]

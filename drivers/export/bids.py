@@ -22,6 +22,7 @@ from drivers.text import safe_cell
 from drivers.trials import Trial, marked_trials
 from realtime_core.arrays import Progress, no_progress
 from realtime_core.errors import InputError
+from realtime_core.notices import Option
 
 BIDS_VERSION = "1.11.0"
 _TYPES: dict[Kind, str] = {
@@ -85,7 +86,8 @@ def write_bids(
         raise InputError(f"{root} is not a BIDS dataset. Give a new or empty folder, or a dataset.")
     if not any(signal.info.kind in ("emg", "iemg") for signal in trial.recording.signals):
         raise InputError(
-            f"{trial.recording.path} holds no EMG. Choose channels with --emg or --wire."
+            t"{trial.recording.path} holds no EMG. Choose channels with {Option.EMG} or "
+            t"{Option.WIRE}."
         )
     parts = [f"sub-{_label(root, subject)}", *([f"ses-{_label(root, session)}"] if session else [])]
     folder, of_task = root.joinpath(*parts, "emg"), "_".join([*parts, f"task-{_label(root, task)}"])
@@ -97,8 +99,8 @@ def write_bids(
     paths |= {"earlier.tsv": earlier, "earlier.json": earlier.with_suffix(".json")}
     if not force and (taken := next(filter(Path.is_file, paths.values()), None)):
         raise InputError(
-            f"{taken} already exists. Give --run {max([1, *_runs(folder, of_task)]) + 1} to add "
-            "this recording beside it, or --force to replace it."
+            t"{taken} already exists. Give {Option.RUN(max([1, *_runs(folder, of_task)]) + 1)} to "
+            t"add this recording beside it, or {Option.FORCE} to replace it."
         )
     for path in paths.values():
         check_output(path, force=force)
@@ -168,7 +170,9 @@ def _with_run(folder: Path, of_task: str, run: str) -> str:
     if not run:
         return of_task
     if not (match := re.fullmatch(r"(?:run-)?([0-9]{1,6})", run.strip())):
-        raise InputError(f"{folder}: --run {run} is no whole number. Give one, as in --run 2.")
+        raise InputError(
+            t"{folder}: {Option.RUN(run)} is no whole number. Give one, as in {Option.RUN(2)}."
+        )
     return f"{of_task}_run-{_runs(folder, of_task).get(int(match[1]), match[1])}"
 
 
@@ -229,8 +233,8 @@ def _label(root: Path, text: str) -> str:
     plain = unicodedata.normalize("NFKD", re.sub(r"^(sub|ses|task)-", "", text))
     if not (label := re.sub(r"[^A-Za-z0-9]", "", plain)[:60]):
         raise InputError(
-            f"{root}: BIDS names hold only A to Z and digits, and '{text}' has none. "
-            "Give another --subject, --session or --task."
+            t"{root}: BIDS names hold only A to Z and digits, and '{text}' has none. "
+            t"Give another {Option.SUBJECT}, {Option.SESSION} or {Option.TASK}."
         )
     return label
 

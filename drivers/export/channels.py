@@ -13,6 +13,7 @@ from drivers.text import fold, suggest
 from drivers.trials import Trial
 from realtime_core.arrays import Floats
 from realtime_core.errors import InputError
+from realtime_core.notices import Option
 
 UNITS_STREAMS = ("firings", "sources")
 """The streams that hold another program's units and no measurement."""
@@ -58,7 +59,9 @@ def reference_channel(recording: Recording, label: str | None = None) -> SignalC
             if fold(label) in (fold(channel.label), fold(channel.signal.info.name)):
                 return channel
         hint = suggest(label, [each.label for each in channels]) if channels else ""
-        raise InputError(f"{recording.path}: --ref-signal '{label}' matches no channel. {hint}")
+        raise InputError(
+            t"{recording.path}: {Option.REF_SIGNAL} '{label}' matches no channel. {hint}"
+        )
     others = [each for each in channels if each.signal.info.kind == "other"]
     ranked = [(rank, each) for each in others if (rank := _force_rank(each)) is not None]
     return min(ranked, key=lambda pair: pair[0])[1] if ranked else None

@@ -17,6 +17,7 @@ from drivers.streams import Kind, StreamInfo
 from drivers.trials import Trial
 from realtime_core.arrays import Array, Floats, Progress, no_progress, part_of
 from realtime_core.errors import InputError
+from realtime_core.notices import Option
 
 _ADVISED_RECORD_BYTES = 61_440
 _DURATIONS_S = sorted({2.0**a * 5.0**b for a in range(-5, 4) for b in range(-2, 2)})
@@ -162,8 +163,8 @@ def _survey(stream: Stream, width: int, progress: Progress) -> None:
             stream.lost.append([first, last])
     if max(high.max(), -low.min(), 32768 * abs(info.scale) * (info.dtype == "int16")) > 9_999_999:
         raise InputError(
-            f"{excerpt.trial.recording.path}: the values of {info.name} are too large for EDF's "
-            "header. Check --unit, or export to another format."
+            t"{excerpt.trial.recording.path}: the values of {info.name} are too large for EDF's "
+            t"header. Check {Option.UNIT}, or export to another format."
         )
     if info.dtype == "int16" and info.scale >= 1e-3:
         stream.digital = (-32768, 32767)

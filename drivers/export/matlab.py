@@ -14,6 +14,7 @@ from drivers.streams import Kind
 from drivers.trials import Trial
 from realtime_core.arrays import Array
 from realtime_core.errors import InputError
+from realtime_core.notices import Option, say
 
 _RATE_KEYS: dict[Kind, str] = {"emg": "fs", "iemg": "iemg_fs", "audio": "audio_fs"}
 _OWN_VARIABLES = (
@@ -159,5 +160,5 @@ def write_muedit(path: Path, grid: GridUnits, *, force: bool = False) -> list[st
         parameters["edited_discharges"] = _cell(train[None] + 1.0 for train in grid.edited)
     _save(path, {"signal": signal, "parameters": parameters}, force=force)
     if not spacing_mm:
-        return ["The electrodes' layout is unknown: one column. Give --grid."]
+        return [say(t"The electrodes' layout is unknown: one column. Give {Option.GRID}.")]
     return [] if grid.model else [NO_MODEL]

@@ -11,6 +11,7 @@ from drivers.export.results import GridUnits
 from drivers.files.editors.openhdemg import LANDMARKS
 from drivers.outputs import writing
 from realtime_core.arrays import Array, Ints
+from realtime_core.notices import Option, say
 
 _ROWS = 4096
 _EXTRAS = ("crico_unit", "crico_is_ct", "crico_simulated", "crico_first_sample", "crico_length")
@@ -63,7 +64,9 @@ def write_openhdemg(path: Path, grid: GridUnits, *, force: bool = False) -> list
             file.write(b'"')
         file.write(b"}")
     return (
-        [] if grid.spacing_mm else ["The electrodes' spacing is unknown, so IED is 0. Give --grid."]
+        []
+        if grid.spacing_mm
+        else [say(t"The electrodes' spacing is unknown, so IED is 0. Give {Option.GRID}.")]
     )
 
 

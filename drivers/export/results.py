@@ -12,12 +12,14 @@ from drivers.trials import Trial
 from realtime_core.arrays import Bools, Floats, Ints
 from realtime_core.errors import InputError
 from realtime_core.frames import samples_before
+from realtime_core.notices import Option, say
 
 MAX_VALUES = 250_000_000
 """In a format that is held in memory whole. A MATLAB variable takes this many doubles."""
-NO_MODEL = (
-    "The electrodes match no known model of grid, so none is named and MUedit2 will not open "
-    "this export. Name the model with --grid, and choose that grid's channels with --emg."
+NO_MODEL = say(
+    t"The electrodes match no known model of grid, so none is named and MUedit2 will not open "
+    t"this export. Name the model with {Option.GRID}, and choose that grid's channels with "
+    t"{Option.EMG}."
 )
 
 
@@ -86,8 +88,9 @@ def check_size(trial: Trial, signals: Sequence[Signal]) -> None:
     per_second = sum(each.info.rate_hz * each.info.n_channels for each in signals)
     if per_second * (trial.stop_s - trial.start_s) > MAX_VALUES:
         raise InputError(
-            f"{trial.recording.path}: this format takes {MAX_VALUES / per_second:.0f} s of these "
-            "signals at most. Choose a part with --start and --stop, or export to EDF or BDF."
+            t"{trial.recording.path}: this format takes {MAX_VALUES / per_second:.0f} s of these "
+            t"signals at most. Choose a part with {Option.START} and {Option.STOP}, or export to "
+            t"EDF or BDF."
         )
 
 

@@ -10,6 +10,7 @@ from drivers.outputs import writing
 from drivers.streams import UNCALIBRATED
 from drivers.trials import Trial
 from realtime_core.errors import InputError
+from realtime_core.notices import Option, say
 
 _LONGEST_WAV = 2**32 // 3 - 2**16
 """In samples of 24 bits. A longer file is written as RF64."""
@@ -21,8 +22,8 @@ def write_wav(path: Path, trial: Trial, *, force: bool = False) -> list[str]:
     start, stop = map(signal.sample_at, (trial.start_s, trial.stop_s)) if signal else (0, 0)
     if signal is None or stop <= start:
         raise InputError(
-            f"{trial.recording.path} holds no sound there. Name the microphone's channel with "
-            "--mic, or its file with --audio."
+            t"{trial.recording.path} holds no sound there. Name the microphone's channel with "
+            t"{Option.MIC}, or its file with {Option.AUDIO}."
         )
     peak, has_gaps = 1.0, False
     for block in signal.blocks(start, stop):
@@ -39,9 +40,14 @@ def write_wav(path: Path, trial: Trial, *, force: bool = False) -> list[str]:
         temporary.open("wb") as file,
         soundfile.SoundFile(file, "w", rate_hz, 1, "PCM_24", format=kind) as sound,
     ):
-        sound.comment = scale + " Simulated." * trial.recording.simulated
+        sound.comment = f"{scale} Simulated." if trial.recording.simulated else scale
         sound.write(np.zeros(late, np.float32))
         for block in signal.blocks(start, stop):
             sound.write(np.nan_to_num(block[:, 0], posinf=0, neginf=0) / full_scale)
-    again = f" To read it with crico, give --audio-scale {full_scale:g}." if calibrated else ""
-    return [f"{path}: {scale}{again}", *["Lost sound is written as silence."] * has_gaps]
+    notice = t"{path}: {scale}"
+    if calibrated:
+        notice += t" To read it with crico, give {Option.AUDIO_SCALE(full_scale):g}."
+    notices: list[str] = [say(notice)]
+    if has_gaps:
+        notices.append("Lost sound is written as silence.")
+    return notices

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from drivers.files.registry import SUFFIXES
 from realtime_core.errors import InputError
+from realtime_core.notices import Phrase, Text
 
 RECORDING = "a recording"
 CALIBRATION = "a calibration"
@@ -15,13 +16,14 @@ NORMALIZATION = "a normalisation"
 GESTURE_MODEL = "a gesture model"
 DISCHARGES = "a file of discharges"
 _CLASSIFIER = "a gesture or screening model"
+_WORKBOOK = "an Excel workbook"
 _MUEDIT2 = "a decomposition saved by MUedit2"
 
 _COMMANDS = {
-    CALIBRATION: "crico calibrate",
-    MODEL: "crico train",
-    NORMALIZATION: "crico normalize",
-    GESTURE_MODEL: "crico gestures train",
+    CALIBRATION: Phrase.CALIBRATE,
+    MODEL: Phrase.TRAIN,
+    NORMALIZATION: Phrase.NORMALIZE,
+    GESTURE_MODEL: Phrase.TRAIN_GESTURES,
 }
 _BY_MEMBERS = (
     ({"time_s.npy", "cst.npy"}, "the output of `crico process`"),
@@ -30,7 +32,7 @@ _BY_MEMBERS = (
     ({"kind.npy", "card.npy"}, _CLASSIFIER),
     *(({f"{key}.npy"}, RECORDING) for key in ("emg", "emg_uv", "emg_counts", "iemg", "audio")),
     *(({"fsamp.npy", f"{key}.npy"}, _MUEDIT2) for key in ("discharge_times", "mu_grid_index")),
-    ({"xl/workbook.xml"}, "an Excel workbook"),
+    ({"xl/workbook.xml"}, _WORKBOOK),
 )
 _BY_SUFFIX = {".onnx": MODEL, ".html": "a web page", ".toml": "a rig or protocol file"}
 _SIGNATURES = {
@@ -105,14 +107,15 @@ def expecting(path: Path, kind: str) -> Iterator[None]:
                 f"{path} is {found}, which can hold pickled objects and is therefore not opened. "
                 "Give the table that MUedit2 saves with it, *_desc-decomposition_events.tsv."
             ) from error
+        remedy: Text
         if kind == DISCHARGES:
             if found in (RECORDING, "a table") and path.suffix.lower() in (".mat", ".json", ".tsv"):
                 raise
             remedy = "Give one saved by openhdemg, MUedit or DEMUSE, or a BIDS events.tsv."
         elif kind != RECORDING:
-            remedy = f"Make one with `{_COMMANDS[kind]}`."
-        elif "Excel" in str(found):
+            remedy = t"Make one with {_COMMANDS[kind]}."
+        elif found == _WORKBOOK:
             remedy = "Save its sheet of samples as CSV."
         else:
             remedy = "Give the file that holds the samples."
-        raise InputError(f"{path} is not {kind}. It is {found}. {remedy}") from error
+        raise InputError(t"{path} is not {kind}. It is {found}. {remedy}") from error

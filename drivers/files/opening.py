@@ -21,6 +21,7 @@ from drivers.joining import grid_signals
 from drivers.recording import Recording, Signal
 from drivers.streams import GRID
 from realtime_core.errors import InputError
+from realtime_core.notices import Option, say
 
 _AS_SAVED = ReadOptions()
 
@@ -58,11 +59,14 @@ def _checked(recording: Recording, options: ReadOptions, listing: bool) -> Recor
 
 
 def _check_numbers(path: Path, options: ReadOptions) -> None:
-    for flag, value in (("--rate", options.rate_hz), ("--audio-scale", options.audio_scale_pa)):
+    for option, value in (
+        (Option.RATE, options.rate_hz),
+        (Option.AUDIO_SCALE, options.audio_scale_pa),
+    ):
         if value is not None and not 0 < value < math.inf:
-            raise InputError(f"{path}: {flag} cannot be {value:g}. Give a number above zero.")
+            raise InputError(t"{path}: {option} cannot be {value:g}. Give a number above zero.")
     if not math.isfinite(options.audio_offset_s or 0):
-        raise InputError(f"{path}: --audio-offset must be a number of seconds.")
+        raise InputError(t"{path}: {Option.AUDIO_OFFSET} must be a number of seconds.")
 
 
 def _in_dataset(path: Path) -> Path:
@@ -91,16 +95,21 @@ def _unused(recording: Recording, options: ReadOptions) -> list[str]:
     """A notice for each option that was given and has nothing to apply to."""
     has_variables = recording.path.suffix.lower() == ".mat"
     wishes = (
-        ("--grid", options.grid, recording.main("emg"), "surface EMG"),
-        ("--unit", options.unit, recording.main("emg") or recording.main("iemg"), "EMG"),
-        ("--audio-scale", options.audio_scale_pa, recording.main("audio"), "microphone"),
-        ("--audio-offset", options.audio_offset_s, recording.meta.get("audio_file"), "sound file"),
-        ("--variable", options.variable, has_variables, "MATLAB variables"),
-        ("--rate-variable", options.rate_variable, has_variables, "MATLAB variables"),
+        (Option.GRID, options.grid, recording.main("emg"), "surface EMG"),
+        (Option.UNIT, options.unit, recording.main("emg") or recording.main("iemg"), "EMG"),
+        (Option.AUDIO_SCALE, options.audio_scale_pa, recording.main("audio"), "microphone"),
+        (
+            Option.AUDIO_OFFSET,
+            options.audio_offset_s,
+            recording.meta.get("audio_file"),
+            "sound file",
+        ),
+        (Option.VARIABLE, options.variable, has_variables, "MATLAB variables"),
+        (Option.RATE_VARIABLE, options.rate_variable, has_variables, "MATLAB variables"),
     )
     return [
-        f"{recording.path} has no {what}, so {flag} is not used."
-        for flag, given, present, what in wishes
+        say(t"{recording.path} has no {what}, so {option} is not used.")
+        for option, given, present, what in wishes
         if given and not present
     ]
 
@@ -133,8 +142,10 @@ def _several_grids(recording: Recording) -> list[str]:
         return []
     decomposed = ", ".join(each.info.name for each in grid_signals(recording))
     return [
-        f"{recording.path} has several surface streams ({', '.join(names)}). "
-        f"A calibration uses {decomposed}; --emg chooses others."
+        say(
+            t"{recording.path} has several surface streams ({', '.join(names)}). "
+            t"A calibration uses {decomposed}; {Option.EMG} chooses others."
+        )
     ]
 
 
@@ -144,9 +155,13 @@ def _apply_rate(path: Path, contents: Contents, given_hz: float | None) -> None:
     if not given_hz or not rates or given_hz in rates:
         return
     if any(map(is_emg_rate, rates)):
-        contents.notices.append(f"{path} says its rate is {rates[0]:g} Hz, so --rate is not used.")
+        contents.notices.append(
+            say(t"{path} says its rate is {rates[0]:g} Hz, so {Option.RATE} is not used.")
+        )
         return
-    contents.notices.append(f"{path} says {rates[0]:g} Hz, but --rate {given_hz:g} is used.")
+    contents.notices.append(
+        say(t"{path} says {rates[0]:g} Hz, but {Option.RATE(given_hz):g} is used.")
+    )
     contents.tracks = [
         replace(track, rate_hz=check_rate(path, given_hz), alignments=())
         if track.rate_hz == rates[0]
@@ -175,13 +190,13 @@ def _obstacle(recording: Recording) -> str | None:
     for info in filled:
         if (info.name == GRID or info.kind == "iemg") and info.unit != "uV":
             said = f"is in '{info.unit}', which is no voltage" if info.unit else "has no unit"
-            return (
-                f"{path}: its EMG {said}. Give --unit uV, mV or V, or the size of one count, "
-                "as in --unit 0.5086uV."
+            return say(
+                t"{path}: its EMG {said}. Give {Option.UNIT('uV')}, mV or V, or the size of one "
+                t"count, as in {Option.UNIT('0.5086uV')}."
             )
     if not any(info.kind in ("emg", "iemg", "audio") for info in filled):
-        return (
-            f"{path} does not say that any channel is EMG or sound. "
-            "Choose channels with --emg, --wire or --mic."
+        return say(
+            t"{path} does not say that any channel is EMG or sound. "
+            t"Choose channels with {Option.EMG}, {Option.WIRE} or {Option.MIC}."
         )
     return None

@@ -74,7 +74,7 @@ def _read(path: Path, suffix: str | None, options: ReadOptions) -> Contents:
     try:
         reader = READERS[suffix]
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        raise InputError(t"{path}: {error}") from error
     with parsing(path, reader.description):
         contents = reader.read(path, options)
         for track in contents.tracks:

@@ -11,6 +11,7 @@ from xml.etree.ElementTree import Element
 from drivers.environment import how_to_install
 from drivers.text import reading
 from realtime_core.errors import InputError
+from realtime_core.notices import Code, say
 
 MAX_CHANNELS = 4096
 MAX_RATE_HZ = 10e6
@@ -35,7 +36,10 @@ def parsing(path: Path, what: str) -> Iterator[None]:
         except Exception as error:
             cause = " ".join(str(error).split())[:120] or type(error).__name__
             raise InputError(
-                f"{path} is cut off, damaged or not {what} ({cause}). Copy or save it again."
+                say(
+                    t"{path} is cut off, damaged or not {what} ({cause}). Copy or save it again.",
+                    Code.DAMAGED,
+                )
             ) from error
 
 

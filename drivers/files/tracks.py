@@ -11,6 +11,7 @@ import numpy as np
 from drivers.recording import Signal
 from drivers.streams import Alignment, Kind, Marker
 from realtime_core.arrays import Array
+from realtime_core.notices import Code, Text, say
 
 TIME = "time"
 """The group of a column of times that is listed as a channel, but can be given no role."""
@@ -148,12 +149,12 @@ def _joined(tracks: list[Track]) -> Track:
 
 
 def cut_off(path: Path) -> str:
-    return f"{path} is cut off or damaged. What is whole has been read."
+    return say(t"{path} is cut off or damaged. What is whole has been read.", Code.DAMAGED)
 
 
-def left_out(path: Path, names: Sequence[str], why: str) -> list[str]:
+def left_out(path: Path, names: Sequence[str], why: Text) -> list[str]:
     """A notice that names what a file holds and is not read, if there is any such thing."""
-    return [f"{path}: not read: {listed(names)}. {why}"] if names else []
+    return [say(t"{path}: not read: {listed(names)}. {why}")] if names else []
 
 
 def listed(names: Sequence[str]) -> str:

@@ -18,6 +18,7 @@ from drivers.source import COUNTER_SKIPPED, Event, now_s
 from drivers.streams import UNCALIBRATED, Kind, Marker, StreamInfo
 from realtime_core.arrays import Array, Floats
 from realtime_core.errors import InputError
+from realtime_core.notices import Code, say
 
 ALL = "all channels"
 MAX_CHANNELS = 4096
@@ -197,8 +198,8 @@ class Inlet:
         if check.jumps > jumps:
             since_s = sum(lost + len(run) for lost, run in stamped) / self.rate_hz
             step_s = shift_s - check.shift_s
-            text = f"clock jump: the timestamps of {self.name} stepped by {step_s:+.3f} s"
-            events.append(Marker(last_s - since_s, text))
+            text = t"clock jump: the timestamps of {self.name} stepped by {step_s:+.3f} s"
+            events.append(Marker(last_s - since_s, say(text, Code.CLOCK_JUMP)))
         return events
 
     def close(self) -> None:

@@ -9,6 +9,7 @@ from drivers.streams import UNCALIBRATED, StreamInfo
 from realtime_core.acoustics.offset import without_offset
 from realtime_core.arrays import Floats
 from realtime_core.errors import InputError
+from realtime_core.notices import Phrase
 
 _REFERENCE_PA = 20e-6
 
@@ -56,8 +57,8 @@ class Level:
         volts = 1.0 if info.unit == "V" else self.full_scale_v
         if volts is None:
             raise InputError(
-                "[microphone] gives a sensitivity, but this input does not read volts. "
-                "Add full_scale_v, or calibrate with `crico check --calibrator`."
+                t"[microphone] gives a sensitivity, but this input does not read volts. "
+                t"Add full_scale_v, {Phrase.OR_USE_CALIBRATOR}."
             )
         volts_per_pa = self.sensitivity_mv_per_pa / 1000 * 10 ** (self.gain_db / 20)
         return volts / volts_per_pa, "sensitivity"

@@ -17,6 +17,7 @@ from drivers.trials import trial_marker
 from realtime_core.arrays import Progress, no_progress
 from realtime_core.errors import InputError
 from realtime_core.frames import samples_before
+from realtime_core.notices import Phrase
 
 FORMAT_VERSION = 1
 SHORTEST_S = 0.001
@@ -70,8 +71,8 @@ def simulate(
     longest_s = MOST_BYTES // sum(4 * info.n_channels * info.rate_hz for info in neck.streams)
     if not SHORTEST_S <= seconds <= longest_s:
         raise InputError(
-            f"A simulated recording cannot last {seconds:g} s. Give {SHORTEST_S:g} to "
-            f"{longest_s:g} s, or record a longer one with `crico serve --record`."
+            t"A simulated recording cannot last {seconds:g} s. Give {SHORTEST_S:g} to "
+            t"{longest_s:g} s, or record a longer one with {Phrase.SERVE_AND_RECORD}."
         )
     neck.history = []
     samples = {

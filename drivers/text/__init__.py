@@ -3,7 +3,7 @@
 from drivers.text.decoding import read_text, reading
 from drivers.text.names import choice_named, fold, safe_name, suggest
 from drivers.text.numbers import read_numbers
-from drivers.text.settings import check_version, read_toml, validate_settings
+from drivers.text.settings import check_version, read_toml, refusal_of, validate_settings
 from drivers.text.tables import Row, parse_number, read_table, safe_cell, write_csv
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "read_text",
     "read_toml",
     "reading",
+    "refusal_of",
     "safe_cell",
     "safe_name",
     "suggest",

@@ -4,11 +4,13 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from string.templatelib import Template
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args, get_origin
 
 from drivers.text.decoding import read_text
 from drivers.text.names import fold, suggest
 from realtime_core.errors import InputError, refuse_newer
+from realtime_core.notices import Mention, Phrase, Text, joined, say
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
@@ -78,15 +80,22 @@ def validate_settings[Model: "BaseModel"](
 ) -> Model:
     """Check settings against a model. Keys and fixed choices may be in any letter case.
 
-    ``place`` is the table of the file that holds these settings, if they are not all of it.
+    ``path`` is their file, or a ``str`` that names their form. ``place`` is the table that holds
+    these settings, if they are not all of the file.
     """
     from pydantic import ValidationError
 
     try:
         return model.model_validate(_respelt(data, model, path, place))
     except ValidationError as error:
-        problems = dict.fromkeys(_describe(problem, place) for problem in error.errors())
-        raise InputError(f"{path}: {' '.join(list(problems)[:5])}") from None
+        problems = dict.fromkeys(say(_describe(each, model, place)) for each in error.errors())
+        raise refusal_of(path, joined(list(problems)[:5])) from None
+
+
+def refusal_of(path: Path | str, problem: Text) -> InputError:
+    """Make the error for settings in the file ``path``, or in the form that a ``str`` names."""
+    source = t"{Phrase.FORM(path)}" if isinstance(path, str) else t"{path}: "
+    return InputError(t"{source}{problem}")
 
 
 def _leaves(annotation: Any) -> Iterator[Any]:
@@ -117,7 +126,7 @@ def _respelt(value: Any, annotation: Any, path: Path | str, place: tuple[Any, ..
         choices = (leaf for leaf in leaves if isinstance(leaf, str) and fold(leaf) == fold(value))
         return next(choices, value)
     if isinstance(value, bool) and bool not in leaves and (int in leaves or float in leaves):
-        raise InputError(f"{path}: {_place(place)}: Write a number, not true or false.")
+        raise refusal_of(path, t"{_key(place)}: Write a number, not true or false.")
     if isinstance(value, list):
         return [_respelt(item, annotation, path, (*place, i)) for i, item in enumerate(value)]
     models = [leaf for leaf in leaves if isinstance(leaf, type) and hasattr(leaf, "model_fields")]
@@ -141,38 +150,48 @@ def _respelt_table(
     result: dict[str, Any] = {}
     for key, value in table.items():
         name = names.get(fold(key), key)
-        where = _place((*place, key))
+        where = _key((*place, key))
         if name in result:
-            raise InputError(f"{path}: {where} is given twice. Remove one.")
+            raise refusal_of(path, t"{where} is given twice. Remove one.")
         if name in fields:
             either = tuple[*fields[name]] if len(fields[name]) > 1 else fields[name][0]  # type: ignore[valid-type]
             result[name] = _respelt(value, either, path, (*place, name))
         elif open_ended:
             result[name] = value
         else:
-            raise InputError(f"{path}: {where} is not a known key. {suggest(key, fields)}")
+            raise refusal_of(path, t"{where} is not a known key. {suggest(key, fields)}")
     return result
 
 
-def _place(parts: tuple[Any, ...]) -> str:
+def _key(parts: tuple[Any, ...], title: str | None = None) -> Mention:
     words = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in parts)
-    return "".join(words).lstrip(".")[:200]
+    return Phrase.KEY("".join(words).lstrip(".")[:200], title or "")
 
 
-def _describe(problem: Any, place: tuple[str, ...]) -> str:
-    where = _place((*place, *problem["loc"]))
+def _describe(problem: Any, model: type[BaseModel], place: tuple[str, ...]) -> Template:
+    """Say what pydantic has found. A table's own model, such as a device's, titles its fields."""
+    titles = {field.alias or name: field.title for name, field in model.model_fields.items()}
+    parts = (*place, *problem["loc"])
+    where = _key(parts, titles.get(problem["loc"][0]) if place and problem["loc"] else None)
     kind, context = problem["type"], problem.get("ctx", {})
     if kind == "missing":
-        return f"{where} is missing. Add it."
+        return t"{where}{Phrase.MISSING}."
     if kind == "extra_forbidden":
-        return f"{where} does not apply here. Remove it."
+        return t"{where} does not apply here. Remove it."
     if kind in ("literal_error", "union_tag_invalid"):
         given = context.get("tag", problem["input"])
         expected = context.get("expected_tags") or context["expected"]
         if isinstance(given, str) and (choices := re.findall(r"'([^']*)'", expected)):
-            return f"{where} cannot be '{given[:80]}'. {suggest(given, choices)}"
-    message = problem["msg"].removeprefix("Value error, ")
+            return t"{where} cannot be '{given[:80]}'. {suggest(given, choices)}"
+    message = str(context["error"]) if kind == "value_error" else problem["msg"]
     if kind != "value_error" and not isinstance(problem["input"], dict | list):
         message += f", not {problem['input']!r:.80}"
-    message += "" if message.endswith((".", "?")) else "."
-    return f"{where}: {message}" if where else message
+    stop = "" if message.endswith((".", "?")) else "."
+    if not parts:
+        return t"{message}{stop}"
+    if kind == "string_too_short" and context["min_length"] == 1:
+        return t"{where}{Phrase.EMPTY(message)}{stop}"
+    subject, should, rule = message.partition(" should")
+    if should and subject in ("Input", "String"):
+        return t"{where}{Phrase.SHOULD(subject)}{rule}{stop}"
+    return t"{where}: {message}{stop}"

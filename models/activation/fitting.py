@@ -16,6 +16,7 @@ from realtime_core.acoustics import without_slips
 from realtime_core.arrays import Bools, Floats, Ints, Progress, no_progress, part_of
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ
+from realtime_core.notices.stored import PARTS_KEY, store_parts
 
 MIN_SECONDS = 3
 LEAD_S = 0.035
@@ -290,4 +291,5 @@ def fit_model(
     if card["poor"]:
         advice = "so its frames are doubtful. Do without it, or train on more trials with glides."
         card["notices"] = [f"{card['poor']}, {advice}", *card.get("notices", ())]
+    card[PARTS_KEY] = store_parts(card.get("notices", ()))
     return ActivationModel(fit(examples, recipe, steps).to_onnx(card))

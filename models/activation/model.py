@@ -16,6 +16,8 @@ from models.uncertainty import Estimate, Interval, Widening
 from realtime_core.arrays import Bools, Floats
 from realtime_core.errors import InputError, refuse_newer
 from realtime_core.frames import Measures
+from realtime_core.notices import Phrase
+from realtime_core.notices.stored import PARTS_KEY, restore_notices
 
 FORMAT_VERSION = 2
 CARD_KEY = "crico"
@@ -24,7 +26,7 @@ INPUT = "features"
 _WIDEST = 0.5
 """With a wider interval, an error of 0.2 has a chance of one in five or more."""
 _UNNAMED = "The model"
-_REMEDY = "Make one with `crico train`."
+_REMEDY = t"Make one with {Phrase.TRAIN}."
 _WHY_ABSENT = {
     "cst": "no CST",
     "grid_rms": "no signal from the grid",
@@ -45,16 +47,16 @@ class ActivationModel:
             self._session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
             metadata = self._session.get_modelmeta().custom_metadata_map
         except Exception as error:  # onnxruntime's errors share no narrower base
-            raise InputError(f"{name} is not an ONNX model, or is cut off. {_REMEDY}") from error
+            raise InputError(t"{name} is not an ONNX model, or is cut off. {_REMEDY}") from error
         if CARD_KEY not in metadata:
-            raise InputError(f"{name} is not a crico activation model. {_REMEDY}")
+            raise InputError(t"{name} is not a crico activation model. {_REMEDY}")
         try:
             self._read_card(json.loads(metadata[CARD_KEY]), name)
             self.predict(np.zeros((1, len(self.card["inputs"]))))
         except InputError:
             raise
         except Exception as error:
-            raise InputError(f"{name}: the model is damaged ({error!r}). {_REMEDY}") from error
+            raise InputError(t"{name}: the model is damaged ({error!r}). {_REMEDY}") from error
 
     def __repr__(self) -> str:
         participant = (self.card.get("provenance") or {}).get("participant")
@@ -66,6 +68,9 @@ class ActivationModel:
 
     def _read_card(self, card: dict[str, Any], name: object) -> None:
         refuse_newer(name, card["format_version"], FORMAT_VERSION)
+        parts = card.pop(PARTS_KEY, None)
+        if "notices" in card:
+            card["notices"] = restore_notices(card["notices"], parts)
         self.card = card
         self.normalization = Normalization.from_dict(card["normalization"], name)
         """The one that it was trained with."""
@@ -120,4 +125,4 @@ class Estimator:
 
 def load_model(path: Path | str) -> ActivationModel:
     """Read a file written by ``crico train``."""
-    return ActivationModel(read_stored(Path(path), "a model", "crico train"), path)
+    return ActivationModel(read_stored(Path(path), "a model", Phrase.TRAIN), path)

@@ -13,6 +13,7 @@ import numpy as np
 
 from realtime_core.arrays import Array
 from realtime_core.errors import InputError, refuse_newer
+from realtime_core.notices import Phrase
 
 FORMAT_VERSION = 1
 MAX_BYTES = 256 * 2**20
@@ -31,7 +32,7 @@ def model_arrays(kind: str, card: Mapping[str, Any], arrays: Mapping[str, Array]
 
 @contextmanager
 def reading_model(
-    path: Path, kind: str, command: str
+    path: Path, kind: str, command: Phrase
 ) -> Iterator[tuple[dict[str, Any], dict[str, Array]]]:
     """Yield a file's card and arrays. Whatever the block finds amiss becomes one refusal."""
     try:
@@ -51,12 +52,10 @@ def reading_model(
         raise
     except OSError as error:
         cause = error.strerror or error
-        raise InputError(
-            f"{path} cannot be read: {cause}. Give a file from `{command}`."
-        ) from error
+        raise InputError(t"{path} cannot be read: {cause}. Give a file from {command}.") from error
     except _DAMAGE as error:
         raise InputError(
-            f"{path} is not a {kind} model, or is damaged. Make one with `{command}`."
+            t"{path} is not a {kind} model, or is damaged. Make one with {command}."
         ) from error
 
 

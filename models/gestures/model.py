@@ -22,6 +22,7 @@ from realtime_core.bipolar import (
     BurstFinder,
 )
 from realtime_core.errors import InputError
+from realtime_core.notices import Phrase
 
 UNKNOWN = "unknown"
 REST = "rest"
@@ -182,7 +183,7 @@ def _farthest(examples: GestureExamples, features: GestureFeatures) -> float:
 
 
 def load_gesture_model(path: Path | str) -> GestureModel:
-    with reading_model(Path(path), _KIND, "crico gestures train") as (card, arrays):
+    with reading_model(Path(path), _KIND, Phrase.TRAIN_GESTURES) as (card, arrays):
         band = Band(float(card["band"]["high_hz"]), float(card["band"]["mains_hz"]))
         if not (LOW_HZ < band.high_hz <= HIGH_HZ and band.mains_hz in (0, 50, 60)):
             raise ValueError("impossible band")

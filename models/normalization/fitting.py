@@ -12,6 +12,7 @@ from models.normalization.stored import Normalization, Scale, VisitScales
 from realtime_core.acoustics import F0_LIMITS_HZ
 from realtime_core.arrays import Bools, Floats
 from realtime_core.errors import InputError
+from realtime_core.notices import Option, Phrase, joined, say
 
 METHODS = ("acoustic", "acoustic-bins", "peak")
 """The default, the published acoustic method, and the traditional one."""
@@ -35,10 +36,13 @@ class Targets:
         low_hz, high_hz = F0_LIMITS_HZ
         if not low_hz <= self.f0_hz <= high_hz:
             raise InputError(
-                f"--target-f0 {self.f0_hz:g} is out of range. Give {low_hz:g} to {high_hz:g} Hz."
+                t"{Option.TARGET_F0(self.f0_hz):g} is out of range. Give {low_hz:g} to "
+                t"{high_hz:g} Hz."
             )
         if not 20 <= self.spl_db <= 140:
-            raise InputError(f"--target-spl {self.spl_db:g} is out of range. Give 20 to 140 dB.")
+            raise InputError(
+                t"{Option.TARGET_SPL(self.spl_db):g} is out of range. Give 20 to 140 dB."
+            )
 
 
 PUBLISHED_TARGETS = Targets()
@@ -54,7 +58,7 @@ class _Axis:
 
     is_pitch: bool
     unit: str
-    option: str
+    option: Option
     tasks: tuple[str, ...]
     """Words in the names of the tasks that sweep it."""
     step: int
@@ -69,8 +73,8 @@ class _Axis:
         return 2 * np.log2(values / target) if self.is_pitch else (values - target) / 8
 
 
-_PITCH = _Axis(True, "Hz", "--target-f0", ("glide",), 5)
-_LEVEL = _Axis(False, "dB", "--target-spl", ("pae", "pi"), 1)
+_PITCH = _Axis(True, "Hz", Option.TARGET_F0, ("glide",), 5)
+_LEVEL = _Axis(False, "dB", Option.TARGET_SPL, ("pae", "pi"), 1)
 
 
 class _Sweep:
@@ -148,11 +152,11 @@ def fit_normalization(
                 # Without a calibrated microphone no choice of target would help.
                 if not fall_back and (muscle == "CT" or all(s.spl_calibrated for s in peaks_uv)):
                     unreached.append(cause)
-                notices.append(f"The {muscle} fell back on peak normalisation. {cause}")
+                notices.append(say(t"The {muscle} fell back on peak normalisation. {cause}"))
         for visit, peak_uv in peaks_uv.items():
             scales[visit][muscle] = found.get(visit) or Scale(peak_uv, "peak", None, cause)
     if unreached:
-        raise TargetNotReached(f"{' '.join(dict.fromkeys(unreached))} Or use --method peak.")
+        raise TargetNotReached(t"{joined(dict.fromkeys(unreached))} Or {Phrase.USE_PEAK}.")
     fitted = (
         VisitScales(each.name, each.recordings, scales[each], each.provenance) for each in visits
     )
@@ -172,8 +176,8 @@ def _acoustic(
             )
         if not (axis.is_pitch or visit.spl_calibrated):
             raise TargetNotReached(
-                f"{visit.name}: the microphone is not calibrated, so no level in dB is known. "
-                "Give its sensitivity with --audio-scale."
+                t"{visit.name}: the microphone is not calibrated, so no level in dB is known. "
+                t"{Phrase.GIVE_SENSITIVITY}."
             )
         frames = sweep.frames_around(target)
         if frames is None:
@@ -181,8 +185,8 @@ def _acoustic(
             if (reached := _nearest_reached(sweeps, axis, target)) is not None:
                 low, high = min(low, reached), max(high, reached)
             raise TargetNotReached(
-                f"{visit.name}: the voice never held {target:g} {axis.unit}; it ranged from "
-                f"{low:.0f} to {high:.0f} {axis.unit}. {_offer(reached, axis, len(sweeps))}"
+                t"{visit.name}: the voice never held {target:g} {axis.unit}; it ranged from "
+                t"{low:.0f} to {high:.0f} {axis.unit}. {_offer(reached, axis, len(sweeps))}"
             )
         scales[visit] = Scale(sweep.divisor_uv(frames, target, method), method, target)
     return scales
@@ -202,7 +206,7 @@ def _offer(target: int | None, axis: _Axis, n_visits: int) -> str:
     if target is None:
         return f"No target was reached throughout. Add a {axis.tasks[0]} trial."
     where = " in every visit" if n_visits > 1 else ""
-    return f"{target} {axis.unit} was reached{where}: give {axis.option} {target}."
+    return say(t"{target} {axis.unit} was reached{where}: give {axis.option(target)}.")
 
 
 def level_at_pitch(levels: Floats, f0_hz: Floats, wanted_hz: float) -> tuple[float, float] | None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from realtime_core.errors import InputError, refuse_newer
+from realtime_core.notices import Phrase
 
 FORMAT_VERSION = 1
 _KIND = "crico normalization"
@@ -69,18 +70,18 @@ class Normalization:
     @classmethod
     def from_dict(cls, content: Any, name: object = "The normalisation") -> Normalization:
         """The reverse of ``to_dict``; ``name`` says in messages where it came from."""
-        remedy = "Make one with `crico normalize`."
+        remedy = t"Make one with {Phrase.NORMALIZE}."
         if not isinstance(content, Mapping) or content.get("kind") != _KIND:
-            raise InputError(f"{name} is not a normalisation file, or is cut off. {remedy}")
+            raise InputError(t"{name} is not a normalisation file, or is cut off. {remedy}")
         try:
             refuse_newer(name, content["format_version"], FORMAT_VERSION)
             return cls(tuple(map(_visit_from, content["sessions"])), str(name))
         except InputError:
             raise
         except KeyError as error:
-            raise InputError(f"{name}: the normalisation lacks {error}. {remedy}") from error
+            raise InputError(t"{name}: the normalisation lacks {error}. {remedy}") from error
         except (TypeError, ValueError, AttributeError, OverflowError) as error:
-            raise InputError(f"{name}: the normalisation is damaged ({error}). {remedy}") from error
+            raise InputError(t"{name}: the normalisation is damaged ({error}). {remedy}") from error
 
 
 def _visit_from(content: Mapping[str, Any]) -> VisitScales:
@@ -96,7 +97,7 @@ def _visit_from(content: Mapping[str, Any]) -> VisitScales:
 
 def load_normalization(path: Path | str) -> Normalization:
     """Read a file written by ``crico normalize``."""
-    content = read_stored(Path(path), "a normalisation", "crico normalize")
+    content = read_stored(Path(path), "a normalisation", Phrase.NORMALIZE)
     try:
         parsed = json.loads(content)
     except ValueError, RecursionError:
@@ -104,20 +105,20 @@ def load_normalization(path: Path | str) -> Normalization:
     return Normalization.from_dict(parsed, path)
 
 
-def read_stored(path: Path, what: str, command: str) -> bytes:
+def read_stored(path: Path, what: str, command: Phrase) -> bytes:
     """The bytes of a small file that ``command`` writes."""
-    remedy = f"Give {what} written by `{command}`."
+    remedy = t"Give {what} written by {command}."
     try:
         if not path.is_file():
             raise InputError(
-                f"{path} {'is a folder' if path.is_dir() else 'does not exist'}. {remedy}"
+                t"{path} {'is a folder' if path.is_dir() else 'does not exist'}. {remedy}"
             )
         if path.stat().st_size == 0:
-            raise InputError(f"{path} is empty. {remedy}")
+            raise InputError(t"{path} is empty. {remedy}")
         if path.stat().st_size > _MAX_BYTES:
-            raise InputError(f"{path} is over {_MAX_BYTES // 2**20} MB, too large. {remedy}")
+            raise InputError(t"{path} is over {_MAX_BYTES // 2**20} MB, too large. {remedy}")
         return path.read_bytes()
     except OSError as error:
         raise InputError(
-            f"{path} could not be read: {error.strerror or error}. {remedy}"
+            t"{path} could not be read: {error.strerror or error}. {remedy}"
         ) from error

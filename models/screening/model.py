@@ -12,6 +12,7 @@ from models.screening.classifiers import CLASSIFIERS, Classifier
 from models.screening.selection import Scaler, fisher_ratios, select
 from realtime_core.arrays import Floats, Ints
 from realtime_core.bipolar import HIGH_HZ, LOW_HZ, HeartbeatMethod
+from realtime_core.notices import Phrase
 
 ALL_TASKS = "mean of all tasks"
 _KIND = "screening"
@@ -80,7 +81,7 @@ def fit_screening_model(
 
 
 def load_screening_model(path: Path) -> ScreeningModel:
-    with reading_model(path, _KIND, "crico screen train") as (card, arrays):
+    with reading_model(path, _KIND, Phrase.TRAIN_SCREENING) as (card, arrays):
         classifier = rebuild(CLASSIFIERS[card["classifier"]], arrays)
         scaler = rebuild(Scaler, arrays, "scaler_")
         model = ScreeningModel(card, scaler, arrays["selected"], classifier)

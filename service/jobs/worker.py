@@ -9,6 +9,7 @@ from typing import Any
 
 from realtime_core.arrays import Progress, no_progress
 from realtime_core.errors import InputError
+from realtime_core.notices import Text
 from service.processes import end_with_parent, yield_to_the_service
 
 log = logging.getLogger(__name__)
@@ -42,7 +43,7 @@ class Worker:
     """
 
     def __init__(
-        self, remedy: str, *, background: bool = True, is_needed: Callable[[], bool] | None = None
+        self, remedy: Text, *, background: bool = True, is_needed: Callable[[], bool] | None = None
     ) -> None:
         self._remedy = remedy
         context = multiprocessing.get_context("spawn")
@@ -64,7 +65,7 @@ class Worker:
                 progress(*message[1])
         except (EOFError, OSError) as error:
             raise InputError(
-                f"The process that worked on it died, perhaps for want of memory. {self._remedy}"
+                t"The process that worked on it died, perhaps for want of memory. {self._remedy}"
             ) from error
         if message[0] == "failed":
             raise InputError(message[1])

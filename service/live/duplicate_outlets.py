@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from drivers.lsl.duplicate_outlets import hosts_sharing
+from realtime_core.notices import Phrase, say
 from service.live.engine import Engine
 
 log = logging.getLogger(__name__)
@@ -25,10 +26,10 @@ def watch_for_duplicate_outlets(engine: Engine, name: str) -> Iterator[None]:
                 hosts = hosts_sharing(name)
                 misses = 0 if hosts else misses + 1
                 if hosts and "lsl name" not in engine.alarms:
-                    engine.alarms["lsl name"] = (
-                        f"Two services publish on LSL as '{name}' (on {', '.join(hosts)}), so a "
-                        "program can read the wrong participant. Give each its own name under "
-                        "[lsl] in its rig file, or start one with --no-lsl."
+                    engine.alarms["lsl name"] = say(
+                        t"Two services publish on LSL as '{name}' (on {', '.join(hosts)}), so a "
+                        t"program can read the wrong participant. Give each its own name under "
+                        t"[lsl] in its rig file{Phrase.OR_STOP_PUBLISHING}."
                     )
                     log.warning("%s", engine.alarms["lsl name"])
                 elif misses > 1:  # one search can miss a stream

@@ -16,6 +16,7 @@ from drivers.streams import Marker, StreamInfo, main_stream
 from realtime_core.columns import columns_of
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ, HOP_S, frame_time_s
+from realtime_core.notices import Code, capitalized, code_of
 from service.live.acquisition import Acquisition, LiveStream
 from service.live.messages import MarkerMessage, Outgoing, strict_json
 from service.live.supervision import Supervisor
@@ -116,7 +117,7 @@ class LiveLoop:
             return
         grid = surface_info(grids, setup.calibration)
         if setup.calibration is not None and (why := incompatibility(setup.calibration, grid)):
-            raise InputError(why[0].upper() + why[1:])
+            raise InputError(capitalized(why))
         if outside := [each for each in setup.excluded if not 0 <= each < grid.n_channels]:
             raise InputError(
                 f"There is no channel with index {outside[0]} to exclude: "
@@ -262,6 +263,6 @@ class LiveLoop:
             frame.absent = dict.fromkeys(frame.absent, "the replay has ended")
 
     def _publish_marker(self, marker: Marker) -> None:
-        if marker.text.startswith(("gap:", "clock jump:")):
+        if code_of(marker.text) in (Code.GAP, Code.CLOCK_JUMP):
             log.info("At %.3f s, %s", marker.time_s, marker.text)
         self.publish(MarkerMessage(type="marker", time_s=marker.time_s, text=marker.text))

@@ -7,6 +7,7 @@ import numpy as np
 
 from drivers.streams import UNCALIBRATED
 from models.surface.verdicts import VERDICT_NOTICES
+from realtime_core.notices import capitalized
 from service import __version__
 from service.jobs import JobStatus
 from service.live.acquisition import LiveStream
@@ -179,7 +180,7 @@ def _notices(loop: LiveLoop) -> list[str]:
     for device in loop.acquisition.devices:
         notices += device.notices()
     if pipeline.incompatibility:
-        notices.append(pipeline.incompatibility[0].upper() + pipeline.incompatibility[1:])
+        notices.append(capitalized(pipeline.incompatibility))
     notices += [
         FLAG_NOTICES[name] for name in setup.model_warnings(simulated=loop.pipeline.simulated)
     ]

@@ -19,6 +19,7 @@ from realtime_core.arrays import Ints, Progress, no_progress
 from realtime_core.errors import InputError
 from realtime_core.frame_table import FrameTable
 from realtime_core.frames import FRAME_RATE_HZ, WARNINGS, samples_before
+from realtime_core.notices import Option, say
 from service.pipeline.corrected import find_unit_edits, part_notices
 from service.pipeline.feeds import StoredFeed
 from service.pipeline.frame import Discharge, Frame
@@ -100,9 +101,12 @@ class _Collector:
         notices += [text for flag, text in FLAG_NOTICES.items() if flag in self.flags]
         if earlier := self.trains.keys() - setup.unit_keys.values():
             notices.append(
-                f"The calibration changed during the recording. {len(earlier)} earlier units are "
-                "not in the last one, so their discharges are kept apart, as earlier_spikes. "
-                "Give --calibration to follow one set of units throughout."
+                say(
+                    t"The calibration changed during the recording. {len(earlier)} earlier units "
+                    t"are not in the last one, so their discharges are kept apart, as "
+                    t"earlier_spikes. Give {Option.CALIBRATION} to follow one set of units "
+                    t"throughout."
+                )
             )
         if lost := self.flags["samples_missing"]:
             notices.append(f"Surface samples are missing in {lost} frames, which have no CST.")
@@ -148,7 +152,7 @@ def check_fit(recording: Recording, calibration: Calibration) -> None:
     if grids := grid_signals(recording):
         info = surface_info([grid.info for grid in grids], calibration)
         if why := incompatibility(calibration, info):
-            raise InputError(f"{recording.path}: {why}{rate_hint(calibration, info)}")
+            raise InputError(t"{recording.path}: {why}{rate_hint(calibration, info)}")
 
 
 def run_trial(
@@ -176,8 +180,8 @@ def run_trial(
     signals = {kind: signal for kind in ANALYSED if (signal := recording.main(kind)) is not None}
     if not signals:
         raise InputError(
-            f"{recording.path} holds no EMG or sound that crico recognises. "
-            "Name its channels with --emg, --wire or --mic."
+            t"{recording.path} holds no EMG or sound that crico recognises. "
+            t"Name its channels with {Option.EMG}, {Option.WIRE} or {Option.MIC}."
         )
     grids = grid_signals(recording)
     journal, key = None if make_decoder else journal_of(recording), ""
@@ -207,7 +211,7 @@ def run_trial(
             further = grids[1:] if signal.info.kind == "emg" else []
             pipeline.connect(StoredFeed(signal), [StoredFeed(grid) for grid in further])
     except InputError as error:
-        raise InputError(f"{recording.path}: {error}") from error
+        raise InputError(t"{recording.path}: {error}") from error
 
     wires = signals["iemg"].info if "iemg" in signals else None
     muscles = (wires.muscles or ("",) * wires.n_channels) if wires else ()

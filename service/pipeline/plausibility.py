@@ -9,6 +9,7 @@ from drivers.joining import joined_grids
 from drivers.recording import Recording, Signal
 from drivers.streams import StreamInfo
 from realtime_core.errors import InputError
+from realtime_core.notices import Option, Text, say
 from service.study.calibration import Calibration
 
 _DISCHARGES_PER_S = 10
@@ -52,26 +53,30 @@ def check_amplitude(recording: Recording, calibration: Calibration | None) -> li
         return []
     rms_uv, expected_uv = amplitude
     ratio = rms_uv / expected_uv
-    message = f"{recording.path}: its surface EMG has {amplitude}. "
+    message = t"{recording.path}: its surface EMG has {amplitude}."
     if not RMS_LIMITS_UV[0] <= expected_uv <= RMS_LIMITS_UV[1] and (ratio > 1) == (expected_uv < 1):
         raise InputError(
-            f"{message}The calibration's recording was probably read in the wrong unit. "
-            "Calibrate again, with --unit uV, mV or V."
+            t"{message} The calibration's recording was probably read in the wrong unit. "
+            t"Calibrate again, with {Option.UNIT('uV')}, mV or V."
         )
     option = unit_option(signal, min(1 / ratio, 1e-3) if ratio > 1 else max(1 / ratio, 1e3))
     is_emg = RMS_LIMITS_UV[0] <= rms_uv <= RMS_LIMITS_UV[1]
     if is_emg and _POSSIBLE_RATIOS[0] <= ratio <= _POSSIBLE_RATIOS[1]:
-        return [f"{message}Check the gain and the electrodes. If its unit is wrong, give {option}."]
+        return [
+            say(
+                t"{message} Check the gain and the electrodes. If its unit is wrong, give {option}."
+            )
+        ]
     raise InputError(
-        f"{message}Its values are probably in another unit: give {option}, or use this "
-        "recording's own calibration."
+        t"{message} Its values are probably in another unit: give {option}, or use this "
+        t"recording's own calibration."
     )
 
 
-def rate_hint(calibration: Calibration, info: StreamInfo) -> str:
+def rate_hint(calibration: Calibration, info: StreamInfo) -> Text:
     """To add to a refusal of a grid that has the calibration's channels, and so not its rate."""
     decomposition = calibration.decomposition
     if info.n_channels != decomposition.n_channels:
         return ""
     rate_hz = decomposition.rate_hz * max(1, round(info.rate_hz / decomposition.rate_hz))
-    return f" If the rate was given wrongly, it may be --rate {rate_hz:g}."
+    return t" If the rate was given wrongly, it may be {Option.RATE(rate_hz):g}."

@@ -49,8 +49,10 @@ class PushedPipeline:
             calibration.positions_mm,
         )
         info = StreamInfo(GRID, "emg", rate_hz, labels, "uV", positions_mm=positions_mm)
-        if why := why_not_a_grid(info) or incompatibility(calibration, info):
-            raise InputError(f"Samples at {rate_hz:g} Hz cannot be decoded: {why.rstrip('.')}.")
+        if why := why_not_a_grid(info):
+            raise InputError(f"Samples at {rate_hz:g} Hz cannot be decoded: {why}.")
+        if why := incompatibility(calibration, info):
+            raise InputError(t"Samples at {rate_hz:g} Hz cannot be decoded: {why}")
         self.feed, self._pipeline = PushedFeed(info), Pipeline()
         self._pipeline.use(self._pipeline.prepare(AnalysisConfig(calibration, adapt=adapt)))
         self._pipeline.connect(self.feed)

@@ -23,6 +23,8 @@ from realtime_core.acoustics import (
     slow_rate_notices,
 )
 from realtime_core.errors import InputError
+from realtime_core.notices import Option
+from realtime_core.notices.released import says_ids_were_kept
 from service.study.calibration import Calibration
 from service.study.fitted import KINDS, NOUNS, Fitted, from_bytes, model_id, short_name, under_code
 from service.study.pitch_range import chosen_f0_range
@@ -174,7 +176,7 @@ def _applied(setup: AnalysisConfig, note: dict[str, Any], path: Path) -> Analysi
     old, new = setup.calibration, changes.get("calibration")
     # A recalibration from before units had keys says only in a notice that it kept their ids.
     has_new_keys = new and all(key.startswith(new.units_id) for key in new.unit_keys)
-    if old and new and has_new_keys and new.refound_notice(old) in new.notices:
+    if old and new and has_new_keys and says_ids_were_kept(new.notices, old.unit_ids, new.unit_ids):
         changes["calibration"] = new.inherit_unit_keys(old)
     return replace(setup, **changes)
 
@@ -237,8 +239,8 @@ def setups_for(recording: Recording, **given: Any) -> SetupHistory:
             timeline.append((marker.time_s, replace(stored, **given)))
     except (ValueError, TypeError, KeyError, OSError) as error:
         raise InputError(
-            f"{recording.path}: the calibration or model stored in it cannot be read ({error}). "
-            "Give --calibration and --model."
+            t"{recording.path}: the calibration or model stored in it cannot be read ({error}). "
+            t"Give {Option.CALIBRATION} and {Option.MODEL}."
         ) from error
     first = timeline[0][1] if timeline else AnalysisConfig(**given)
     timeline = [(float("-inf"), first), *timeline[1:]]

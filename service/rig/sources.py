@@ -8,8 +8,10 @@ from drivers.lsl import LslMicrophone
 from drivers.microphones.nidaq import NidaqMicrophone
 from drivers.microphones.soundcard import SoundcardMicrophone
 from drivers.source import Source
+from drivers.text import refusal_of
 from drivers.trigger_box import TriggerBox
 from realtime_core.errors import InputError
+from realtime_core.notices import Phrase
 from service.rig.settings import MicrophoneSettings, Rig
 from service.rig.taps import amplifier_taps, channel_number, level_of
 
@@ -39,7 +41,7 @@ def _naming_the_file(rig: Rig) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{rig.path or 'The rig'}: {error}") from None
+        raise refusal_of(rig.path or "The rig", str(error)) from None
 
 
 def _amplifier(rig: Rig) -> Source:
@@ -74,7 +76,9 @@ def _microphone(rig: Rig, settings: MicrophoneSettings) -> Source:
     channel = channel_number(settings.channel, "channel") or 1
     sync_channel = channel_number(settings.sync_channel, "sync_channel")
     if sync_channel == channel:
-        raise InputError("microphone.sync_channel is the voice's own channel. Choose another.")
+        raise InputError(
+            t"{Phrase.KEY('microphone.sync_channel')} is the voice's own channel. Choose another."
+        )
     if settings.device == "lsl":
         return LslMicrophone(
             settings.stream, channel, sync_channel=sync_channel, level=level, ignore=rig.lsl.name

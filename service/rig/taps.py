@@ -8,6 +8,7 @@ from drivers.microphones import Level
 from drivers.streams import GRID
 from realtime_core.arrays import Floats
 from realtime_core.errors import InputError
+from realtime_core.notices import Phrase
 from service.rig.settings import GridSettings, MicrophoneSettings, Rig
 
 
@@ -48,7 +49,9 @@ def channel_number(text: str | None, key: str) -> int | None:
         return None
     digits = text.upper().removeprefix(AUX).strip()
     if not (digits.isdecimal() and 1 <= int(digits) <= 4096):
-        raise InputError(f"microphone.{key} cannot be {text!r} here. Give a number from 1 up.")
+        raise InputError(
+            t"{Phrase.KEY('microphone.' + key)} cannot be {text!r} here. Give a number from 1 up."
+        )
     return int(digits)
 
 

@@ -6,8 +6,9 @@ from typing import Any
 
 from drivers.devices.base import DEVICES, DeviceSettings
 from drivers.environment import install_command
-from drivers.text import fold, suggest, validate_settings
+from drivers.text import fold, refusal_of, suggest, validate_settings
 from realtime_core.errors import InputError
+from realtime_core.notices import Phrase
 from service.rig.settings import Rig
 
 
@@ -22,7 +23,7 @@ def validate_rig(settings: Mapping[str, Any], path: Path | str) -> Rig:
 
 def _validate_amplifier(table: Any, path: Path | str) -> DeviceSettings:
     if not isinstance(table, Mapping):
-        raise InputError(f"{path}: amplifier must be one table. Write [amplifier] above its keys.")
+        raise refusal_of(path, "amplifier must be one table. Write [amplifier] above its keys.")
     table = {key: value for key, value in table.items() if value is not None}
     device_key = next((key for key in table if fold(key) == "device"), "device")
     try:
@@ -30,7 +31,7 @@ def _validate_amplifier(table: Any, path: Path | str) -> DeviceSettings:
         model = DEVICES[name]
         _refuse_foreign_keys(name, {fold(key) for key in table} - _list_keys(model))
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        raise refusal_of(path, str(error)) from error
     with DEVICES.blaming(name, "could not check its settings"):
         return validate_settings(model, table | {device_key: name}, path, place=("amplifier",))
 
@@ -38,14 +39,14 @@ def _validate_amplifier(table: Any, path: Path | str) -> DeviceSettings:
 def _find_device(written: Any) -> str:
     """Return the registered name of the device that a file names."""
     if written is None:
-        raise InputError("amplifier.device is missing. Add it.")
+        raise InputError(t"{Phrase.KEY('amplifier.device')}{Phrase.MISSING}.")
     written = str(written)
     if name := next((name for name in DEVICES if fold(name) == fold(written)), None):
         return name
     raise InputError(
-        f"amplifier.device cannot be '{written[:80]}'. {suggest(written, DEVICES)} If it comes "
-        f"from a plug-in, install that package with {install_command('PACKAGE')}, "
-        "and start crico again."
+        t"{Phrase.KEY('amplifier.device')} cannot be '{written[:80]}'. "
+        t"{suggest(written, DEVICES)} If it comes from a plug-in, install that package with "
+        t"{install_command('PACKAGE')}, and start crico again."
     )
 
 

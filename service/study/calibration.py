@@ -20,7 +20,9 @@ from realtime_core.arrays import Array, Bools, Floats, Ints
 from realtime_core.conditioning import ConditioningSettings
 from realtime_core.decomposition import Decomposition
 from realtime_core.errors import InputError, refuse_newer
-from realtime_core.location.assignment import PITCH, VALIDATED, WIRE
+from realtime_core.notices import Phrase, say
+from realtime_core.notices.released import names_pitch_or_wire
+from realtime_core.notices.stored import PARTS_KEY, restore_notices, store_parts
 from realtime_core.settings import read_settings
 from realtime_core.unit_table import Unit, UnitTable
 from service import __version__
@@ -33,6 +35,8 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 WITHOUT_WIRE = "is_ct_without_wire"
 """In ``Calibration.muscles``: how the units would have been labelled with no wire."""
+BY_PITCH_OR_WIRE = "judged_by_pitch_or_wire"
+"""In ``Calibration.muscles``: whether the pitch or a wire spoke for the units' muscles."""
 IMPORTED = "imported"
 """The preset, and the units' origin, of a calibration from another program's discharges."""
 NO_PITCH_DEPENDENCE = "no pitch dependence"
@@ -182,8 +186,10 @@ class Calibration:
     @property
     def muscles_are_assumed(self) -> bool:
         """Whether neither the pitch nor a wire bears out the units' muscles, as on a limb."""
-        evidence = str(self.muscles.get("evidence"))
-        return self.verdict != SEEN and not any(e in evidence for e in (PITCH, VALIDATED, WIRE))
+        is_judged = self.muscles.get(BY_PITCH_OR_WIRE)
+        if is_judged is None:
+            is_judged = names_pitch_or_wire(str(self.muscles.get("evidence")))
+        return self.verdict != SEEN and not is_judged
 
     def surface_facts(self) -> dict[str, Any]:
         """Describe for strict JSON the surface estimate's scale, or why there is none."""
@@ -219,16 +225,16 @@ class Calibration:
     def incompatibility(self, n_channels: int, conditioned_rate_hz: float) -> str:
         """Return why it cannot decode such a grid, with the remedy; empty if it can."""
         own = self.decomposition
-        remedy = "Use this set-up's own calibration, or make one with `crico calibrate`."
+        remedy = t"Use this set-up's own calibration, or make one with {Phrase.CALIBRATE}."
         if n_channels != own.n_channels:
-            return (
-                f"the calibration is for {own.n_channels} channels, "
-                f"but the surface EMG has {n_channels}. {remedy}"
+            return say(
+                t"the calibration is for {own.n_channels} channels, "
+                t"but the surface EMG has {n_channels}. {remedy}"
             )
         if abs(conditioned_rate_hz / own.rate_hz - 1) > 1e-3:
-            return (
-                f"the calibration works at {own.rate_hz:g} Hz, but this surface EMG's sampling "
-                f"rate leads to {conditioned_rate_hz:g} Hz. {remedy}"
+            return say(
+                t"the calibration works at {own.rate_hz:g} Hz, but this surface EMG's sampling "
+                t"rate leads to {conditioned_rate_hz:g} Hz. {remedy}"
             )
         return ""
 
@@ -253,6 +259,7 @@ class Calibration:
             "preset": self.preset,
             "simulated": self.simulated,
             "notices": self.notices,
+            PARTS_KEY: store_parts([*self.notices, *self.muscles.get("notices", ())]),
             "verdict": self.verdict,
             "surface_settings": asdict(self.surface_settings),
             "provenance": self.provenance.to_dict(),
@@ -331,6 +338,9 @@ def _from_arrays(arrays: Mapping[str, Array], name: str) -> Calibration:
         table = table.with_labels(arrays["unit_muscle"].tolist(), arrays["unit_origin"].tolist())
     elif about["preset"] == IMPORTED:
         table = table.with_column("origin", [IMPORTED] * len(table))
+    muscles, parts = about["muscles"], about.get(PARTS_KEY)
+    if "notices" in muscles:
+        muscles["notices"] = restore_notices(muscles["notices"], parts)
     return Calibration(
         decomposition=decomposition,
         conditioning=ConditioningSettings(**about["conditioning"]),
@@ -339,10 +349,10 @@ def _from_arrays(arrays: Mapping[str, Array], name: str) -> Calibration:
         unit_dropped=per_unit("unit_dropped"),
         unit_overruled=per_unit("unit_overruled"),
         spikes=tuple(arrays[f"spikes_{index}"] for index in range(decomposition.n_units)),
-        muscles=about["muscles"],
+        muscles=muscles,
         preset=about["preset"],
         simulated=about["simulated"],
-        notices=tuple(about["notices"]),
+        notices=tuple(restore_notices(about["notices"], parts)),
         surface=surface,
         surface_settings=settings,
         verdict=verdict,
@@ -353,19 +363,19 @@ def _from_arrays(arrays: Mapping[str, Array], name: str) -> Calibration:
 
 
 def _checked(arrays: Mapping[str, Array], name: object) -> Calibration:
-    remedy = "Make one with `crico calibrate`."
+    remedy = t"Make one with {Phrase.CALIBRATE}."
     if "format_version" not in arrays or "unit_is_ct" not in arrays:
-        raise InputError(f"{name} is not a calibration. {remedy}")
+        raise InputError(t"{name} is not a calibration. {remedy}")
     version = arrays["format_version"]
     if version.shape or version.dtype.kind not in "iuf":
-        raise InputError(f"{name}: the calibration's format version is damaged. {remedy}")
+        raise InputError(t"{name}: the calibration's format version is damaged. {remedy}")
     refuse_newer(name, version.item(), FORMAT_VERSION)
     try:
         return _from_arrays(arrays, str(name))
     except KeyError as error:
-        raise InputError(f"{name}: the calibration lacks {error}. {remedy}") from error
+        raise InputError(t"{name}: the calibration lacks {error}. {remedy}") from error
     except (ValueError, TypeError, AttributeError) as error:
-        raise InputError(f"{name}: the calibration is damaged ({error}). {remedy}") from error
+        raise InputError(t"{name}: the calibration is damaged ({error}). {remedy}") from error
 
 
 def load_calibration(path: Path | str) -> Calibration:

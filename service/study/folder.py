@@ -14,6 +14,7 @@ import filelock
 
 from drivers.text import safe_name
 from realtime_core.errors import InputError
+from realtime_core.notices import Option
 from service.study.listing import list_files
 from service.study.visit import present_name
 
@@ -88,8 +89,8 @@ class DataFolder:
             lock.acquire(timeout=0)
         except filelock.Timeout:
             raise InputError(
-                f"Another crico is running on the data folder {self.root}. Use that one, close it "
-                "first, or give this one another --data folder."
+                t"Another crico is running on the data folder {self.root}. Use that one, close it "
+                t"first, or give this one another {Option.DATA} folder."
             ) from None
         except OSError, NotImplementedError:
             pass  # nothing can be written there, which the first recording or visit will say

@@ -3,11 +3,13 @@
 import inspect
 import json
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, get_args, get_origin
 
 from fastapi import Response
 from fastapi.routing import APIRoute
 
+from service.live.wording import all_for_browser
 from service.messages import pack
 
 
@@ -18,7 +20,8 @@ class Encoded[Content](Response):
 
 
 def encode(content: object) -> bytes:
-    """Write strict JSON, with each array packed."""
+    """Write strict JSON, with each array packed and each message worded for the browser."""
+    content = all_for_browser(content)
     return json.dumps(content, default=pack, allow_nan=False, separators=(",", ":")).encode()
 
 
@@ -34,8 +37,20 @@ def answer_type(endpoint: Callable[..., Any]) -> Any:
     return None if isinstance(returned, type) and issubclass(returned, Response) else returned
 
 
+def _wording(endpoint: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap a route's function, so that the messages in its answer are worded for the browser."""
+
+    async def on_the_loop(*arguments: Any, **options: Any) -> Any:
+        return all_for_browser(await endpoint(*arguments, **options))
+
+    def on_a_thread(*arguments: Any, **options: Any) -> Any:
+        return all_for_browser(endpoint(*arguments, **options))
+
+    return wraps(endpoint)(on_the_loop if inspect.iscoroutinefunction(endpoint) else on_a_thread)
+
+
 class TypedRoute(APIRoute):
-    """A route whose answers are sent as they are. ``DescribedApp`` publishes its return type.
+    """A route whose answers are sent unchecked. ``DescribedApp`` publishes its return type.
 
     FastAPI would drop the keys that the type lacks, and refuse an answer that does not fit. That
     could blank the console during a recording, so only the tests compare answers with their types.
@@ -44,6 +59,7 @@ class TypedRoute(APIRoute):
     def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
         if answer_type(endpoint) is not None:
             options["response_model"] = Any
+            endpoint = _wording(endpoint)
         super().__init__(path, endpoint, **options)
 
 

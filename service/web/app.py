@@ -9,10 +9,12 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 
 from realtime_core.errors import InputError
+from realtime_core.notices import capitalized
 from service import __version__
 from service.live import Engine
 from service.live.console.state import ConsoleState
 from service.live.rigs import RigChoice
+from service.live.wording import for_browser
 from service.web.answers import TypedRoute
 from service.web.guard import Access, Guard
 from service.web.review import routes as review
@@ -21,16 +23,17 @@ from service.web.routes import commands, files, history, jobs, pages, rig, signa
 from service.web.routes import engine as engine_routes
 from service.web.routes.frames import FrameHub
 from service.web.schema import REFUSED, DescribedApp
-from service.workflows.advice import for_browser
 
 
 def _refuse(request: Request, error: Exception) -> JSONResponse:
-    return JSONResponse({"detail": for_browser(str(error).encode(errors="replace").decode())}, 400)
+    return JSONResponse({"detail": for_browser(str(error)).encode(errors="replace").decode()}, 400)
 
 
 def _refuse_shape(request: Request, error: Any) -> JSONResponse:
     """Refuse in one readable sentence, with none of the input echoed back."""
     first = error.errors()[0]
+    if first["type"] == "value_error" and len(first["loc"]) <= 2:  # one of our own sentences
+        return JSONResponse({"detail": f"{capitalized(str(first['ctx']['error']))}."}, 422)
     where = ".".join(str(part) for part in first["loc"][1:]) or "The request"
     return JSONResponse({"detail": f"{where}: {first['msg']}."}, 422)
 

@@ -15,6 +15,7 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from realtime_core.errors import InputError
+from realtime_core.notices import Option, say
 
 MAX_BODY_BYTES = 256 * 1024
 MAX_SOCKET_MESSAGE_BYTES = 16 * 1024
@@ -62,8 +63,8 @@ class Access:
     def __post_init__(self) -> None:
         if self.token is None and not is_loopback(self.host):
             raise InputError(
-                f"Listening on '{self.host}' would show the recording to the network, which needs "
-                "a token. Give --token, or set CRICO_TOKEN."
+                t"Listening on '{self.host}' would show the recording to the network, which needs "
+                t"a token. Give {Option.TOKEN}, or set CRICO_TOKEN."
             )
         token = self.token
         if token is not None and not (
@@ -157,7 +158,9 @@ class Guard:
         except ValueError:
             hostname = ""
         if "@" in host or not self._access.answers_to(hostname):
-            return 403, "The service does not answer to this host name. See --allow-host."
+            return 403, say(
+                t"The service does not answer to this host name. See {Option.ALLOW_HOST}."
+            )
         origin = headers.get("origin")
         from_elsewhere = headers.get("sec-fetch-site") in ("cross-site", "same-site")
         opens_page = headers.get("sec-fetch-dest") == "document" and request.scope.get("path") in (

@@ -16,6 +16,7 @@ import uvicorn
 from fastapi import FastAPI
 
 from realtime_core.errors import InputError
+from realtime_core.notices import Option, say
 from service.live import Engine
 from service.live.rigs import RigChoice
 from service.live.windows import fine_timer, on_window_closing
@@ -30,10 +31,13 @@ _ACCEPTED_AT_ONCE = 64
 """With the limit on connections, this keeps within the 512 sockets that Windows can select."""
 # By the system's error number, and by that of Windows sockets.
 _LISTEN_ERRORS = {
-    (errno.EADDRINUSE, 10048): "the port is in use. Stop the program that uses it, or give another "
-    "--port.",
-    (errno.EACCES, 10013): "the system reserves that port. Give another --port.",
-    (errno.EADDRNOTAVAIL, 10049): "this computer has no such address. Give another --host.",
+    (errno.EADDRINUSE, 10048): say(
+        t"the port is in use. Stop the program that uses it, or give another {Option.PORT}."
+    ),
+    (errno.EACCES, 10013): say(t"the system reserves that port. Give another {Option.PORT}."),
+    (errno.EADDRNOTAVAIL, 10049): say(
+        t"this computer has no such address. Give another {Option.HOST}."
+    ),
 }
 
 
@@ -52,8 +56,10 @@ def listen(host: str, port: int) -> socket.socket:
         listener = socket.create_server((host, port), family=family)
     except OSError as error:
         known = (text for numbers, text in _LISTEN_ERRORS.items() if error.errno in numbers)
-        cause = next(known, f"{error.strerror or error}. Give another --port or --host.")
-        raise InputError(f"crico cannot listen on {host} port {port}: {cause}") from error
+        cause = next(
+            known, say(t"{error.strerror or error}. Give another {Option.PORT} or {Option.HOST}.")
+        )
+        raise InputError(t"crico cannot listen on {host} port {port}: {cause}") from error
     # Accepted sockets inherit this; without it a frame waits until the last is acknowledged.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener

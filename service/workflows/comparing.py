@@ -21,6 +21,7 @@ from models.normalization import (
 )
 from realtime_core.arrays import Floats, Progress, no_progress
 from realtime_core.errors import InputError
+from realtime_core.notices import Phrase, joined, say
 from service import __version__
 from service.study.provenance import Provenance, mixture_notices
 from service.workflows.visits import (
@@ -98,7 +99,7 @@ def compare_visits(
     grouped = ""
     if grouping == "auto" and n_files > 1:
         taken = f"{len(groups)} visits" if len(groups) > 1 else "one visit"
-        grouped = f"The {n_files} files were taken as {taken}; --sessions changes that."
+        grouped = say(t"The {n_files} files were taken as {taken}{Phrase.REGROUP}.")
         notices.append(grouped)
     visit_frames: list[VisitFrames] = []
     wires = []
@@ -109,7 +110,9 @@ def compare_visits(
                 (len(visit_frames) + index / len(members)) / len(groups), "Reading wires and voice"
             )
             processed.append(wires_and_voice(trial))
-            notices += [f"{trial.recording.path.name}: {n}" for n in processed[-1].voice_notices]
+            notices += [
+                say(t"{trial.recording.path.name}: {n}") for n in processed[-1].voice_notices
+            ]
         visit_frames.append(frames_of_visit(name, members, processed))
         checks, doubts = check_wires(visit_frames[-1], _raw_correlation(members))
         wires.append(checks)
@@ -122,11 +125,11 @@ def compare_visits(
     try:
         normalization, said = fit_normalization(visit_frames, method, targets, fall_back=fall_back)
     except TargetNotReached as error:
-        raise TargetNotReached(f"{error} {grouped}".strip()) from error
+        raise TargetNotReached(joined([str(error), grouped])) from error
     if not any(visit.muscles for visit in normalization.visits):
         raise InputError(
-            f"{names_of(trials)}: no CT, TA or LCA wire carries a signal. Check the wires, and "
-            "name their channels and muscles with --wire."
+            t"{names_of(trials)}: no CT, TA or LCA wire carries a signal. Check the wires, and "
+            t"{Phrase.NAME_WIRE('their channels and muscles')}."
         )
     plots = activation_plots(visit_frames, normalization)
     if not plots:

@@ -1,13 +1,15 @@
 """The table of trials that statistics start from: a row a trial."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from drivers.files import read_notes
 from drivers.outputs import writing
 from drivers.recording import Recording
 from drivers.text import write_csv
@@ -18,6 +20,8 @@ from realtime_core.agreement import PAUSE_S
 from realtime_core.arrays import Floats, Progress, no_progress, part_of
 from realtime_core.frame_table import FrameTable
 from realtime_core.frames import HOP_S
+from realtime_core.notices import say
+from realtime_core.notices.released import read_rounds
 from service.pipeline import Result, run_trial
 from service.pipeline.corrected import fitted_for_review
 from service.study.edits.trials import trials_are_edited, trials_of
@@ -38,8 +42,6 @@ Row = dict[str, Any]
 
 _FEWEST_INTERVALS = 4
 """A unit is active in a trial if so many of its intervals there are no pauses."""
-_ROUND_STARTED = "feedback round started"
-_ROUND_ENDED = re.compile(r"feedback round ended: (\d+\.?\d*) s in target of (\d+\.?\d*) s")
 
 
 @dataclass(frozen=True)
@@ -107,14 +109,15 @@ def _unit_columns(units: UnitTrains, start_s: float, stop_s: float) -> Row:
     }
 
 
-def _rounds(recording: Recording) -> Iterator[tuple[float, ...]]:
-    """Yield each feedback round's start and stop, and its seconds in the target and measured."""
-    start_s = 0.0
-    for marker in recording.markers:
-        if marker.text == _ROUND_STARTED:
-            start_s = marker.time_s
-        elif ended := _ROUND_ENDED.match(marker.text):
-            yield start_s, marker.time_s, *map(float, ended.groups())
+def _rounds(recording: Recording) -> list[tuple[float, ...]]:
+    """Return each feedback round's start and stop, and its seconds in the target and measured."""
+    rounds: list[tuple[float, ...]] = []
+    for note in read_notes(recording, "events"):
+        with suppress(ValueError, LookupError, TypeError):  # a damaged note
+            if (score := json.loads(note.text))["type"] == "score":
+                start_s = max(note.time_s - score["elapsed_s"] - score.get("paused_s", 0), 0)
+                rounds.append((start_s, note.time_s, score["in_target_s"], score["measured_s"]))
+    return rounds or list(read_rounds((each.time_s, each.text) for each in recording.markers))
 
 
 def _feedback_score(rounds: Floats, start_s: float, stop_s: float) -> float | None:
@@ -152,7 +155,7 @@ def trial_rows(span: Trial, frames: FrameTable, units: UnitTrains | None) -> lis
     """Return a row for each of a recording's trials, as far as it lies in the processed span."""
     recording, rows = span.recording, []
     whose, lost_s = provenance_of(recording), lost_spans_s(recording)
-    rounds = np.array(list(_rounds(recording))).reshape(-1, 4)
+    rounds = np.array(_rounds(recording)).reshape(-1, 4)
     for trial in trials_of(recording):
         start_s, stop_s = max(trial.start_s, span.start_s), min(trial.stop_s, span.stop_s)
         if stop_s <= start_s:
@@ -199,7 +202,7 @@ def summarize(
         if recording.main("emg") and processed.setup.calibration is None:
             own.append("With no calibration, the columns of the CT and of units are empty.")
         notices += [
-            n if len(names) == 1 or recording.path.name in n else f"{name}: {n}" for n in own
+            n if len(names) == 1 or recording.path.name in n else say(t"{name}: {n}") for n in own
         ]
     return rows, notices
 

@@ -32,6 +32,7 @@ from models.surface import SurfaceEstimator
 from realtime_core.arrays import Floats, Ints, Progress, no_progress, part_of
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ
+from realtime_core.notices import Option, Phrase, say
 from service import __version__
 from service.pipeline import Result, run_trial
 from service.pipeline.conditioning import grid_of
@@ -70,8 +71,8 @@ def _check(visit: TrainingVisit) -> None:
         grid_of(trial)
         if "CT" not in muscles_of(trial):
             raise InputError(
-                f"{trial.recording.path} has no wire labelled CT to train against. "
-                "Give a recording with one, or name its channel with --wire."
+                t"{trial.recording.path} has no wire labelled CT to train against. "
+                t"Give a recording with one, or {Phrase.NAME_WIRE('its channel')}."
             )
 
 
@@ -104,8 +105,8 @@ def _given_scale(normalization: Normalization, trial: Trial) -> Normalization:
         if len(own.visits) > 1:
             cause = "holds several visits, and this file is in none of them"
         raise InputError(
-            f"{trial.recording.path}: the normalisation {cause}. Run `crico normalize` on this "
-            "visit's trials, or leave --normalization out."
+            t"{trial.recording.path}: the normalisation {cause}. Run {Phrase.NORMALIZE} on this "
+            t"visit's trials, or {Phrase.OMIT_NORMALIZATION}."
         )
     return own
 
@@ -130,9 +131,9 @@ def _scales(
     }
     if len(kinds) > 1:
         raise InputError(
-            f"{names_of([trial for each in visits for trial in each.trials])}: the visits are "
-            "normalised by different methods or targets, so their activations do not compare. "
-            "Run `crico normalize` on all of them with the same options."
+            t"{names_of([trial for each in visits for trial in each.trials])}: the visits are "
+            t"normalised by different methods or targets, so their activations do not compare. "
+            t"Run {Phrase.NORMALIZE} on all of them with the same options."
         )
     return scales, notices
 
@@ -230,8 +231,10 @@ def _doubts(examples: Examples, trials: Sequence[Trial], n_subjects: int) -> lis
     named = {provenance_of(trial.recording).participant for trial in trials} - {""}
     if n_subjects == 1 and len(named) > 1:
         notices.append(
-            f"The files are of {len(named)} subjects but share one calibration. "
-            "To pool subjects, give each one's calibration in a --manifest."
+            say(
+                t"The files are of {len(named)} subjects but share one calibration. "
+                t"To pool subjects, give each one's calibration in a {Option.MANIFEST}."
+            )
         )
     return notices
 

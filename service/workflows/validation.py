@@ -16,6 +16,7 @@ from realtime_core.arrays import Floats, Ints, Progress, no_progress, part_of
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ
 from realtime_core.intramuscular import WireUnit, decompose_wire, group_channels
+from realtime_core.notices import Option, Phrase, say
 from realtime_core.validation import DriveAgreement, Match, compare_drive, match_units
 from service import __version__
 from service.pipeline import Result, run_trial
@@ -150,8 +151,8 @@ def _checked_wire(trial: Trial) -> Signal:
     path, signal = trial.recording.path, trial.recording.main("iemg")
     if signal is None:
         raise InputError(
-            f"{path} holds no intramuscular channel. Use a recording with a wire, "
-            "or name its channels with --wire."
+            t"{path} holds no intramuscular channel. Use a recording with a wire, "
+            t"or {Phrase.NAME_WIRE('its channels')}."
         )
     info = signal.info
     n_samples = signal.sample_at(trial.stop_s) - signal.sample_at(trial.start_s)
@@ -162,14 +163,14 @@ def _checked_wire(trial: Trial) -> Signal:
         )
     if info.n_channels > MAX_WIRE_CHANNELS:
         raise InputError(
-            f"{path} has {info.n_channels} intramuscular channels, and at most "
-            f"{MAX_WIRE_CHANNELS} can be decomposed. Choose some with --wire."
+            t"{path} has {info.n_channels} intramuscular channels, and at most "
+            t"{MAX_WIRE_CHANNELS} can be decomposed. Choose some with {Option.WIRE}."
         )
     if n_samples * info.n_channels > MAX_WIRE_SAMPLES:
         longest_s = MAX_WIRE_SAMPLES / info.n_channels / info.rate_hz
         raise InputError(
-            f"{path}: at most {longest_s:.0f} s of these wires can be decomposed at once. "
-            "Choose a part with --start and --stop."
+            t"{path}: at most {longest_s:.0f} s of these wires can be decomposed at once. "
+            t"Choose a part with {Option.START} and {Option.STOP}."
         )
     return signal
 
@@ -188,7 +189,7 @@ def _wire_units(trial: Trial, signal: Signal, progress: Progress) -> list[FoundU
         try:
             units = decompose_wire(samples[:, channels], info.rate_hz, progress=share)
         except InputError as error:
-            raise InputError(f"{trial.recording.path}: {error}") from error
+            raise InputError(t"{trial.recording.path}: {error}") from error
         for unit in units:
             places = first + unit.times_s * info.rate_hz
             spikes = np.minimum(np.round(places).astype(np.int64), first + len(samples) - 1)
@@ -214,9 +215,11 @@ def _surface(
         try:
             calibration = calibrate([trial], progress=part_of(progress, 0, 0.8))
         except InputError as error:
-            notices.append(f"Only the wires were decomposed, as calibration failed: {error}")
+            notices.append(say(t"Only the wires were decomposed, as calibration failed: {error}"))
             return None
-        notices += ["With no --calibration, the surface units were found in this same trial."]
+        notices += [
+            say(t"With no {Option.CALIBRATION}, the surface units were found in this same trial.")
+        ]
         notices += calibration.notices
         progress = part_of(progress, 0.8, 1)
     return run_trial(trial, calibration=calibration, progress=progress)

@@ -13,6 +13,7 @@ from models.normalization import VisitFrames
 from realtime_core.acoustics import without_slips
 from realtime_core.arrays import Bools, Floats
 from realtime_core.errors import InputError
+from realtime_core.notices import Option, Phrase
 from service.pipeline import Result, run_trial
 from service.pipeline.setup import fingerprint
 from service.study.manifest import load_visit
@@ -31,8 +32,8 @@ def wires_of(trial: Trial) -> Signal:
     signal = trial.recording.main("iemg")
     if signal is None:
         raise InputError(
-            f"{trial.recording.path} has no intramuscular channel. Give a recording with a wire, "
-            "or name its channel with --wire."
+            t"{trial.recording.path} has no intramuscular channel. Give a recording with a wire, "
+            t"or {Phrase.NAME_WIRE('its channel')}."
         )
     return signal
 
@@ -100,7 +101,7 @@ def group_visits(trials: Sequence[Trial], by: str = GROUPINGS[0]) -> dict[str, l
     beside no manifest, are one visit if their tasks differ, and a visit each if they repeat them.
     """
     if by not in GROUPINGS:
-        raise InputError(f"--sessions cannot be {by!r}. {suggest(by, GROUPINGS)}")
+        raise InputError(t"{Option.SESSIONS} cannot be {by!r}. {suggest(by, GROUPINGS)}")
     groups: dict[object, list[Trial]] = {}
     for trial in trials:
         path, own = trial.recording.path.absolute(), provenance_of(trial.recording)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import crico
+from realtime_core.notices import Option, say
 from service.keywords import in_keywords
 from tests.crico.conftest import RELEASED
 
@@ -108,6 +109,8 @@ def test_a_dropped_unit_is_saved_as_such_and_left_out_of_results(units, tmp_path
 
 
 def test_flags_become_keywords_but_file_names_stay():
-    assert in_keywords("a --rate.csv: give --rate 2048, --unit 0.5uV or --manifest.") == (
-        "a --rate.csv: give rate_hz=2048, unit='0.5uV' or --manifest."
+    name = "a --rate.csv"
+    message = say(
+        t"{name}: give {Option.RATE(2048)} or {Option.UNIT('0.5uV')}. Or give {Option.MANIFEST}."
     )
+    assert in_keywords(message) == "a --rate.csv: give rate_hz=2048 or unit='0.5uV'."

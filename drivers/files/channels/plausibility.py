@@ -7,6 +7,7 @@ import numpy as np
 
 from drivers.recording import Signal
 from realtime_core.arrays import Floats
+from realtime_core.notices import Mention, Option, say
 
 RATE_LIMITS_HZ = (100.0, 192_000.0)
 RMS_LIMITS_UV = (0.9, 10_000.0)
@@ -40,10 +41,10 @@ def typical_rms(signal: Signal) -> float | None:
     return float(np.median(levels[levels > 0])) if levels.any() else None
 
 
-def unit_option(signal: Signal, wanted_factor: float) -> str:
-    """The ``--unit`` that multiplies a signal by the power of 1000 nearest to this factor."""
+def unit_option(signal: Signal, wanted_factor: float) -> Mention:
+    """Return the unit that multiplies a signal by the power of 1000 nearest to this factor."""
     unit_uv = float(f"{signal.file_unit_uv * 1000.0 ** round(math.log(wanted_factor, 1000)):.6g}")
-    return f"--unit {_UNIT_NAMES.get(unit_uv, f'{unit_uv:g}uV')}"
+    return Option.UNIT(_UNIT_NAMES.get(unit_uv, f"{unit_uv:g}uV"))
 
 
 def implausibilities(path: Path, signal: Signal) -> list[str]:
@@ -54,24 +55,30 @@ def implausibilities(path: Path, signal: Signal) -> list[str]:
         readings = (1000 * info.rate_hz, info.rate_hz / 1000, 1 / info.rate_hz, 1000 / info.rate_hz)
         likely = [rate_hz for rate_hz in readings if 500 <= rate_hz <= 25_600]
         likely.sort(key=lambda rate_hz: abs(rate_hz - round(rate_hz)) > 0.01)
-        option = f", probably --rate {likely[0]:.7g}" if likely else " with --rate"
+        option = t", probably {Option.RATE(likely[0]):.7g}" if likely else t" with {Option.RATE}"
         notices.append(
-            f"{path}: '{info.name}' is read at {info.rate_hz:g} Hz, which is no rate for EMG. "
-            f"Give the true one{option}."
+            say(
+                t"{path}: '{info.name}' is read at {info.rate_hz:g} Hz, which is no rate for EMG. "
+                t"Give the true one{option}."
+            )
         )
     rms_uv = typical_rms(signal) if info.unit == "uV" else None
     if rms_uv and not RMS_LIMITS_UV[0] <= rms_uv <= RMS_LIMITS_UV[1]:
         notices.append(
-            f"{path}: '{info.name}' has an RMS of {rms_uv:.2g} uV, too "
-            f"{'small' if rms_uv < _USUAL_RMS_UV else 'large'} for EMG. Its values are probably "
-            f"in another unit: give {unit_option(signal, _USUAL_RMS_UV / rms_uv)}."
+            say(
+                t"{path}: '{info.name}' has an RMS of {rms_uv:.2g} uV, too "
+                t"{'small' if rms_uv < _USUAL_RMS_UV else 'large'} for EMG. Its values are "
+                t"probably in another unit: give {unit_option(signal, _USUAL_RMS_UV / rms_uv)}."
+            )
         )
     if info.n_channels > 1 and signal.n_samples >= 32:
         with np.errstate(all="ignore"):
             rising = np.diff(signal.read(0, 256), axis=0).min(axis=0) > 0
         if rising[0] and not rising[1:].any():
             notices.append(
-                f"{path}: '{info.labels[0]}' only rises, as times or sample numbers do. "
-                "If it is no EMG, choose the other channels with --emg or --wire."
+                say(
+                    t"{path}: '{info.labels[0]}' only rises, as times or sample numbers do. If it "
+                    t"is no EMG, choose the other channels with {Option.EMG} or {Option.WIRE}."
+                )
             )
     return notices

@@ -14,6 +14,7 @@ from drivers.files.tracks import TIME, Column, Contents, Track
 from drivers.streams import GRID, UNCALIBRATED, Kind
 from drivers.text import fold, parse_number, suggest
 from realtime_core.errors import InputError
+from realtime_core.notices import Option, Phrase, say
 
 GRID_CHANNELS = 8
 GRID_RATE_HZ = 1000
@@ -56,7 +57,7 @@ def assign_roles(path: Path, contents: Contents, options: ReadOptions) -> list[C
     return channels
 
 
-def select(path: Path, channels: list[Channel], choice: str, flag: str) -> list[Channel]:
+def select(path: Path, channels: list[Channel], choice: str, option: Option) -> list[Channel]:
     """The channels that ``1-64,70``, a stream's name or a label with ``*`` stands for."""
     chosen: list[Channel] = []
     whole = _named(channels, choice)
@@ -65,25 +66,27 @@ def select(path: Path, channels: list[Channel], choice: str, flag: str) -> list[
             first, last = int(span[1]), int(span[2] or span[1])
             if not (min(first, last) >= 1 and max(first, last) <= len(channels)):
                 raise InputError(
-                    f"{path} has channels 1 to {len(channels)}, so {flag} {choice} does not fit. "
-                    "`crico inspect` lists them."
+                    t"{path} has channels 1 to {len(channels)}, so {option(choice)} does not fit. "
+                    t"{Phrase.INSPECT} lists them."
                 )
             found = channels[min(first, last) - 1 : max(first, last)]
             if times := [each.number for each in found if each.column.group == TIME]:
                 raise InputError(
-                    f"{path}: channel {times[0]} holds times or row numbers, so {flag} {choice} "
-                    "does not fit. Leave that channel out."
+                    t"{path}: channel {times[0]} holds times or row numbers, so {option(choice)} "
+                    t"does not fit. Leave that channel out."
                 )
             chosen += found if first <= last else found[::-1]
         elif found := [each for each in _named(channels, part) if each.column.group != TIME]:
             chosen += found
         else:
             names = [each.stream for each in channels] + [each.column.label for each in channels]
-            raise InputError(f"{path}: {flag} '{part}' matches no channel. {suggest(part, names)}")
+            raise InputError(
+                t"{path}: {option} '{part}' matches no channel. {suggest(part, names)}"
+            )
     if len({id(channel.track) for channel in chosen}) > 1:
         raise InputError(
-            f"{path}: {flag} {choice} mixes channels that were not sampled together. "
-            "Choose channels of one stream."
+            t"{path}: {option(choice)} mixes channels that were not sampled together. "
+            t"Choose channels of one stream."
         )
     return list(dict.fromkeys(chosen))
 
@@ -104,22 +107,24 @@ def _apply_choices(path: Path, channels: list[Channel], options: ReadOptions) ->
 
     Returns the chosen grid.
     """
-    surface = select(path, channels, options.emg, "--emg") if options.emg else []
+    surface = select(path, channels, options.emg, Option.EMG) if options.emg else []
     orders = [surface]
     for channel in surface:
         channel.change(kind="emg", group="\0chosen")
-    wishes: list[tuple[Kind, str, tuple[str | None, ...]]] = [
-        ("iemg", "--wire", options.wires),
-        ("audio", "--mic", (options.mic,)),
-        ("sync", "--sync", (options.sync,)),
+    wishes: list[tuple[Kind, Option, tuple[str | None, ...]]] = [
+        ("iemg", Option.WIRE, options.wires),
+        ("audio", Option.MIC, (options.mic,)),
+        ("sync", Option.SYNC, (options.sync,)),
     ]
-    for kind, flag, choices in wishes:
+    for kind, option, choices in wishes:
         chosen: list[Channel] = []
         for choice in filter(None, choices):
             names, _, muscle = choice.partition("=") if kind == "iemg" else (choice, "", "")
             if muscle and not muscle_of(muscle):
-                raise InputError(f"{path}: --wire {choice} names no muscle. Use CT, TA or LCA.")
-            orders.append(select(path, channels, names, flag))
+                raise InputError(
+                    t"{path}: {Option.WIRE(choice)} names no muscle. Use CT, TA or LCA."
+                )
+            orders.append(select(path, channels, names, option))
             for channel in orders[-1]:
                 channel.change(kind=kind, muscle=muscle_of(muscle) or channel.column.muscle)
                 chosen.append(channel)
@@ -156,9 +161,11 @@ def _guess_surface(path: Path, channels: list[Channel], options: ReadOptions) ->
     if not guessed:
         return []
     return [
-        f"{path} does not say which channels are surface EMG, so the {len(guessed)} from "
-        f"'{guessed[0].column.label}' to '{guessed[-1].column.label}' are taken for it. "
-        "--emg chooses others."
+        say(
+            t"{path} does not say which channels are surface EMG, so the {len(guessed)} from "
+            t"'{guessed[0].column.label}' to '{guessed[-1].column.label}' are taken for it. "
+            t"{Option.EMG} chooses others."
+        )
     ]
 
 
@@ -173,8 +180,10 @@ def _convert_unit(path: Path, channel: Channel, options: ReadOptions) -> list[st
         if is_count and factor and column.scale not in (0, 1) and _holds_counts(channel.track):
             step = abs(column.scale)
             notices.append(
-                f"{path} gives one count as {step * factor:.5g} uV, but --unit {options.unit} "
-                "is used."
+                say(
+                    t"{path} gives one count as {step * factor:.5g} uV, but "
+                    t"{Option.UNIT(options.unit)} is used."
+                )
             )
         channel.file_unit_uv = given_uv or 1.0
         factor = given_uv and given_uv / (step or 1)
@@ -208,7 +217,8 @@ def _given_unit(path: Path, unit: str) -> tuple[float, bool]:
     factor = microvolts_in(match[2]) if match else None
     if not (match and factor and parse_number(match[1] or "1")):
         raise InputError(
-            f"{path}: --unit {unit} is not a voltage. Give uV, mV or V, or one step as in 0.5uV."
+            t"{path}: {Option.UNIT(unit)} is not a voltage. Give uV, mV or V, or one step as in "
+            t"0.5uV."
         )
     return factor * parse_number(match[1] or "1"), bool(match[1])
 

@@ -15,6 +15,7 @@ from drivers.streams import GRID, StreamInfo
 from drivers.text import read_table
 from realtime_core.arrays import Array, Floats
 from realtime_core.errors import InputError
+from realtime_core.notices import Option, Phrase, say
 
 _SMALLEST_GRID = 4
 
@@ -38,9 +39,11 @@ def make_signals(
         moved, gap_mm = side_by_side([positions_mm[part] for part in parts])
         positions_mm[np.concatenate(parts)] = np.concatenate(moved)
         notices.append(
-            f"{path}: the places of its {len(parts)} grids relative to each other are not known, "
-            f"so they are laid side by side, {gap_mm:g} mm apart. Only positions within a "
-            "grid are true. --grid takes a table of the true ones."
+            say(
+                t"{path}: the places of its {len(parts)} grids relative to each other are not "
+                t"known, so they are laid side by side, {gap_mm:g} mm apart. Only positions "
+                t"within a grid are true. {Option.GRID} takes a table of the true ones."
+            )
         )
     info = replace(grid.info, positions_mm=positions_mm)
     if model := known_grid(options.grid or ""):
@@ -124,14 +127,15 @@ def _positions(path: Path, info: StreamInfo, options: ReadOptions) -> Floats | N
     positions_mm = given_positions(options.grid) if options.grid else info.positions_mm
     if positions_mm is not None and len(positions_mm) != info.n_channels:
         raise InputError(
-            f"{path} has {info.n_channels} surface channels, but the grid {options.grid} has "
-            f"{len(positions_mm)}. Name another --grid, or choose its channels with --emg."
+            t"{path} has {info.n_channels} surface channels, but the grid {options.grid} has "
+            t"{len(positions_mm)}. Name another {Option.GRID}, or choose its channels with "
+            t"{Option.EMG}."
         )
     if not (options.rotate or options.mirror):
         return positions_mm
     if positions_mm is None:
         raise InputError(
-            f"{path} does not say where its electrodes lie, so they cannot be turned or mirrored. "
-            "Name the grid with --grid."
+            t"{path} does not say where its electrodes lie, so they cannot be turned or mirrored. "
+            t"{Phrase.NAME_GRID}."
         )
     return orient(positions_mm, rotate=options.rotate, mirror=options.mirror)

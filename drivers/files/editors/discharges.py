@@ -15,6 +15,7 @@ from drivers.files.tracks import FIRINGS, Track
 from drivers.recording import Recording
 from realtime_core.arrays import Array, Ints
 from realtime_core.errors import InputError
+from realtime_core.notices import Option
 
 MAX_UNITS = 1000
 _BLOCK = 2**16
@@ -54,8 +55,8 @@ def _from_openhdemg(path: Path) -> tuple[list[Array], float, float]:
     saved = openhdemg.load(path)
     if saved.first_sample is None:
         raise InputError(
-            f"{path} was resized after its export, so its discharges no longer fit the "
-            "recording. Export the part you want with --start and --stop, and edit that."
+            t"{path} was resized after its export, so its discharges no longer fit the recording. "
+            t"Export the part you want with {Option.START} and {Option.STOP}, and edit that."
         )
     return saved.trains, saved.rate_hz, saved.first_sample / saved.rate_hz
 

@@ -12,6 +12,7 @@ from drivers.files.safety import check_channels
 from drivers.files.tracks import Column, Contents, Track
 from drivers.grids import grid_positions, known_grid
 from realtime_core.arrays import Floats
+from realtime_core.notices import Option, say
 
 VARIABLES = (
     *(f"signal.{name}" for name in ("data", "target", "path", "auxiliary", "emgnotgrid")),
@@ -77,8 +78,10 @@ def _add_other_channels(
         contents.tracks[-1] = replace(contents.tracks[-1], columns=columns)
         if name == "emgnotgrid" and columns[0].kind == "other":
             contents.notices.append(
-                f"{path} has EMG that is of no grid, and does not say of what kind. If it is "
-                "intramuscular, give --wire emgnotgrid."
+                say(
+                    t"{path} has EMG that is of no grid, and does not say of what kind. If it is "
+                    t"intramuscular, give {Option.WIRE('emgnotgrid')}."
+                )
             )
 
 

@@ -13,6 +13,7 @@ from drivers.files.matlab.variables import is_numeric
 from drivers.files.safety import check_channels
 from drivers.files.tracks import FIRINGS, Column, Contents, Track, left_out
 from realtime_core.arrays import Array
+from realtime_core.notices import Phrase, say
 
 FIRST_SAMPLE_S = "exported_from_s"
 """In ``meta``: the second of the original recording at which a file that crico exported begins."""
@@ -79,6 +80,8 @@ def discarded_notices(path: Path, mask: Array) -> list[str]:
     if not listed:
         return []
     return [
-        f"{path} marks some channels as discarded. They are read all the same; "
-        f"`crico calibrate --exclude {listed}` leaves them out."
+        say(
+            t"{path} marks some channels as discarded. They are read all the same; "
+            t"{Phrase.CALIBRATE_WITHOUT(listed)} leaves them out."
+        )
     ]

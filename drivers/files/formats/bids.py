@@ -9,6 +9,7 @@ from drivers.files.safety import parsing
 from drivers.files.tracks import Column, Contents
 from drivers.streams import Kind, Marker
 from drivers.text import Row, read_table, read_text
+from realtime_core.notices import Option, say
 
 _KINDS: dict[str, Kind] = {"EMG": "emg", "AUDIO": "audio", "TRIG": "sync"}
 _MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
@@ -79,8 +80,11 @@ def describe(path: Path, contents: Contents) -> None:
             listed = rows[column.label]["units"] if column.label in rows else ""
             if microvolts_in(listed) not in (None, microvolts_in(column.unit)):
                 contents.notices.append(
-                    f"{path} says {column.unit} where its channels.tsv says {listed}. The file's "
-                    f"own unit is used; give --unit {listed} if the table is right."
+                    say(
+                        t"{path} says {column.unit} where its channels.tsv says {listed}. The "
+                        t"file's own unit is used; give {Option.UNIT(listed)} if the table is "
+                        t"right."
+                    )
                 )
                 break
     known = {round(marker.time_s, 4) for marker in contents.markers}

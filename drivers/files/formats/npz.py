@@ -17,6 +17,7 @@ from drivers.recording import Signal
 from drivers.streams import GRID, Kind, Marker, StreamInfo
 from realtime_core.arrays import Floats
 from realtime_core.errors import InputError, refuse_newer
+from realtime_core.notices import Option, say
 
 FORMAT_VERSION = 1
 
@@ -183,9 +184,11 @@ def _grid(
         info = replace(info, unit="uV", scale=scale, full_scale=full_scale)
     elif key == "emg" and "uv_per_count" in arrays and not options.unit:
         notices.append(
-            f"{path}: emg is not stored as integers, so it is taken to be in {unit} and "
-            "uv_per_count is not used. If it holds counts, give "
-            f"--unit {np.ravel(arrays['uv_per_count'])[0]}uV."
+            say(
+                t"{path}: emg is not stored as integers, so it is taken to be in {unit} and "
+                t"uv_per_count is not used. If it holds counts, give "
+                t"{Option.UNIT(str(np.ravel(arrays['uv_per_count'])[0]) + 'uV')}."
+            )
         )
     positions = _positions(path, arrays, "positions_mm", info.n_channels)
     labels = _texts(path, arrays, "emg_labels", info.n_channels) or info.labels
@@ -231,8 +234,8 @@ def _rate(path: Path, arrays: dict[str, Any], key: str, options: ReadOptions) ->
             return check_rate(path, _number(path, arrays, name))
     if options.rate_hz is None:
         raise InputError(
-            f"{path} does not say the sampling rate of {key}. "
-            f"Save it as {names[0]}, or give --rate."
+            t"{path} does not say the sampling rate of {key}. "
+            t"Save it as {names[0]}, or give {Option.RATE}."
         )
     return options.rate_hz
 

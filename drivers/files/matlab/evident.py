@@ -19,6 +19,7 @@ from drivers.files.tracks import Column, Contents, Track, left_out, side_by_side
 from drivers.text import suggest
 from realtime_core.arrays import Array
 from realtime_core.errors import InputError
+from realtime_core.notices import Option, say
 
 _LEAST_SAMPLES = 16
 _MOST_LISTED = 8
@@ -53,7 +54,7 @@ def read(
     tracks = side_by_side([track for part in parts for track in part.tracks])
     notices = [notice for part in parts for notice in part.notices]
     if not options.variable:
-        why = f"The samples are those of {_listed(names)}; --variable names others."
+        why = say(t"The samples are those of {_listed(names)}; {Option.VARIABLE} names others.")
         notices += left_out(path, [name for name in _signals(found) if name not in names], why)
     return Contents(tracks, notices=notices)
 
@@ -112,8 +113,8 @@ def _evident_signals(path: Path, found: Leaves) -> list[str]:
     ) and (emg or all(_CHANNEL.search(name.lower()) or name.endswith(".values") for name in likely))
     if len(likely) > 1 and not channels:
         raise InputError(
-            f"{path} has several arrays that may hold the samples: {_listed(likely)}. "
-            f'Name one, as in --variable "{likely[0]}".'
+            t"{path} has several arrays that may hold the samples: {_listed(likely)}. "
+            t'Name one, as in {Option.VARIABLE} "{likely[0]}".'
         )
     return sorted(likely, key=lambda name: re.sub(r"\d+", lambda m: m[0].zfill(9), name))
 

@@ -27,6 +27,7 @@ from drivers.files.registry import Reader
 from drivers.files.tables.rates import StatedRate
 from drivers.files.tables.times import choose_rate
 from drivers.files.tracks import Contents, left_out
+from realtime_core.notices import Option
 
 PROGRAMS = (biolab, demuse, muedit, labchart)
 """The readers of the layouts that are known, in the order in which they are tried."""
@@ -62,7 +63,7 @@ def _noting_unread(
         parts = re.sub(r"[({]\d+[)}]", "", name.lower()).split(".")
         if is_numeric(value) and parts[0] not in known and ".".join(parts[:2]) not in known:
             shapes[name] = value.shape
-    why = "--variable names the arrays to read, with commas between them."
+    why = t"{Option.VARIABLE} names the arrays to read, with commas between them."
     contents.notices += left_out(path, npz.signal_like(shapes, contents), why)
     return contents
 

@@ -12,6 +12,7 @@ from drivers.files.options import ReadOptions
 from drivers.files.tracks import FIRINGS, Column, Contents, Track
 from drivers.streams import Kind
 from realtime_core.errors import InputError
+from realtime_core.notices import Option
 
 VARIABLES = ("data",)
 """Those that hold signals."""
@@ -29,7 +30,7 @@ def recognises(variables: Variables) -> bool:
 def read(path: Path, variables: Variables, options: ReadOptions) -> Contents:
     stated_hz = numbers(None if options.rate_variable else variables.get("samplingfrequency"))
     if not (len(stated_hz) or options.rate_hz):
-        raise InputError(f"{path} has no SamplingFrequency. Give the rate with --rate.")
+        raise InputError(t"{path} has no SamplingFrequency. Give the rate with {Option.RATE}.")
     parts, descriptions = cells(variables["data"]), texts(variables.get("description"))
     if len(parts) == 1:
         parts = [samples_in_rows(parts[0], len(descriptions))]

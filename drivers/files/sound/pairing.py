@@ -18,6 +18,7 @@ from drivers.streams import Alignment
 from realtime_core.arrays import Floats
 from realtime_core.clock import PulseFinder, align_pulses
 from realtime_core.errors import InputError
+from realtime_core.notices import Option, say
 
 _PIECE_S = 0.02
 _PIECES_IN_PULSE = 8
@@ -32,7 +33,9 @@ def pair_with_sound_beside(recording: Recording, options: ReadOptions) -> Record
     try:
         return pair(recording, beside, options) if beside else recording
     except InputError as error:
-        return replace(recording, notices=(*recording.notices, f"The sound is not used. {error}"))
+        return replace(
+            recording, notices=(*recording.notices, say(t"The sound is not used. {error}"))
+        )
 
 
 def pair(recording: Recording, path: Path, options: ReadOptions) -> Recording:
@@ -41,14 +44,15 @@ def pair(recording: Recording, path: Path, options: ReadOptions) -> Recording:
     with expecting(path, RECORDING):
         contents = read_contents(path, alone)
     channels = assign_roles(path, contents, alone)
-    named = select(path, channels, options.mic, "--mic")[:1] if options.mic else []
+    named = select(path, channels, options.mic, Option.MIC)[:1] if options.mic else []
     pulsed, pulses_s = _sync_channel(
         [each for each in channels if each not in named] if len(channels) > 1 else []
     )
-    option = "--mic" if options.audio else f"--audio {path.name} --mic"
-    mic, notices = choose_microphone(path, named or _voices(path, channels, pulsed), option)
+    to_name = "" if options.audio else path.name
+    mic, notices = choose_microphone(path, named or _voices(path, channels, pulsed), to_name)
+    how: str
     if options.audio_offset_s is not None:
-        offset_s, scale, how = options.audio_offset_s, 1.0, "by --audio-offset"
+        offset_s, scale, how = options.audio_offset_s, 1.0, say(t"by {Option.AUDIO_OFFSET}")
     else:
         offset_s, scale, how = _fit(recording, path, pulses_s)
     as_sound = assign_roles(path, contents, replace(alone, mic=str(mic.number)))
@@ -60,17 +64,18 @@ def pair(recording: Recording, path: Path, options: ReadOptions) -> Recording:
         alignments=(Alignment(0.0, offset_s + scale * own.origin_s, own.rate_hz / scale),),
     )
     notice = (
-        f"{recording.path}: the microphone is '{mic.column.label}' of {path.name}, "
-        f"which begins at {offset_s:.4f} s {how}."
+        t"{recording.path}: the microphone is '{mic.column.label}' of {path.name}, "
+        t"which begins at {offset_s:.4f} s {how}."
     )
     if unused := [each.column.label for each in channels if each is not mic]:
-        notice += f" Not taken from that file: {listed(unused)}; {option} chooses another channel."
+        option = t"{Option.AUDIO(to_name)} {Option.MIC}" if to_name else t"{Option.MIC}"
+        notice += t" Not taken from that file: {listed(unused)}; {option} chooses another channel."
     if replaced := recording.main("audio"):
-        notice += f" The recording's own {listed(replaced.info.labels)} is kept but not analysed."
+        notice += t" The recording's own {listed(replaced.info.labels)} is kept but not analysed."
     return replace(
         recording,
         signals=(*map(_as_auxiliary, recording.signals), audio),
-        notices=(*recording.notices, *dict.fromkeys(contents.notices), *notices, notice),
+        notices=(*recording.notices, *dict.fromkeys(contents.notices), *notices, say(notice)),
         meta={**recording.meta, "audio_file": path.name},
     )
 
@@ -94,7 +99,7 @@ def _voices(path: Path, channels: list[Channel], pulsed: Channel | None) -> list
     """The channels that may be the microphone: those of sound, or else the first of any kind."""
     rest = [each for each in channels if each is not pulsed and each.column.kind != "sync"]
     if not rest:
-        raise InputError(f"{path} has no microphone channel. Give another --audio file.")
+        raise InputError(t"{path} has no microphone channel. Give another {Option.AUDIO} file.")
     return [each for each in rest if each.column.kind == "audio"] or rest[:1]
 
 
@@ -107,12 +112,12 @@ def _fit(recording: Recording, path: Path, pulses_s: Floats) -> tuple[float, flo
     if fit is None:
         cause = f"its {len(lead_s)} sync pulses do not match the {len(pulses_s)} of that file"
         if not len(lead_s):
-            cause = "it has no channel with a sync pulse (--sync names one)"
+            cause = say(t"it has no channel with a sync pulse ({Option.SYNC} names one)")
         elif not len(pulses_s):
             cause = "that file has no second channel with a sync pulse"
         raise InputError(
-            f"{recording.path} cannot be aligned with {path.name}: {cause}. "
-            "Give --audio-offset with the second at which the sound begins."
+            t"{recording.path} cannot be aligned with {path.name}: {cause}. "
+            t"Give {Option.AUDIO_OFFSET} with the second at which the sound begins."
         )
     how = f"by {fit.n_pairs} sync pulses (clock drift {(fit.scale - 1) * 1e6:.0f} ppm)"
     if fit.n_pairs == 1:

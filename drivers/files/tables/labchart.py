@@ -68,7 +68,8 @@ def _block(
     contents = from_matrix(
         path, table.values, columns, [stated] * width, options.rate_hz, table.texts
     )
-    contents.notices += [cut_off(path)] * table.cut_off
+    if table.cut_off:
+        contents.notices.append(cut_off(path))
     return contents
 
 

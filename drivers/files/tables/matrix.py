@@ -15,6 +15,7 @@ from drivers.streams import Marker
 from drivers.text import fold
 from realtime_core.arrays import Array
 from realtime_core.errors import InputError
+from realtime_core.notices import Option, say
 
 
 def from_matrix(
@@ -55,7 +56,9 @@ def from_matrix(
             column = values[:rows, time].astype(float)
             clock = times.clock_from_times(path, column, columns[time], rates, wanted_hz)
         if wanted_hz == clock.rate_hz and rates and wanted_hz not in [rate.hz for rate in rates]:
-            contents.notices = [f"{path} says {rates[0]}, but --rate {wanted_hz:g} is used."]
+            contents.notices = [
+                say(t"{path} says {rates[0]}, but {Option.RATE(wanted_hz):g} is used.")
+            ]
         own = [
             replace(columns[at], kind="other", group=TIME) if at in timed else columns[at]
             for at in members

@@ -58,7 +58,8 @@ def read(path: Path, options: ReadOptions) -> Contents:
             replace(each, time_s=each.time_s - table.values[0, 0].item()) for each in markers
         ]
     contents.markers += markers
-    contents.notices += [cut_off(path)] * table.cut_off
+    if table.cut_off:
+        contents.notices.append(cut_off(path))
     return contents
 
 

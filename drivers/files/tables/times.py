@@ -15,6 +15,7 @@ from drivers.files.tracks import Column
 from drivers.text import fold
 from realtime_core.arrays import Floats
 from realtime_core.errors import InputError
+from realtime_core.notices import Option
 
 TIME_NAME = re.compile(r"t|time(_?stamps?)?|sec(ond)?s?|tiempo|temps|tempo|zeit")
 """Matches a name after ``fold``."""
@@ -66,11 +67,11 @@ def choose_rate(path: Path, stated: Sequence[StatedRate], given_hz: float | None
         return given_hz
     if stated:
         raise InputError(
-            f"{path} gives its sampling rate as {' and as '.join(map(str, stated[:4]))}. "
-            f"Give the right one, as in --rate {max(rate.hz for rate in stated):.10g}."
+            t"{path} gives its sampling rate as {' and as '.join(map(str, stated[:4]))}. "
+            t"Give the right one, as in {Option.RATE(max(rate.hz for rate in stated)):.10g}."
         )
     raise InputError(
-        f"{path} does not say its sampling rate. Give --rate, or add a column named time_s."
+        t"{path} does not say its sampling rate. Give {Option.RATE}, or add a column named time_s."
     )
 
 
@@ -82,9 +83,9 @@ def clock_from_times(
     if not ((steps >= 0).all() and 0 < times[-1] - times[0] < np.inf):
         row = int(np.argmin(steps >= 0)) + 2
         raise InputError(
-            f"{path}: its times do not rise, or one is missing, at row {row} of the numbers. "
-            "Sort the rows by time, save each block as a file of its own if there are several, "
-            "or remove that column and give --rate."
+            t"{path}: its times do not rise, or one is missing, at row {row} of the numbers. "
+            t"Sort the rows by time, save each block as a file of its own if there are several, "
+            t"or remove that column and give {Option.RATE}."
         )
     usual = steps[steps <= 10 * np.median(steps[steps > 0])]
     rough_hz = len(usual) / float(usual.sum())
@@ -94,8 +95,8 @@ def clock_from_times(
         return SampleClock(0.0, choose_rate(path, stated, given_hz), np.arange(len(times)), 0.0)
     if unit_s is None and rough_hz < _SLOWEST_HZ and not stated:
         raise InputError(
-            f"{path}: its column '{column.label}' may be in seconds, milliseconds or samples. "
-            "Name it time_s or time_ms, or give --rate."
+            t"{path}: its column '{column.label}' may be in seconds, milliseconds or samples. "
+            t"Name it time_s or time_ms, or give {Option.RATE}."
         )
     unit_s = unit_s or 1.0
     _check_jumps(path, steps * unit_s, len(times) / rough_hz * unit_s)
@@ -141,7 +142,7 @@ def _checked_rate(
         return given_hz
     if not agreed:
         raise InputError(
-            f"{path} gives its sampling rate as {' and as '.join(map(str, stated[:4]))}, but its "
-            f"times run at {timed_hz:.7g} Hz. Give the right one with --rate."
+            t"{path} gives its sampling rate as {' and as '.join(map(str, stated[:4]))}, but its "
+            t"times run at {timed_hz:.7g} Hz. Give the right one with {Option.RATE}."
         )
     return timed_hz

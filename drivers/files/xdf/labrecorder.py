@@ -19,6 +19,7 @@ from drivers.files.xdf.damage import mended_stamps, survey
 from drivers.recorder import chunks
 from drivers.streams import Alignment, Marker
 from realtime_core.arrays import Floats
+from realtime_core.notices import Code, say
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
@@ -86,8 +87,11 @@ def _fill(contents: Contents, path: Path, streams: list[tuple[Element, dict[str,
             contents.notices += _clock_notices(path, track, clock)
             if n_mended:
                 contents.notices.append(
-                    f"{path}: {n_mended} time stamp(s) of {track.name} are damaged. Their "
-                    "samples are placed beside their neighbours."
+                    say(
+                        t"{path}: {n_mended} time stamp(s) of {track.name} are damaged. Their "
+                        t"samples are placed beside their neighbours.",
+                        Code.DAMAGED,
+                    )
                 )
             continue
         events.append(event_stream(root, len(stamps)))

@@ -20,8 +20,7 @@ from drivers.streams import Alignment, Marker, StreamInfo
 from realtime_core.arrays import Array
 from realtime_core.errors import InputError, refuse_newer
 from realtime_core.frames import samples_before
-
-NO_END = "has no end: it is still being recorded, or was cut off. It is read as far as it goes."
+from realtime_core.notices import Code, say
 
 _MAX_GAP_S = 7 * 86400
 """A stamp further on than this is damaged."""
@@ -183,11 +182,22 @@ def read(path: Path) -> Contents:
     if lead and lead.starts and not lead.alignments:
         start_s = lead.starts[0] / lead.info.rate_hz
     shift_s = scan.zero_s - start_s
-    notices = []
+    notices: list[str] = []
     if faults and faults[0] < end:
-        notices.append(f"{path} is damaged in places. Samples that cannot be read count as lost.")
+        notices.append(
+            say(
+                t"{path} is damaged in places. Samples that cannot be read count as lost.",
+                Code.DAMAGED,
+            )
+        )
     if not scan.closed:
-        notices.append(f"{path} {NO_END}")
+        notices.append(
+            say(
+                t"{path} has no end: it is still being recorded, or was cut off. It is read as "
+                t"far as it goes.",
+                Code.NO_END,
+            )
+        )
     return Contents(
         [Track.from_signal(index.signal(start_s)) for index in scan.signals.values()],
         [Marker(marker.time_s + shift_s, marker.text) for marker in scan.markers],

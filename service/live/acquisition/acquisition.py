@@ -8,6 +8,7 @@ from typing import Any
 from drivers.source import Gap, Source, now_s
 from drivers.streams import Marker
 from realtime_core.frames import HOP_S, frame_time_s
+from realtime_core.notices import Code, say
 from service.live.acquisition.device import Device
 from service.live.acquisition.pacing import PATIENCE_S
 from service.live.acquisition.streams import LiveStream
@@ -28,8 +29,8 @@ def round_down(time_s: float) -> float:
 
 def gap_marker(stream: LiveStream, first: int, gap: Gap) -> Marker:
     """Make the marker of a loss whose first sample has the count ``first``."""
-    text = f"gap: {gap.n_samples} samples of {gap.stream} lost ({gap.reason})"
-    return Marker(stream.time_of(first), text)
+    text = t"gap: {gap.n_samples} samples of {gap.stream} lost ({gap.reason})"
+    return Marker(stream.time_of(first), say(text, Code.GAP))
 
 
 class Acquisition:

@@ -10,8 +10,8 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from realtime_core.acoustics import F0_LIMITS_HZ
 from realtime_core.frames import HOP_S
+from realtime_core.notices import Code, code_of
 from service.messages import sent_as
-from service.pipeline.stages.measure.voice import UNVOICED
 
 RATE_WINDOW_S = 0.4
 """A unit's rate is its discharges under a Hann window of this length (Roark et al., 2002)."""
@@ -181,7 +181,8 @@ class Feedback:
             value = self._smooth(self._rate_hz(frame, unit_usable))
         else:
             value = self._smooth(frame.get(FRAME_KEYS[self.target.signal]))
-        silent = self.target.signal == "f0" and frame.get("absent", {}).get("f0_hz") == UNVOICED
+        is_unvoiced = code_of(frame.get("absent", {}).get("f0_hz")) is Code.UNVOICED
+        silent = self.target.signal == "f0" and is_unvoiced
         if value is None and not silent and "samples_missing" in frame.get("flags", ()):
             pause = pause or "signal"
         scored = self._round

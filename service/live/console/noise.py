@@ -8,7 +8,7 @@ import numpy as np
 
 from realtime_core.arrays import Floats
 from realtime_core.frames import FRAME_RATE_HZ
-from service.pipeline.stages.measure.voice import OUTSIDE_RANGE
+from realtime_core.notices import Code, code_of
 from service.rig.checking import NOISE_UV
 
 SILENCE_FRAMES = FRAME_RATE_HZ
@@ -43,7 +43,7 @@ class RestNoise:
         if rms_uv is None or "samples_missing" in frame["flags"]:
             self._silent_frames, self._levels = 0, []
             return
-        too_high = frame.get("absent", {}).get("f0_hz") == OUTSIDE_RANGE["above"]
+        too_high = code_of(frame.get("absent", {}).get("f0_hz")) is Code.ABOVE_PITCH_RANGE
         silent = frame["f0_hz"] is None and not too_high
         self._silent_frames = self._silent_frames + 1 if silent else 0
         self._block.append(rms_uv)

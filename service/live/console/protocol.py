@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from drivers.outputs import replacing
 from drivers.text import check_version, read_toml, safe_name, suggest, validate_settings
 from realtime_core.errors import InputError
+from realtime_core.notices import Phrase, renamed, say
 from service.study.folder import DataFolder
 
 FORMAT_VERSION = 1
@@ -64,7 +65,10 @@ class Protocol(BaseModel):
         for task in self.tasks:
             if set(task.id) & set("*?[],"):
                 raise ValueError(
-                    f"the id '{task.id}' holds one of * ? [ ] , which choose tasks. Rename it"
+                    say(
+                        t"{Phrase.TASK_ID} '{task.id}' holds one of * ? [ ] , which choose tasks. "
+                        t"Rename it"
+                    )
                 )
         return self
 
@@ -137,7 +141,7 @@ def save_protocol(data_folder: Path, name: str, text: str, *, replace: bool) -> 
         try:
             load_protocol(draft)
         except InputError as error:
-            raise InputError(str(error).replace(str(draft), path.name)) from None
+            raise InputError(renamed(str(error), draft, path.name)) from None
     if path.exists() and not replace:
         raise InputError(f"You already have a protocol '{path.stem}'. Choose another name.")
     with replacing(path) as temporary:

@@ -11,7 +11,7 @@ from service.jobs import JobStatus
 from service.live.engine import Engine
 from service.live.jobs.context import JobContext
 from service.live.results import JobResult
-from service.workflows.advice import for_browser
+from service.live.wording import for_browser
 
 
 def submit(

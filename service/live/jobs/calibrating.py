@@ -13,6 +13,7 @@ from drivers.trials import select_trials
 from models.normalization import PUBLISHED_TARGETS, Targets
 from realtime_core.arrays import Progress
 from realtime_core.errors import InputError
+from realtime_core.notices import joined, renamed
 from service.jobs import JobStatus
 from service.live.acquisition import HISTORY_S, round_down
 from service.live.engine import Engine
@@ -43,7 +44,7 @@ def _naming_the_signal(path: Path | None) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(str(error).replace(str(path), _SIGNAL) if path else error) from error
+        raise InputError(renamed(str(error), path, _SIGNAL) if path else error) from error
 
 
 def _calibrate(
@@ -64,7 +65,7 @@ def _calibrate(
         earlier = (each for each in calibration.provenance.inputs if each.kind != "recording")
         calibration = replace(calibration, provenance=live.with_inputs(earlier))
     if not (calibration.unit_ids or calibration.surface):  # whatever is in use is better
-        raise InputError(" ".join(calibration.notices))
+        raise InputError(joined(calibration.notices))
     save_calibration(calibration, context.output)
     return {
         "file": context.output_name,

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from drivers.files.xdf.ours import NO_END
 from drivers.recording import Recording
 from drivers.trials import Trial, select_trials
 from realtime_core.errors import InputError
+from realtime_core.notices import Code, code_of
 from service.live.engine import Engine
 from service.study import fitted
 from service.study.edits.trials import open_reviewed
@@ -59,7 +59,8 @@ class JobContext:
         recording = open_reviewed(path)
         if path != self.being_recorded:
             return recording
-        return replace(recording, notices=tuple(n for n in recording.notices if NO_END not in n))
+        notices = (each for each in recording.notices if code_of(each) is not Code.NO_END)
+        return replace(recording, notices=tuple(notices))
 
     def trials(self) -> list[Trial]:
         return select_trials(map(self._open, self.paths), tasks=self.tasks)

@@ -9,6 +9,7 @@ from typing import Any, Protocol, cast
 
 from realtime_core.acoustics import as_f0_range
 from realtime_core.errors import InputError
+from realtime_core.notices import say
 from service.jobs import JobStatus
 from service.live.loop import LiveLoop
 from service.live.recording.control import RecordingControl
@@ -206,7 +207,7 @@ class CurrentVisit(VisitContents):
             try:
                 in_use[kind] = fitted.load_in_use(store.manifest, kind)
             except InputError as error:
-                problems[kind] = f"The visit was resumed without its {NOUNS[kind]}. {error}"
+                problems[kind] = say(t"The visit was resumed without its {NOUNS[kind]}. {error}")
         self._check(store, in_use)
         if not self._signals.can_continue(store.manifest):  # none of the simulator's voice stays
             store.update(voice_map=(), ct_scale=None, placement=None, markers=())

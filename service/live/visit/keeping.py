@@ -7,6 +7,7 @@ from pathlib import Path
 
 from drivers.source import now_s
 from realtime_core.errors import InputError
+from realtime_core.notices import say
 from service.live.recording.control import RecordingControl
 from service.live.visit.jobs import Jobs
 from service.study.correcting import loose_files
@@ -84,9 +85,9 @@ class Keeper:
             self.alarms.pop(visit.id, None)
         except (InputError, OSError) as error:
             whose = f"The visit of {visit.participant}" if visit.participant else "The visit"
-            self.alarms[visit.id] = (
-                f"{whose} cannot be saved, so it could not be resumed. crico keeps trying while "
-                f"it runs. {error}"
+            self.alarms[visit.id] = say(
+                t"{whose} cannot be saved, so it could not be resumed. crico keeps trying while "
+                t"it runs. {error}"
             )
 
     def _refile(self, store: VisitStore) -> None:

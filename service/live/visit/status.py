@@ -6,8 +6,8 @@ from pathlib import PurePath
 from typing import TypedDict
 
 from drivers.files import open_recording
-from drivers.files.xdf.ours import NO_END
 from realtime_core.errors import InputError
+from realtime_core.notices import Code, code_of
 from service.study.manifest import Visit
 
 _MOST_NAMED = 12
@@ -88,7 +88,7 @@ def cut_off_warning(visit: Visit) -> str:
     """Warn if a crash has ended the last recording of a visit that is resumed."""
     with suppress(InputError, IndexError):
         recording = open_recording(visit.folder / visit.recordings[-1], listing=True)
-        if any(NO_END in notice for notice in recording.notices):
+        if Code.NO_END in map(code_of, recording.notices):
             return (
                 f"This visit's last recording was cut off after {recording.duration_s:.0f} s, when "
                 "crico or the PC stopped. It can be read up to there. Nothing is recorded now."

@@ -9,6 +9,7 @@ import numpy as np
 from realtime_core.acoustics import without_slips
 from realtime_core.arrays import Floats
 from realtime_core.frames import HOP_S
+from realtime_core.notices import Code, code_of, renamed
 from service.pipeline.conditioning import why_not_a_grid
 from service.study.edits.entries import Edit, UnitsEdit
 from service.study.edits.trials import added_trials, other_markers, trials_are_edited, trials_of
@@ -125,8 +126,8 @@ def lacks(review: Review) -> list[str]:
     if len(lost_s := _gaps_s(review)):
         gaps = "a gap" if len(lost_s) == 1 else f"{len(lost_s)} gaps"
         lacking.append(f"Samples are lost in {gaps}, {np.diff(lost_s).sum():.3g} s in all.")
-    cut_off = (n for n in recording.notices if "cut off" in n or "damaged" in n)
-    return [*lacking, *(n.replace(str(recording.path), recording.path.name) for n in cut_off)]
+    cut_off = (n for n in recording.notices if code_of(n) in (Code.DAMAGED, Code.NO_END))
+    return [*lacking, *(renamed(n, recording.path, recording.path.name) for n in cut_off)]
 
 
 def _limits(values: np.ndarray) -> list[float] | None:
@@ -143,7 +144,7 @@ def recording_facts(review: Review) -> RecordingFacts:
     # The notice that counts the edited trials is for other commands. The page shows the trials.
     of_file = review.saved.notices if trials_are_edited(recording) else recording.notices
     notices = [*review.notices, *of_file, *frames.notices, *made]
-    notices = [each.replace(str(recording.path), recording.path.name) for each in notices]
+    notices = [renamed(each, recording.path, recording.path.name) for each in notices]
     series = {**frames.table.columns, "envelopes_uv": frames.table.envelopes_uv}
     limits = {name: _limits(values) for name, values in series.items()}
     limits["f0_hz"] = _limits(without_slips(frames.table["f0_hz"])) or limits["f0_hz"]

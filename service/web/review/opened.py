@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypedDict, cast
 
 from realtime_core.arrays import Progress
 from realtime_core.errors import InputError
+from realtime_core.notices import renamed
 from service.jobs import Job, JobStatus, Work
 from service.study.edits.entries import Edit, UnitsEdit
 from service.web.answers import encode
@@ -257,7 +258,7 @@ class OpenReview:
             made = outputs.write_output(self._review, kind, asked.start_s, asked.stop_s, progress)
             folder = self._review.files.exports()
             names = [path.relative_to(folder).as_posix() for path in made.paths]
-            notices = [each.replace(f"{folder}{os.sep}", "") for each in made.notices]
+            notices = [renamed(each, f"{folder}{os.sep}", "") for each in made.notices]
             return {"kind": kind, "folder": str(folder), "files": names, "notices": notices}
 
         return self._start("export", write, seen)

@@ -1,7 +1,7 @@
 """The whole status: the engine's, the console's and the server's own."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, TypedDict, cast
+from typing import Annotated, TypedDict
 
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
 
@@ -9,12 +9,8 @@ from service.live.console.status import ConsoleStatus
 from service.live.status import EngineStatus
 from service.web.answers import TypedRoute
 from service.web.routes.common import CurrentEngine
-from service.workflows.advice import for_browser
 
 router = APIRouter(prefix="/api", route_class=TypedRoute)
-
-_PARTS = ("job", "result", "calibration", "model", "console", "protocol")
-_MESSAGES = ("error", "calibration_error")
 
 
 class RigStatus(TypedDict):
@@ -60,16 +56,6 @@ async def _status_reader(request: Request, engine: CurrentEngine) -> Callable[[]
 ReadStatus = Annotated[Callable[[], Status], Depends(_status_reader)]
 
 
-def _reworded(part: dict[str, Any]) -> dict[str, Any]:
-    """Copy the status, with messages that advise no command-line option."""
-    inner = (key for key in _PARTS if isinstance(part.get(key), dict))
-    changed: dict[str, Any] = {key: _reworded(part[key]) for key in inner}
-    changed |= {key: for_browser(part[key]) for key in _MESSAGES if part.get(key)}
-    if "notices" in part:
-        changed["notices"] = [for_browser(notice) for notice in part["notices"]]
-    return part | changed
-
-
 @router.get("/health")
 async def health(engine: CurrentEngine, response: Response) -> Health:
     """Status 503 if a thread or the recording has `failed`. The only route that needs no token."""
@@ -83,4 +69,4 @@ def status(engine: CurrentEngine, read_status: ReadStatus) -> Status:
     """Devices, streams, channels, sync, latency, recording, units, and what is missing."""
     if alarm := engine.supervisor.stuck().get("engine"):  # it holds what the status is made from
         raise HTTPException(503, alarm)
-    return cast(Status, _reworded(dict(read_status())))
+    return read_status()

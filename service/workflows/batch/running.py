@@ -11,6 +11,7 @@ from drivers.text import suggest, write_csv
 from realtime_core.arrays import Progress, no_progress
 from realtime_core.decomposition import PRESETS
 from realtime_core.errors import InputError, refuse_newer
+from realtime_core.notices import Option
 from service import __version__
 from service.processes import usable_cores
 from service.workflows.batch.finding import MARK
@@ -100,8 +101,8 @@ def _checked(source: Path, settings: BatchSettings) -> BatchSettings:
         )
     if reading.audio:
         raise InputError(
-            f"{reading.audio} cannot be the --audio of every recording in {source}. Name each "
-            "sound file as its EMG file, or list it in a manifest's column audio."
+            t"{reading.audio} cannot be the {Option.AUDIO} of every recording in {source}. Name "
+            t"each sound file as its EMG file, or list it in a manifest's column audio."
         )
     if reading.grid:
         given_positions(reading.grid)  # one refusal, in place of a failure for each file
@@ -128,12 +129,14 @@ def _claim(
                 if "key" in load_json(record):
                     record.unlink()
     elif not earlier and output.is_dir() and any(output.iterdir()):
-        raise InputError(f"{output} holds other files. Choose a new folder, or give --force.")
+        raise InputError(
+            t"{output} holds other files. Choose a new folder, or give {Option.FORCE}."
+        )
     elif earlier and earlier.get("settings") != now:
         changed = [key for key in now if earlier.get("settings", {}).get(key) != now[key]]
         raise InputError(
-            f"{output} was made with other settings ({', '.join(changed)}; see its {MARK}). "
-            "Choose a new folder, or give --force to do everything again."
+            t"{output} was made with other settings ({', '.join(changed)}; see its {MARK}). "
+            t"Choose a new folder, or give {Option.FORCE} to do everything again."
         )
     about = {"format_version": FORMAT_VERSION, "crico_version": __version__}
     save_json(output / MARK, about | {"settings": now})

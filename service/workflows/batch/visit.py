@@ -18,6 +18,7 @@ from models.activation import load_model
 from realtime_core.arrays import Floats
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ
+from realtime_core.notices import Option
 from service import __version__
 from service.jobs import explain
 from service.pipeline import run_trial
@@ -268,8 +269,8 @@ def _calibration_trials(files: list[Trial], tasks: Sequence[str]) -> list[Trial]
     ]
     if tasks and not chosen:
         raise InputError(
-            f"No file or marked trial of this visit is of the task {', '.join(tasks)}. "
-            "Give another --calibrate-on."
+            t"No file or marked trial of this visit is of the task {', '.join(tasks)}. "
+            t"Give another {Option.CALIBRATE_ON}."
         )
     trials, left_s = [], float(CALIBRATION_S)
     for trial in chosen or files:

@@ -9,6 +9,7 @@ from typing import Any, cast
 
 from drivers.environment import how_to_install
 from realtime_core.errors import InputError
+from realtime_core.notices import Option
 from service.jobs import Job, Work, Worker
 
 log = logging.getLogger(__name__)
@@ -18,7 +19,7 @@ CONNECT_S = 20
 WORKERS_S = 60.0
 """How long a scheduler may be without workers."""
 _POLL_S = 0.2
-_NEW_WORKER = partial(Worker, "Run again with fewer --jobs.", background=False)
+_NEW_WORKER = partial(Worker, t"Run again with fewer {Option.JOBS}.", background=False)
 
 type Outcomes[Result] = Iterator[tuple[int, Result | InputError]]
 """Each piece of work's index with its result or its failure, in the order in which they end."""
@@ -50,7 +51,9 @@ def run_on_cluster[Result](jobs: Sequence[Work[Result]], scheduler: str) -> Outc
     try:
         import distributed
     except ImportError:
-        raise InputError(f"--scheduler needs Dask. {how_to_install('distributed')}") from None
+        raise InputError(
+            t"{Option.SCHEDULER} needs Dask. {how_to_install('distributed')}"
+        ) from None
     try:
         client = distributed.Client(scheduler, timeout=CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -72,7 +75,7 @@ def run_on_cluster[Result](jobs: Sequence[Work[Result]], scheduler: str) -> Outc
             else:
                 causes = {"pending": "no worker was left", "cancelled": "the scheduler was lost"}
                 cause = causes.get(future.status, "its workers failed")
-                yield futures[future], InputError(f"It was not finished: {cause}. Run again.")
+                yield futures[future], InputError(t"It was not finished: {cause}. Run again.")
 
 
 def _finishing(client: Any, futures: list[Any]) -> Iterator[Any]:

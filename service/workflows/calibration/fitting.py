@@ -14,7 +14,13 @@ from realtime_core.conditioning import ConditioningSettings
 from realtime_core.decomposition import PRESETS, Decomposition, decompose, from_discharges
 from realtime_core.errors import InputError
 from service.pipeline.conditioning import conditioned_alignment, grid_of, with_first_grid
-from service.study.calibration import IMPORTED, NO_PITCH_DEPENDENCE, WITHOUT_WIRE, Calibration
+from service.study.calibration import (
+    BY_PITCH_OR_WIRE,
+    IMPORTED,
+    NO_PITCH_DEPENDENCE,
+    WITHOUT_WIRE,
+    Calibration,
+)
 from service.study.fitted import as_input, of_other_participants
 from service.study.provenance import mixture_notices, provenance_of_all
 from service.workflows.calibration.importing import fitted_trains
@@ -35,7 +41,12 @@ def _labels(
     if validated or not surface.contradicts(decomposition, is_ct):
         return is_ct, muscles
     notice = "The units do not follow the pitch, so none of them counts as cricothyroid."
-    overruled = {"evidence": NO_PITCH_DEPENDENCE, "confidence": None, "notices": [notice]}
+    overruled = {
+        "evidence": NO_PITCH_DEPENDENCE,
+        BY_PITCH_OR_WIRE: True,
+        "confidence": None,
+        "notices": [notice],
+    }
     return np.zeros_like(is_ct), muscles | overruled
 
 
@@ -56,7 +67,7 @@ def _finish(
     try:
         decomposition = find_units()
     except InputError as error:
-        raise InputError(f"{names_of(trials)}: {error}") from error
+        raise InputError(t"{names_of(trials)}: {error}") from error
     prepared.samples.clear()
     in_files = [
         [np.asarray(train, np.int64) + first for train in trains]
@@ -145,7 +156,7 @@ def calibrate(
     if previous and (
         incompatibility := previous.incompatibility(len(prepared.good), prepared.rate_hz)
     ):
-        raise InputError(f"{names_of(trials)}: {incompatibility}")
+        raise InputError(t"{names_of(trials)}: {incompatibility}")
     calibration = _finish(
         prepared,
         lambda: decompose(

@@ -23,9 +23,11 @@ from realtime_core.location import (
     deep_cluster,
     locate_units,
 )
+from realtime_core.location.assignment import PITCH, VALIDATED, WIRE
+from realtime_core.notices import Phrase, say
 from realtime_core.validation import shows_on_wire, snippets_around
 from service.pipeline.setup import f0_ranges
-from service.study.calibration import WITHOUT_WIRE, Calibration
+from service.study.calibration import BY_PITCH_OR_WIRE, WITHOUT_WIRE, Calibration
 
 UNSURE = 0.8
 _MAX_SNIPPETS = 400
@@ -127,8 +129,10 @@ def _notices(assignment: Assignment, *, located: bool) -> list[str]:
         )
     elif assignment.is_ct.all():
         notices.append(
-            "The electrodes' positions are not known, so every unit counts as cricothyroid. "
-            "Name the grid with --grid to have the units located."
+            say(
+                t"The electrodes' positions are not known, so every unit counts as cricothyroid. "
+                t"{Phrase.NAME_GRID} to have the units located."
+            )
         )
     elif assignment.confidence < UNSURE:
         notices.append(
@@ -163,6 +167,7 @@ def identify_muscles(
     if not decomposition.n_units:
         return np.zeros(0, bool), {
             "evidence": "none",
+            BY_PITCH_OR_WIRE: False,
             "confidence": None,
             "notices": [],
             "units": [],
@@ -194,6 +199,7 @@ def identify_muscles(
     ]
     return assignment.is_ct, {
         "evidence": evidence or "a guess",
+        BY_PITCH_OR_WIRE: not {PITCH, VALIDATED, WIRE}.isdisjoint(assignment.evidence),
         "confidence": assignment.confidence,
         "notices": _notices(assignment, located=located),
         "units": units,

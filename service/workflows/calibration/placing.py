@@ -10,12 +10,13 @@ from models.surface.verdicts import NO_GLIDE, NO_VOICE, SEEN
 from realtime_core.arrays import Progress, no_progress, part_of
 from realtime_core.conditioning import ConditioningSettings
 from realtime_core.errors import InputError
+from realtime_core.notices import Phrase
 from service.pipeline.conditioning import with_first_grid
 from service.workflows.calibration.preparing import names_of, prepare
 from service.workflows.calibration.surface import search_trials
 
 _GLIDE = "Glide again, from the lowest pitch to the highest"
-_NO_POSITIONS = "the electrodes' positions are not known. Name the grid with --grid."
+_NO_POSITIONS = t"the electrodes' positions are not known. {Phrase.NAME_GRID}."
 _CAUSES = {
     NO_VOICE: f"too little voice was heard. {_GLIDE}, with a microphone.",
     NO_GLIDE: f"no glide was heard. {_GLIDE}, without a break and over half an octave at least.",
@@ -29,7 +30,7 @@ def place(
     trials = [with_first_grid(trial) for trial in trials]
     prepared = prepare(trials, ConditioningSettings(), excluded, part_of(progress, 0, 0.5))
     if prepared.positions_mm is None:
-        raise InputError(f"{names_of(trials)}: {_NO_POSITIONS}")
+        raise InputError(t"{names_of(trials)}: {_NO_POSITIONS}")
     progress(0.5, "Looking for the cricothyroid")
     settings = SurfaceSettings()
     fit, parts = search_trials(prepared, settings)

@@ -10,6 +10,7 @@ from drivers.trials import Trial
 from realtime_core.arrays import Bools, Floats, Progress
 from realtime_core.conditioning import ConditioningSettings, assess_channels
 from realtime_core.errors import InputError
+from realtime_core.notices import Phrase
 from service.pipeline.conditioning import Conditioned, conditioned, grid_of
 from service.pipeline.setup import microphone_notices
 
@@ -63,9 +64,9 @@ def prepare(
     seconds = sum(trial.stop_s - trial.start_s for trial in trials)
     if seconds * info.n_channels > MAX_CHANNEL_SECONDS:
         raise InputError(
-            f"{names_of(trials)}: {seconds:.0f} s is more than the "
-            f"{MAX_CHANNEL_SECONDS // info.n_channels} s that a calibration of {info.n_channels} "
-            "channels can use. Choose a minute or so with --start and --stop, or with --task."
+            t"{names_of(trials)}: {seconds:.0f} s is more than the "
+            t"{MAX_CHANNEL_SECONDS // info.n_channels} s that a calibration of {info.n_channels} "
+            t"channels can use. Choose a minute or so {Phrase.CHOOSE_PART}."
         )
     if outside := [channel for channel in excluded if not 0 <= channel < info.n_channels]:
         raise InputError(

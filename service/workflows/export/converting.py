@@ -18,6 +18,7 @@ from drivers.trials import Trial
 from realtime_core.arrays import Progress, no_progress, part_of
 from realtime_core.columns import COLUMN_NAMES
 from realtime_core.errors import InputError, refuse_newer
+from realtime_core.notices import Option, Phrase, say
 from service import __version__
 from service.pipeline import Result, run_trial
 from service.pipeline.conditioning import conditioned_alignment, grid_of
@@ -50,7 +51,8 @@ def choose_format(output: Path, name: str | None) -> str:
     chosen = name.strip().lower() if name else next(endings, None)
     if chosen is None:
         raise InputError(
-            f"{output}: its name does not tell the format. Give --format: {', '.join(FORMATS)}."
+            t"{output}: its name does not tell the format. Give {Option.FORMAT}: "
+            t"{', '.join(FORMATS)}."
         )
     if chosen not in FORMATS:
         raise InputError(f"{output}: there is no format '{name}'. {suggest(chosen, FORMATS)}")
@@ -79,7 +81,9 @@ def export(
     recording = trial.recording
     notices = list(recording.notices)
     if ref_signal and kind not in ("openhdemg", "muedit"):
-        raise InputError(f"{output}: --ref-signal is for openhdemg and muedit. Leave it out.")
+        raise InputError(
+            t"{output}: {Option.REF_SIGNAL} is for openhdemg and muedit. Leave it out."
+        )
     force_channel = reference_channel(recording, ref_signal)
     if kind == "bids":
         return _export_bids(
@@ -110,7 +114,9 @@ def export(
     if kind == "mat":
         writers.write_mat(output, trial, results, force=force)
     elif kind == "csv" and not results.frames:
-        notices.append("With no --calibration there are no results, so the samples are written.")
+        notices.append(
+            say(t"With no {Option.CALIBRATION} there are no results, so the samples are written.")
+        )
         return Exported(writers.write_samples(output, trial, force=force), notices)
     elif kind == "csv":
         notices += not_exported(recording, (), kind)
@@ -121,7 +127,7 @@ def export(
         )
         if kind == "muedit" and not units.units:
             raise InputError(
-                f"{recording.path}: MUedit needs units. Give a --calibration that has some."
+                t"{recording.path}: MUedit needs units. Give a {Option.CALIBRATION} that has some."
             )
         progress(0.9, "Writing")
         write = writers.write_muedit if kind == "muedit" else writers.write_openhdemg
@@ -132,11 +138,11 @@ def export(
 def export_processed(
     path: Path, arrays: Mapping[str, Any], output: Path, kind: str, *, force: bool = False
 ) -> Exported:
-    """Convert what ``crico process`` wrote, which holds results but no signals."""
+    """Convert what `{Phrase.PROCESS}` wrote, which holds results but no signals."""
     if kind not in ("csv", "mat"):
         raise InputError(
-            f"{path} holds results but no signals, so only csv and mat can be made of it. "
-            "For other formats, give the recording with its --calibration."
+            t"{path} holds results but no signals, so only csv and mat can be made of it. "
+            t"For other formats, give the recording with its {Option.CALIBRATION}."
         )
     try:
         refuse_newer(path, arrays.get("format_version", 0), FORMAT_VERSION)
@@ -144,9 +150,11 @@ def export_processed(
     except InputError:
         raise
     except (ValueError, LookupError, TypeError) as error:
-        raise InputError(f"{path} is damaged ({error}). Run `crico process` again.") from error
+        raise InputError(t"{path} is damaged ({error}). Run {Phrase.PROCESS} again.") from error
     if not results.frames:
-        raise InputError(f"{path} holds no values. Run `crico process` with a --calibration.")
+        raise InputError(
+            t"{path} holds no values. Run {Phrase.PROCESS} with a {Option.CALIBRATION}."
+        )
     notices = [f"{path} holds a review's edits of units."] if results.edited else []
     notices += _dropped_notices(arrays)
     if kind == "csv":
@@ -210,7 +218,7 @@ def _export_bids(
 
 
 def _dropped_notices(arrays: Mapping[str, Any]) -> list[str]:
-    """Names the units of ``crico process``'s arrays that no export holds."""
+    """Names the units of `{Phrase.PROCESS}`'s arrays that no export holds."""
     pairs = zip(arrays.get("unit_ids", ()), arrays.get("unit_dropped", ()), strict=False)
     ids = ", ".join(str(unit_id) for unit_id, is_dropped in pairs if is_dropped)
     return [f"Units that were dropped or merged into another are left out: {ids}."] if ids else []
@@ -229,7 +237,7 @@ def _results(
     units: list[dict[str, Any]] | None = None,
     alignment: Alignment | None = None,
 ) -> Results:
-    """Return what is exported of the arrays of ``crico process``, less the dropped units."""
+    """Return what is exported of the arrays of `{Phrase.PROCESS}`, less the dropped units."""
     frames = {
         key: np.asarray(arrays[key], float) for key in ("time_s", *COLUMN_NAMES) if key in arrays
     }

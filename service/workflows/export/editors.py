@@ -11,6 +11,7 @@ from drivers.recording import Signal
 from drivers.trials import Trial
 from realtime_core.arrays import Floats, Ints
 from realtime_core.conditioning import ConditioningSettings
+from realtime_core.notices import Option, say
 from service.pipeline import Result
 from service.pipeline.conditioning import conditioned, grid_of, with_first_grid
 from service.workflows.export.pulses import source_estimates
@@ -62,8 +63,10 @@ def grid_units(
     else:
         reference = _estimate(processed, times_s)
         notices.append(
-            f"No channel is labelled as force, so the reference signal is the {reference.label}. "
-            "--ref-signal names a channel to use instead."
+            say(
+                t"No channel is labelled as force, so the reference signal is the "
+                t"{reference.label}. {Option.REF_SIGNAL} names a channel to use instead."
+            )
         )
     grids = grid_signals(trial.recording)
     others = _auxiliary_signals(trial, rate_hz) if kind == "muedit" else []
@@ -74,11 +77,13 @@ def grid_units(
     written = {*channels_of(*grids, *others), *filter(None, [force_channel])}
     notices += not_exported(trial.recording, written, kind)
     if calibration is None:
-        notices.append("With no --calibration the file has the signal but no units.")
+        notices.append(say(t"With no {Option.CALIBRATION} the file has the signal but no units."))
     if np.isnan(samples).any():
         notices.append("Lost samples are written as zeros, as the editors cannot filter gaps.")
     if rate_hz > 2 * clean_hz:
-        notices.append(f"Editing is quicker with --filtered, which writes {clean_hz:g} Hz.")
+        notices.append(
+            say(t"Editing is quicker with {Option.FILTERED}, which writes {clean_hz:g} Hz.")
+        )
     return GridUnits(
         name=trial.recording.path.name,
         samples_uv=samples,

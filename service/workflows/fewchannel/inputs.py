@@ -8,6 +8,7 @@ from drivers.recording import Recording, Signal
 from drivers.text import Row, fold, read_table
 from realtime_core.bipolar import HIGH_HZ, LOW_HZ, MIN_RATE_HZ
 from realtime_core.errors import InputError
+from realtime_core.notices import Option
 
 RESEARCH_ONLY = "For research only. This is not a diagnostic device."
 MAX_CHANNELS = 64
@@ -76,7 +77,9 @@ def some(items: Iterable[str], limit: int = 5) -> str:
 def surface_emg(recording: Recording) -> Signal:
     signal = recording.main("emg")
     if signal is None:
-        raise InputError(f"{recording.path} holds no surface EMG. Name its channels with --emg.")
+        raise InputError(
+            t"{recording.path} holds no surface EMG. Name its channels with {Option.EMG}."
+        )
     if signal.info.rate_hz < MIN_RATE_HZ:
         raise InputError(
             f"{recording.path} is sampled at {signal.info.rate_hz:g} Hz, too slowly for EMG. "
@@ -84,8 +87,8 @@ def surface_emg(recording: Recording) -> Signal:
         )
     if signal.info.n_channels > MAX_CHANNELS:
         raise InputError(
-            f"{recording.path} has {signal.info.n_channels} EMG channels, and these methods take "
-            f"at most {MAX_CHANNELS}. Choose some with --emg."
+            t"{recording.path} has {signal.info.n_channels} EMG channels, and these methods take "
+            t"at most {MAX_CHANNELS}. Choose some with {Option.EMG}."
         )
     return signal
 

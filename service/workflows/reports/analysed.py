@@ -12,6 +12,7 @@ from models.normalization import Normalization
 from realtime_core.arrays import Bools, Floats, Progress, part_of
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ
+from realtime_core.notices import say
 from service.pipeline import AnalysisConfig, Result, run_trial
 from service.workflows.calibration import Calibration
 from service.workflows.reports.live import AsShown
@@ -185,7 +186,7 @@ def analyse(
             progress=part_of(progress, halfway, 1),
         )
     except InputError as error:
-        result.notices.append(f"The wires were not decomposed. {error}")
+        result.notices.append(say(t"The wires were not decomposed. {error}"))
         return result
     result.notices.extend(validation.notices)
     return replace(result, validation=validation, wire_span_s=(start_s, stop_s))

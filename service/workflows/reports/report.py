@@ -10,6 +10,7 @@ from drivers.trials import Trial, marked_trials
 from models.normalization import METHODS, Normalization, Targets
 from realtime_core.arrays import Progress, no_progress, part_of
 from realtime_core.errors import InputError
+from realtime_core.notices import Option, say
 from service.study.fitted import Fitted
 from service.workflows.calibration import Calibration
 from service.workflows.comparing import Normalized, compare_visits
@@ -59,7 +60,7 @@ def write_report(
     if wire_seconds is None:
         wire_seconds = max(10, WIRE_SECONDS / len(trials))
     if not wire_seconds >= 0:
-        raise InputError(f"--wire-seconds cannot be {wire_seconds:g}. Give 0 or more.")
+        raise InputError(t"{Option.WIRE_SECONDS} cannot be {wire_seconds:g}. Give 0 or more.")
     check_output(output, force=force)
     group_visits(trials, grouping)  # refuses a misspelt grouping before the long work
 
@@ -154,7 +155,7 @@ def _normalized(
             progress=progress,
         )
     except InputError as error:
-        missing.append(f"No normalisation or activation plots. {error}")
+        missing.append(say(t"No normalisation or activation plots. {error}"))
         return None
 
 
@@ -165,7 +166,7 @@ def _notices(analysed: Sequence[Analysed]) -> list[str]:
         for notice in dict.fromkeys(each.notices):
             concerned.setdefault(notice, []).append(each.name)
     notices = [
-        notice if len(names) == len(analysed) else f"{'; '.join(names)}: {notice}"
+        notice if len(names) == len(analysed) else say(t"{'; '.join(names)}: {notice}")
         for notice, names in concerned.items()
     ]
     for calibration in dict.fromkeys(each.calibration for each in analysed if each.calibration):

@@ -13,6 +13,7 @@ from realtime_core.arrays import Array, Progress, part_of
 from realtime_core.errors import InputError
 from realtime_core.frame_table import FrameTable
 from realtime_core.frames import FRAME_RATE_HZ
+from realtime_core.notices.stored import PARTS_KEY, restore_notices, store_parts
 from service import __version__
 from service.pipeline import Result
 from service.pipeline.setup import SetupHistory
@@ -60,7 +61,10 @@ class StoredFrames:
         return cls(result.frames, [each for each in result.notices if each not in known])
 
     def save(self, folder: Path, key: str) -> None:
-        notices = {"notices": json.dumps(self.notices)}
+        notices = {
+            "notices": json.dumps(self.notices),
+            PARTS_KEY: json.dumps(store_parts(self.notices)),
+        }
         save_stored(folder, f"frames-{key}", self.table.to_arrays() | notices)
         with suppress(OSError):
             stored = sorted(folder.glob("frames-*"), key=lambda path: path.stat().st_mtime)
@@ -72,7 +76,9 @@ class StoredFrames:
         """Return None if they were not kept, are damaged, or lack a column."""
         try:
             arrays = load_stored(folder, f"frames-{key}")
-            return cls(FrameTable.from_names(arrays), json.loads(str(arrays["notices"])))
+            parts = json.loads(str(arrays.get(PARTS_KEY, "null")))
+            notices = restore_notices(json.loads(str(arrays["notices"])), parts)
+            return cls(FrameTable.from_names(arrays), notices)
         except InputError, KeyError, ValueError:
             return None
 

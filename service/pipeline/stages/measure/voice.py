@@ -5,13 +5,17 @@ import math
 from drivers.streams import UNCALIBRATED
 from realtime_core.acoustics import F0Range, VoiceTracker, is_clipped, slow_rate_notices
 from realtime_core.frames import FRAME_RATE_HZ, HOP_S
+from realtime_core.notices import Code, Phrase, say
 from service.pipeline.feeds import Feed, window_end
 from service.pipeline.frame import Readings
 
 CLIPPED = "spl_clipped"
 """The flag of a frame whose sound is clipped."""
-UNVOICED = "unvoiced"
-OUTSIDE_RANGE = {side: f"{side} the pitch range" for side in ("above", "below")}
+UNVOICED = say("unvoiced", Code.UNVOICED)
+OUTSIDE_RANGE = {
+    "above": say("above the pitch range", Code.ABOVE_PITCH_RANGE),
+    "below": say("below the pitch range", Code.BELOW_PITCH_RANGE),
+}
 """Why a frame with a pitch has no f0."""
 
 _HELD_FRAMES = 8  # a hiss lies above any range for a moment, and is no voice
@@ -73,9 +77,11 @@ class VoiceMeter:
         if self._n_outside:
             low_hz, high_hz = self._left[1]
             notices.append(
-                f"The pitch lies outside {low_hz:g}-{high_hz:g} Hz for "
-                f"{self._n_outside * HOP_S:.1f} s, where there is no f0. If that is the voice, "
-                "give a wider --f0-range."
+                say(
+                    t"The pitch lies outside {low_hz:g}-{high_hz:g} Hz for "
+                    t"{self._n_outside * HOP_S:.1f} s, where there is no f0. If that is the voice, "
+                    t"{Phrase.WIDEN_PITCH_RANGE}."
+                )
             )
         return notices
 

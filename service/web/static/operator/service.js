@@ -42,9 +42,8 @@ export function startWatching(onAway) {
 }
 
 function explained(detail, response) {
-  if (typeof detail !== "string")
-    return `The service answered ${response.status}. See its window for the cause.`;
-  return detail.replace(/^\w+: Value error, (.)/, (_, first) => first.toUpperCase());
+  if (typeof detail === "string") return detail;
+  return `The service answered ${response.status}. See its window for the cause.`;
 }
 
 /**

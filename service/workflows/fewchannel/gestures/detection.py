@@ -69,7 +69,7 @@ def detect_gestures(
     try:
         detector = model.detector(info.rate_hz, info.n_channels)
     except InputError as error:
-        raise InputError(f"{recording.path}: {error}") from error
+        raise InputError(t"{recording.path}: {error}") from error
     origin_s = signal.alignment_at(0).origin_s
     duration_s = signal.n_samples / info.rate_hz
     recorded_s = [0.0] * max(1, math.ceil(duration_s / HOUR_S))

@@ -24,6 +24,7 @@ from realtime_core.bipolar import (
     mains_prominence,
 )
 from realtime_core.errors import InputError
+from realtime_core.notices import Option
 from service.study.edits.trials import open_as_saved
 from service.workflows.fewchannel.inputs import (
     TABLE_SUFFIXES,
@@ -153,7 +154,9 @@ def _read_marks(
         present = some(sorted({mark.subject or "(none)" for mark in marks}), 30)
         marks = [mark for mark in marks if mark.subject == subjects(subject)]
         if not marks:
-            raise InputError(f"{named}: no example is of --subject {subject}. Subjects: {present}.")
+            raise InputError(
+                t"{named}: no example is of {Option.SUBJECT(subject)}. Subjects: {present}."
+            )
     n_labels = len({mark.label for mark in marks})
     if not 2 <= n_labels <= MAX_LABELS or len(marks) > MAX_EXAMPLES:
         raise InputError(

@@ -16,6 +16,7 @@ from models.gestures import CLASSIFIERS, compare, fit_gesture_model, run_fold, s
 from models.gestures.validation import recording_folds
 from realtime_core.arrays import Ints, Progress, no_progress, part_of
 from realtime_core.errors import InputError
+from realtime_core.notices import Option, say
 from service import __version__
 from service.workflows.fewchannel.gestures.examples import Collection, Cut, as_examples, collect
 from service.workflows.fewchannel.inputs import RESEARCH_ONLY, some
@@ -71,8 +72,10 @@ def train_gestures(
     notices = collection.notices + _burst_notices(cuts) + _confound_notices([cuts])
     if len(subjects) > 1:
         notices.append(
-            f"{len(subjects)} subjects were pooled, and validated on people left out. A model of "
-            "one person, with --subject, is usually better for that person."
+            say(
+                t"{len(subjects)} subjects were pooled, and validated on people left out. A model "
+                t"of one person, with {Option.SUBJECT}, is usually better for that person."
+            )
         )
     return model.card | {"notices": notices}
 
@@ -170,8 +173,8 @@ def _groups(
         by_subject.setdefault(cut.mark.subject, []).append(cut)
     if across_subjects and len(by_subject) < 2:
         raise InputError(
-            f"{some(map(str, sources))} holds one subject. Add others, or leave out "
-            "--across-subjects."
+            t"{some(map(str, sources))} holds one subject. Add others, or leave out "
+            t"{Option.ACROSS_SUBJECTS}."
         )
     if across_subjects:
         return [collection.cuts], True

@@ -16,6 +16,7 @@ from drivers.trials import marked_trials
 from realtime_core.arrays import Floats, Progress
 from realtime_core.bipolar import HeartbeatMethod, high_edge_hz
 from realtime_core.errors import InputError
+from realtime_core.notices import Option
 from service.processes import parallel_map
 from service.study.edits.trials import open_as_saved
 from service.workflows.fewchannel.inputs import (
@@ -116,7 +117,7 @@ def source_entries(
         entries = manifest_entries(source, notices, grouped=False)
         if chosen := [each for each in entries if task is None or fold(each.task) == fold(task)]:
             return chosen
-        raise InputError(f"{source} has no row of --task {task}. Name one of its tasks.")
+        raise InputError(t"{source} has no row of {Option.TASK(task)}. Name one of its tasks.")
     recording = open_as_saved(source, reading)
     marked = dict.fromkeys(map(Names(), (trial.task for trial in marked_trials(recording))))
     tasks = [task] if task else list(marked) or [str(recording.meta.get("task", source.stem))]

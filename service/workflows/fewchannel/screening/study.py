@@ -25,6 +25,7 @@ from models.screening import (
 )
 from realtime_core.arrays import Floats, Ints, Progress, no_progress, part_of
 from realtime_core.errors import InputError
+from realtime_core.notices import Option, say
 from service import __version__
 from service.processes import parallel_map
 from service.workflows.fewchannel.inputs import RESEARCH_ONLY, some
@@ -187,8 +188,8 @@ def predict_screening(
         notices.append(f"Tasks that the model does not know were left out: {some(sorted(others))}.")
     if not (entries := [entry for entry in entries if fold(entry.task) in known]):
         raise InputError(
-            f"{source} holds none of the model's tasks ({some(card['tasks'], 14)}). Name the task "
-            "with --task, or give a manifest with the columns subject, task and file."
+            t"{source} holds none of the model's tasks ({some(card['tasks'], 14)}). Name the task "
+            t"with {Option.TASK}, or give a manifest with the columns subject, task and file."
         )
     extraction = replace(extraction, high_hz=card["high_hz"], heartbeat=card["heartbeat"])
     cohort = read_cohort(entries, extraction, notices, progress)
@@ -269,11 +270,13 @@ def _positives(
     if len(chosen) != len(present) - 1:
         if len(present) > 2:
             raise InputError(
-                f"{manifest} has the groups {some(present)}, and screening tells two apart. Name "
-                "with --positive the one to set against the others."
+                t"{manifest} has the groups {some(present)}, and screening tells two apart. Name "
+                t"with {Option.POSITIVE} the one to set against the others."
             )
         chosen = present[1:]
-        notices.append(f"Sensitivity refers to '{chosen[0]}'. Choose otherwise with --positive.")
+        notices.append(
+            say(t"Sensitivity refers to '{chosen[0]}'. Choose otherwise with {Option.POSITIVE}.")
+        )
     elif len(chosen) > 1:
         notices.append(f"The groups {some(chosen)} are taken together against the controls.")
     return chosen

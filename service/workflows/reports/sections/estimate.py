@@ -7,6 +7,7 @@ import numpy as np
 
 from realtime_core.columns import COLUMNS, label_of
 from realtime_core.frames import WARNINGS
+from realtime_core.notices import Phrase, say
 from service.figures.panels import draw_uncertainty, legend_above, present, trace
 from service.figures.style import BLUE, GREY, INK
 from service.pipeline.setup import fingerprint
@@ -124,8 +125,10 @@ def _cautions(each: Analysed) -> list[str]:
         ]
     if each.processed.setup.normalization is None:
         return [
-            "The wire is scaled as in the model's training, which holds only for the same "
-            "insertion and gain. For another visit give its own --normalization."
+            say(
+                t"The wire is scaled as in the model's training, which holds only for the same "
+                t"insertion and gain. For another visit {Phrase.GIVE_OWN_NORMALIZATION}."
+            )
         ]
     return []
 

@@ -6,6 +6,7 @@ from dataclasses import astuple
 import numpy as np
 
 from realtime_core.columns import COLUMNS, label_of, later_columns
+from realtime_core.notices import Option, Phrase, say
 from service.figures.panels import present, time_axis, trace
 from service.figures.style import BLUE, GREEN, INK, ORANGE, PURPLE, SKY, YELLOW
 from service.pipeline.conditioning import why_not_a_grid
@@ -29,22 +30,27 @@ def _has_grid(each: Analysed) -> bool:
 
 _GAPS: dict[str, Callable[[Analysed], bool]] = {
     "No electrode grid, so no surface units, CST or CT estimate.": lambda a: not _has_grid(a),
-    "No calibration, so no surface units, CST or CT estimate. Give --calibration.": lambda a: (
-        _has_grid(a) and a.calibration is None
-    ),
+    say(
+        t"No calibration, so no surface units, CST or CT estimate. {Phrase.GIVE_CALIBRATION}."
+    ): lambda a: _has_grid(a) and a.calibration is None,
     "The calibration holds no motor unit. Calibrate on a longer stretch of phonation.": lambda a: (
         a.calibration is not None and not a.calibration.unit_ids
     ),
-    "No electrode positions, so no unit locations. Calibrate with --grid.": lambda a: (
+    say(t"No electrode positions, so no unit locations. {Phrase.CALIBRATE_WITH_GRID}."): lambda a: (
         a.calibration is not None and a.calibration.positions_mm is None
     ),
-    "No surface estimate and no model, so no CT estimate. Calibrate with a glide, or give "
-    "--model.": lambda a: a.calibration is not None and not a.processed.ct_source,
+    say(
+        t"No surface estimate and no model, so no CT estimate. Calibrate with a glide, or "
+        t"{Phrase.GIVE_MODEL}."
+    ): lambda a: a.calibration is not None and not a.processed.ct_source,
     "No wire, so no validation, normalisation or activation plots.": lambda a: not a.wire_labels,
     "No microphone, so no f0, SPL, normalisation or activation plots.": lambda a: (
         a.trial.recording.main("audio") is None
     ),
-    "No normalised CT wire, so nothing to hold the estimate against. Give --normalization.": (
+    say(
+        t"No normalised CT wire, so nothing to hold the estimate against. "
+        t"{Phrase.GIVE_NORMALIZATION}."
+    ): (
         lambda a: (
             bool(a.wire_labels) and present(a.processed.ct) and not present(a.processed.reference)
         )
@@ -58,9 +64,11 @@ def missing_from(analysed: Sequence[Analysed], wire_seconds: float) -> list[str]
     for text, applies in _GAPS.items():
         names = [each.name for each in analysed if applies(each)]
         if names:
-            missing.append(text if len(names) == len(analysed) else f"{'; '.join(names)}: {text}")
+            missing.append(
+                text if len(names) == len(analysed) else say(t"{'; '.join(names)}: {text}")
+            )
     if wire_seconds == 0 and any(each.wire_labels for each in analysed):
-        missing.append("No wire units or two-source matching, as --wire-seconds is 0.")
+        missing.append(say(t"No wire units or two-source matching, as {Option.WIRE_SECONDS} is 0."))
     return missing
 
 

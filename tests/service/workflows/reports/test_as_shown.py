@@ -13,11 +13,11 @@ from drivers.trials import trial_marker, whole
 from models.normalization import Normalization
 from models.normalization.stored import Scale, VisitScales
 from service.live.console.feedback import Target
+from service.live.wording import for_browser
 from service.pipeline import AnalysisConfig
 from service.pipeline.setup import setup_note
 from service.study.manifest import save_visit
 from service.study.visit import new_visit
-from service.workflows.advice import for_browser
 from service.workflows.reports import write_report
 from tests.service.workflows.reports.reading import Report
 

@@ -1,14 +1,19 @@
 """Messages as someone reads them who has a form, and no terminal or file."""
 
-import pytest
+from pathlib import Path
 
+import pytest
+from pydantic import BaseModel, Field
+
+from drivers.text import validate_settings
 from realtime_core.errors import InputError
-from service.live.console.protocol import protocol_as_text
+from realtime_core.notices import Option, Phrase, say
+from service.live.console.protocol import Protocol, protocol_as_text
+from service.live.form_fields import FIELDS
+from service.live.wording import for_browser
 from service.rig.catalogue import list_devices
 from service.rig.saved import save_rig
 from service.web.routes.pages import FILES
-from service.workflows.advice import for_browser
-from service.workflows.form_fields import FIELDS
 
 
 def refusal(function, *arguments, **options):
@@ -42,7 +47,22 @@ def test_a_refused_protocol_names_the_editors_field_and_a_file_keeps_its_keys():
     blank = {"name": "p", "task": [{"id": "a", "cue": " ", "seconds": 1}]}
     expected = "“What the participant reads” under Task 1 is empty. Fill it in."
     assert refusal(protocol_as_text, blank) == expected
-    assert "task[1].cue" in for_browser("mine.toml: task[1].cue is missing. Add it.")
+    assert "mine.toml: task[1].cue is missing. Add it." in refusal(
+        validate_settings, Protocol, {"name": "p", "task": [{"id": "a"}]}, Path("mine.toml")
+    )
+
+
+def test_a_devices_own_field_is_named_by_its_title():
+    class Settings(BaseModel):
+        boost: int = Field(1, le=8, title="Boost of the preamplifier")
+
+    said = refusal(validate_settings, Settings, {"boost": 9}, "The rig", place=("amplifier",))
+    assert said.startswith("“Boost of the preamplifier” under Amplifier should be less than")
+
+
+def test_a_tasks_short_name_is_called_so():
+    protocol = {"name": "p", "task": [{"id": "a*", "cue": "A", "seconds": 1}]}
+    assert refusal(protocol_as_text, protocol).startswith("The short name 'a*' holds")
 
 
 def test_the_fields_are_named_as_the_forms_name_them():
@@ -53,5 +73,6 @@ def test_the_fields_are_named_as_the_forms_name_them():
 
 
 def test_an_offered_target_ends_its_sentence():
-    offer = "550 Hz was reached: give --target-f0 550. Or use --method peak."
+    offer = say(t"550 Hz was reached: give {Option.TARGET_F0(550)}. Or {Phrase.USE_PEAK}.")
+    assert offer == "550 Hz was reached: give --target-f0 550. Or use --method peak."
     assert for_browser(offer).startswith("550 Hz was reached: give a pitch of 550 Hz. Or go")

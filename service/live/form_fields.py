@@ -1,6 +1,6 @@
 """The console's names for the keys of rig and protocol files, for messages about its forms."""
 
-import re
+from realtime_core.notices import Phrase, Term
 
 _RIG_FIELDS = {
     "amplifier.device": ("Amplifier", "Model"),
@@ -42,35 +42,32 @@ _TASK_FIELDS = {
 FIELDS = _RIG_FIELDS | _TASK_FIELDS
 """For each key, the part of the form and the field's label. Other keys are set only in files."""
 
-_FROM_A_FORM = re.compile(r"The (rig|protocol): ")
-"""A message about a file begins with the file's name instead, and keeps the file's keys."""
-_KEY = re.compile(r"\b(\w+)(?:\[(\d+)\])?\.(\w+)(?:\[\d+\])?")
-_PLAINER = {
-    r": String should have at least 1 character, not '\s*'\.": " is empty. Fill it in.",
-    r" is missing\. Add it\.": " is empty. Fill it in.",
-    r": (Input|String) should": " should",
-    r"^name\b": "“Title”",
-    r"the id '": "The short name '",
-    r"\[sync\] must say where the pulse is\. Add input or channel": (
-        "crico must be told where the pulse is. Fill in sync.channel"
+FORM_WORDS: dict[Term, str] = {
+    Phrase.FORM: "",
+    Phrase.MISSING: " is empty. Fill it in",
+    Phrase.EMPTY: " is empty. Fill it in",
+    Phrase.SHOULD: " should",
+    Phrase.TASK_ID: "The short name",
+    Phrase.N_CHANNELS: "{0} channels",
+    Phrase.PLACE_PULSE: (
+        f"crico must be told where the pulse is. Fill in “{FIELDS['sync.channel'][1]}” "
+        "under Microphone"
     ),
-    r"channels = (\d+)": r"\1 channels",
 }
 
 
-def _field_name(key: re.Match[str]) -> str:
-    table, row, name = key.groups()
-    if (field := FIELDS.get(f"{table}.{name}")) is None:
-        return key[0]
+def name_field(key: str, title: str = "") -> str:
+    """Name the field of a key such as ``wire[2].channel``. A device gives its fields' titles."""
+    if key == "name":
+        return "“Title”"
+    place, _, name = key.partition(".")
+    table, _, row = place.removesuffix("]").partition("[")
+    field = FIELDS.get(f"{table}.{name.partition('[')[0]}")
+    if title:
+        field = (table.capitalize(), title)
+    if field is None:
+        return key
     part, label = field
-    return f"“{label}” under {part}{f' {row}' if row and table != 'grid' else ''}"
-
-
-def with_field_names(message: str) -> str:
-    """Name fields in place of keys, if the message is about the Set-up form or the editor."""
-    if not (start := _FROM_A_FORM.match(message)):
-        return message
-    message = message[start.end() :]
-    for pattern, words in _PLAINER.items():
-        message = re.sub(pattern, words, message)
-    return _KEY.sub(_field_name, message)
+    if row and table != "grid":
+        part = f"{part} {row}"
+    return f"“{label}” under {part}"

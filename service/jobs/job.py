@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, nullcontext
-from typing import Literal, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 from realtime_core.errors import InputError
 from service.jobs.worker import Work, Worker, report_failure
@@ -19,6 +19,7 @@ class JobStatus[Result](TypedDict):
     step: str
     error: str | None
     result: Result | None
+    cancelled: NotRequired[bool]
 
 
 class _CancelledError(Exception):

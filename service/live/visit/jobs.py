@@ -36,7 +36,7 @@ class Jobs:
             return _IDLE.copy() if self._count else None
         status = job.status()
         if status["state"] == "cancelled":  # the console's clients know no such state
-            status.update({"state": "failed", "error": "Cancelled."})
+            status.update({"state": "failed", "error": "Cancelled.", "cancelled": True})
         return status
 
     def runs_for(self, visit_id: str) -> bool:

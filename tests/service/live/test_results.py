@@ -7,16 +7,16 @@ from drivers.files import open_recording
 from drivers.replay import ReplaySource
 from drivers.simulator import SimulatorSource
 from realtime_core import InputError
+from realtime_core.columns import COLUMN_NAMES
 from service.live.jobs.calibrating import calibrate_recent
 from service.pipeline import AnalysisConfig
-from service.pipeline.frame import VALUES
 from tests.service.running import running, wait_for
 
 
 def assert_same(frames, processed):
     frames = frames[: len(processed["time_s"])]
     assert [frame["time_s"] for frame in frames] == processed["time_s"].tolist()
-    for key in VALUES:
+    for key in COLUMN_NAMES:
         live = np.array([frame[key] for frame in frames], float)
         np.testing.assert_allclose(live, processed[key], atol=1e-6, err_msg=key)
     assert np.isfinite(processed["ct"]).mean() > 0.5

@@ -126,7 +126,8 @@ def test_units_of_unrelated_calibrations_never_share_a_train(crico, tmp_path):
     order = np.r_[np.arange(found.n_units)[::-1], found.n_units : len(grid.counts)]
     other = replace(found, grids=(replace(grid, sources_uv=grid.sources_uv[order]),))
     with service(tmp_path) as client:
-        save_calibration(replace(first, decomposition=other), tmp_path / "data" / "second.npz")
+        second = replace(first, decomposition=other, unit_table=None, unit_is_ct=first.unit_is_ct)
+        save_calibration(second, tmp_path / "data" / "second.npz")
         shutil.copy(FIRST / "calibration.npz", tmp_path / "data" / "first.npz")
         ok(client.put("/api/calibration", json={"file": "first.npz"}))
         ok(client.post("/api/recording/start"))

@@ -92,7 +92,7 @@ function* visitAlerts({ visit }) {
  * @param {Api.Status} status
  */
 function* jobAlerts({ job, calibration, normalization, model, recording, visit, rig }, view) {
-  if (job?.state !== "failed" || job.error === "Cancelled.") return;
+  if (job?.state !== "failed" || job.cancelled) return;
   const key = JSON.stringify([rig?.changes, job.number, job.error]);
   const inputs = JSON.stringify([
     [calibration, normalization, model].map((each) => each?.file),

@@ -19,7 +19,7 @@ class Agreement(NamedTuple):
 
 
 def rate_of_agreement(a: Ints, b: Ints, *, tolerance: int = 1, max_lag: int = 100) -> Agreement:
-    """Common / (common + only ``a`` + only ``b``) at the best constant lag.
+    """Compute common / (common + only ``a`` + only ``b``) at the best constant lag.
 
     Both trains are sorted sample indices; ``tolerance`` and ``max_lag`` are in samples.
     """
@@ -43,7 +43,7 @@ def rate_of_agreement(a: Ints, b: Ints, *, tolerance: int = 1, max_lag: int = 10
 
 
 def interval_cov(discharges: Ints, rate_hz: float) -> float:
-    """Coefficient of variation of the intervals, pauses left out; NaN with fewer than two."""
+    """Return the intervals' coefficient of variation, without pauses; NaN with fewer than two."""
     intervals = np.diff(discharges)
     intervals = intervals[intervals < PAUSE_S * rate_hz]
     return float(intervals.std() / intervals.mean()) if len(intervals) > 1 else float("nan")

@@ -16,9 +16,9 @@ Progress = Callable[[float, str], None]
 
 
 def no_progress(fraction: float, step: str) -> None:
-    """The ``Progress`` of a caller that does not listen."""
+    """Ignore a progress report, for a caller that wants none."""
 
 
 def part_of(progress: Progress, start: float, stop: float) -> Progress:
-    """A ``Progress`` for a step that fills the range ``start`` to ``stop`` of a larger job."""
+    """Return a ``Progress`` for a step that spans ``start`` to ``stop`` of a larger job."""
     return lambda fraction, step: progress(start + fraction * (stop - start), step)

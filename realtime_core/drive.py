@@ -20,7 +20,7 @@ _LEVEL_MEMORY_S = 0.2
 
 
 def activity_table(discharges: Sequence[Sequence[Ints]], n_units: int, rate_hz: float) -> Floats:
-    """Discharges per second, (windows, units), in the 500 ms windows of every trial."""
+    """Return discharges per second, (windows, units), in the 500 ms windows of every trial."""
     tables = [np.zeros((0, n_units))]
     for trains in discharges:
         windows = [(train / (rate_hz * ACTIVITY_WINDOW_S)).astype(np.int64) for train in trains]
@@ -85,7 +85,7 @@ class ClusterDrive:
         self._choose(members)
 
     def step(self, smoothed: Floats, usable: Bools) -> float:
-        """The CST from one frame of ``SmoothedTrains``; NaN with too few units."""
+        """Return the CST from one frame of ``SmoothedTrains``; NaN with too few units."""
         if (used := usable & self._members).tobytes() != self._chosen:
             self._choose(used)
         total = float(smoothed.dot(self._used))

@@ -14,13 +14,13 @@ _LINKED = 0.7
 
 
 def electrode_pitch_mm(positions_mm: Floats) -> float:
-    """The usual distance from an electrode to its nearest neighbour."""
+    """Return the usual distance from an electrode to its nearest neighbour."""
     distances = np.linalg.norm(positions_mm[:, None] - positions_mm, axis=2)
     return float(np.median(np.where(distances > 0, distances, np.inf).min(axis=1)))
 
 
 def grids_by_position(positions_mm: Floats | None, n_channels: int) -> list[Ints]:
-    """Each grid's channels: electrodes with no gap of over three pitches between them.
+    """Group the channels into grids, with no gap of over three pitches inside a grid.
 
     Channels of unknown position count as one more grid, if there are enough of them.
     """
@@ -36,7 +36,7 @@ def grids_by_position(positions_mm: Floats | None, n_channels: int) -> list[Ints
 
 
 def grids_by_signal(samples: Floats) -> list[Ints]:
-    """Each grid's channels, from (samples, channels): groups that hardly correlate with others."""
+    """Group the channels of (samples, channels) into grids that hardly correlate together."""
     steps = np.nan_to_num(np.diff(samples, axis=0)).astype(np.float64)
     products = steps.T @ steps
     scale = np.sqrt(products.diagonal()) + 1e-30
@@ -47,7 +47,10 @@ def grids_by_signal(samples: Floats) -> list[Ints]:
 
 
 def _linked_groups(linked: Bools, closeness: Floats, smallest: int) -> list[Ints]:
-    """The connected groups. Channels of too small a group go to the closest larger one."""
+    """Return the connected groups.
+
+    Channels of too small a group go to the closest larger one.
+    """
     labels = np.arange(len(linked))
     while (labels != (lowest := np.where(linked, labels, labels[:, None]).min(axis=1))).any():
         labels = lowest

@@ -66,7 +66,7 @@ class CommonDrive:
 
 
 def mean_rate_hz(train_s: Floats, time_s: Floats) -> Floats:
-    """The train under a 400 ms Hann window of unit area, at rising times."""
+    """Smooth the train with a 400 ms Hann window of unit area, at these rising times."""
     first = np.searchsorted(time_s, train_s - RATE_WINDOW_S / 2)
     counts = np.searchsorted(time_s, train_s + RATE_WINDOW_S / 2) - first
     rows = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts - first, counts)
@@ -75,7 +75,10 @@ def mean_rate_hz(train_s: Floats, time_s: Floats) -> Floats:
 
 
 def pseudo_force(samples_uv: Floats, rate_hz: float) -> Floats:
-    """One channel in the composite band, rectified, under a 50 ms Hann window. NaN stays NaN."""
+    """Band-pass one channel to the composite band, rectify it and smooth it over 50 ms.
+
+    The window is a Hann window. NaN stays NaN.
+    """
     present = np.isfinite(samples_uv)
     if not present.any():
         return np.full(len(samples_uv), np.nan)
@@ -91,7 +94,7 @@ def pseudo_force(samples_uv: Floats, rate_hz: float) -> Floats:
 
 
 def template_train(template: Floats, starts: Ints, n_samples: int) -> Floats:
-    """What one unit adds to the signal: its template, laid down from each of these samples."""
+    """Return one unit's part of the signal: its template, added from each of these samples."""
     train = np.zeros((n_samples, *template.shape[1:]))
     rows = starts[:, None] + np.arange(len(template))
     inside = (rows >= 0) & (rows < n_samples)
@@ -106,14 +109,14 @@ def firing_runs(train_s: Floats) -> Floats:
 
 
 def firing_rate_hz(train_s: Floats) -> float:
-    """The mean rate while firing, pauses left out; NaN for a unit that never keeps firing."""
+    """Return the mean rate while firing, without pauses; NaN if the unit never keeps firing."""
     intervals = np.diff(train_s)
     intervals = intervals[intervals < PAUSE_S]
     return float(1 / intervals.mean()) if len(firing_runs(train_s)) else math.nan
 
 
 def contractions(trains_s: Sequence[Floats], start_s: float, stop_s: float) -> list[Contraction]:
-    """The recording cut at its quietest moments between bouts of firing.
+    """Split the recording into contractions, at its quietest moments between bouts of firing.
 
     A unit that was firing already at a cut, or at either end, has no (de)recruitment there.
     """
@@ -147,7 +150,7 @@ def contractions(trains_s: Sequence[Floats], start_s: float, stop_s: float) -> l
 
 
 def common_drive(trains_s: Sequence[Floats]) -> list[CommonDrive]:
-    """Cross-correlations of high-passed mean rates, for pairs with 2 s of steady firing together.
+    """Cross-correlate high-passed mean rates, for pairs with 2 s of steady firing together.
 
     Each run of firing is filtered alone and loses its ends, or two units that merely start and
     stop together would seem to share their fluctuations.
@@ -184,7 +187,7 @@ def _stretches(active: np.ndarray, shortest_s: float) -> Ints:
 
 
 def _rank_correlation(a: Floats, b: Floats) -> float:
-    """Spearman's, over the units that have both values; NaN with fewer than four."""
+    """Return Spearman's correlation over the units with both values; NaN with fewer than four."""
     from scipy.stats import spearmanr
 
     both = np.isfinite(a) & np.isfinite(b)

@@ -6,7 +6,7 @@ from realtime_core.arrays import Floats, Ints
 
 
 def fourier_rows(period: int, times: Ints) -> Floats:
-    """Rows that give, from samples at these times, each bin's real and imaginary part in turn.
+    """Return a DFT matrix for samples at these times: each bin's real row, then its imaginary.
 
     For a short transform of many columns, BLAS outruns an FFT.
     """
@@ -16,7 +16,10 @@ def fourier_rows(period: int, times: Ints) -> Floats:
 
 
 def inverse_fourier_rows(period: int, times: Ints) -> Floats:
-    """Rows that give the samples at these times from such a spectrum. The period must be odd."""
+    """Return the matrix that turns a ``fourier_rows`` spectrum into samples at these times.
+
+    The period must be odd.
+    """
     rows = np.ascontiguousarray(fourier_rows(period, times).T) / np.float32(period)
     rows[:, 2:] *= 2
     return rows

@@ -32,7 +32,7 @@ def frame_time_s(seq: int) -> float:
 
 
 def samples_before(time_s: float, rate_hz: float) -> int:
-    """How many samples lie before ``time_s``, when sample 0 is at time 0."""
+    """Count the samples before ``time_s``, when sample 0 is at time 0."""
     return math.ceil(time_s * rate_hz - 1e-6)
 
 

@@ -43,7 +43,7 @@ class RingBuffer:
             self._advance(n_samples)
 
     def pieces(self, start: int, stop: int) -> list[tuple[int, Array]]:
-        """Copies of the runs held between two counts, each with the count of its first sample."""
+        """Copy the runs held between two counts, each with the count of its first sample."""
         start, stop = max(start, self.oldest), min(stop, self.count)
         runs = []
         for first, last in reversed(self._gaps):

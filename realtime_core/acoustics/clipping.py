@@ -83,14 +83,17 @@ def _pile(
 
 @brief_kernel
 def _is_on_grid(sound: Floats, step: float) -> bool:
-    """Whether every change from one sample to the next is a whole number of steps."""
+    """Return whether every change from one sample to the next is a whole number of steps."""
     steps = np.abs(sound[1:] - sound[:-1]) / step
     return bool(np.all(np.abs(steps - np.floor(steps + 0.5)) < 0.01))
 
 
 @brief_kernel
 def _peaks_end_level(sound: Floats, sign: float, top: float) -> bool:
-    """Whether peaks of different widths all end at one height: tops too brief to be seen flat."""
+    """Return whether peaks of different widths all end at one height.
+
+    That shows clipping too brief to leave a flat top.
+    """
     peaks, nearest, farthest = 0, math.inf, 0.0
     for i in range(1, len(sound) - 1):
         before, after = top - sign * sound[i - 1], top - sign * sound[i + 1]

@@ -9,7 +9,10 @@ _EDGE_S = 0.1
 
 
 def without_offset(sound: Floats, rate_hz: float) -> Floats:
-    """Sound (1-D) above 20 Hz, less 0.1 s at each end. It also removes an offset that drifts."""
+    """Return the sound (1-D) high-passed at 20 Hz, less 0.1 s at each end.
+
+    This also removes an offset that drifts.
+    """
     from scipy.signal import butter, sosfiltfilt
 
     sound, edge = np.asarray(sound, float), round(_EDGE_S * rate_hz)

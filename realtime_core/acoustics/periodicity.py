@@ -54,17 +54,17 @@ class Periodicity:
         self._harmonics_hz = np.outer(np.arange(1, _N_HARMONICS + 1), self._trial_hz)
 
     def power(self, samples: Floats) -> Floats:
-        """The window's power spectrum, which the other methods take."""
+        """Return the window's power spectrum, which the other methods take."""
         np.multiply(samples, self._window, out=self._padded[: len(samples)])
         spectrum = np.fft.rfft(self._padded)[: len(self._bins_hz)]
         return spectrum.real**2 + spectrum.imag**2
 
     def level_db(self, power: Floats) -> float:
-        """Level in the band of the voice, against an arbitrary reference."""
+        """Return the level in the band of the voice, against an arbitrary reference."""
         return 10 * math.log10(float(power @ self._weights) + 1e-300)
 
     def candidates(self, power: Floats) -> tuple[Floats, float]:
-        """The best correlation peaks, and by how much the tallest has decayed at ``_LASTING_S``.
+        """Return the best correlation peaks, and the tallest one's decay at ``_LASTING_S``.
 
         The peaks are rows that begin with frequency (Hz) and height (up to 1).
         """
@@ -75,7 +75,7 @@ class Periodicity:
         return best, _decay(*lags, best)
 
     def log_harmonic_sum_hz(self, power: Floats, range_hz: F0Range) -> float:
-        """The frequency in the range whose first five harmonics have the most log power."""
+        """Return the frequency in the range whose first five harmonics have the most log power."""
         log_power = np.log(power + 1e-6 * power.max())
         sums = np.interp(self._harmonics_hz, self._bins_hz, log_power, right=log_power.min())
         inside = (self._trial_hz >= range_hz[0] / MARGIN) & (self._trial_hz <= range_hz[1] * MARGIN)
@@ -113,7 +113,7 @@ def _best_peaks(
 def _decay(
     correlation: Floats, correction: Floats, first: int, lag_rate_hz: float, best: Floats
 ) -> float:
-    """The tallest peak's height, less that of the peak some whole periods later."""
+    """Return the tallest peak's height, less that of the peak some whole periods later."""
     if not len(best):
         return 0.0
     tallest = np.argmax(best[:, 1])

@@ -79,7 +79,7 @@ class VoiceTracker:
         self._n_paths, self._unvoiced_score = 0, 0.0
 
     def step(self, samples: Floats) -> Voice:
-        """The next frame, from the newest ``span`` samples (1-D, Pa).
+        """Return the next frame's f0 and SPL, from the newest ``span`` samples (1-D, Pa).
 
         A window with lost samples, or with no sound at all (a dead input), has neither value.
         """
@@ -111,7 +111,10 @@ class VoiceTracker:
         return Voice(f0_hz, spl_db)
 
     def _threshold(self, level_db: float) -> float:
-        """How periodic a frame must be: more so the more its level looks like hum or echo."""
+        """Update the tracked levels and return how periodic a frame must be to be voiced.
+
+        The threshold rises the more the frame's level looks like hum or echo.
+        """
         self._voice_db -= _FORGET_DB_A_SECOND * HOP_S
         self._floor_db = min(self._floor_db + _FORGET_DB_A_SECOND * HOP_S, level_db)
         self._recent_db -= _ECHO_DB_A_SECOND * HOP_S
@@ -152,7 +155,7 @@ def _extend_paths(
     threshold: float,
     low_hz: float,
 ) -> tuple[float, float]:
-    """One forward step of the Viterbi algorithm: the best path's f0 or NaN, and the unvoiced score.
+    """Take one Viterbi step; return the best path's f0 or NaN, and the unvoiced score.
 
     ``paths[0]`` holds each path's octave and score; ``paths[1]`` is scratch space.
     """

@@ -22,12 +22,12 @@ _LINE_PROMINENCE = 12.0
 
 
 def high_edge_hz(rate_hz: float) -> float:
-    """The upper edge of the EMG band that this rate can hold."""
+    """Return the upper edge of the EMG band that this rate can hold."""
     return min(HIGH_HZ, 0.45 * rate_hz)
 
 
 def welch_power(samples: Floats, rate_hz: float, length: int) -> tuple[Floats, Floats]:
-    """Frequencies, and the power in each bin from half-overlapping Hann windows of this length.
+    """Return frequencies and each bin's power, from half-overlapping Hann windows of ``length``.
 
     As ``scipy.signal.welch`` times the bin width, in a tenth of the time.
     """
@@ -40,7 +40,10 @@ def welch_power(samples: Floats, rate_hz: float, length: int) -> tuple[Floats, F
 
 
 def mains_prominence(samples_uv: Floats, rate_hz: float) -> Floats:
-    """For 50 and 60 Hz, the power of the strongest of three harmonics over its surroundings."""
+    """Return how far the mains lines stand out in the spectrum, for 50 and for 60 Hz.
+
+    Each value is the power of the strongest of three harmonics over its surroundings.
+    """
     length = min(len(samples_uv), round(rate_hz))
     usable = samples_uv[:, np.isfinite(samples_uv).all(axis=0)]
     prominence = np.zeros(len(MAINS_HZ))
@@ -60,7 +63,7 @@ def mains_prominence(samples_uv: Floats, rate_hz: float) -> Floats:
 
 
 def choose_mains_hz(prominence: Floats) -> float:
-    """The mains frequency that stands out, or 0 when neither does."""
+    """Return the mains frequency that stands out, or 0 when neither does."""
     best = int(np.argmax(prominence))
     return MAINS_HZ[best] if prominence[best] > _LINE_PROMINENCE else 0.0
 
@@ -84,7 +87,7 @@ class Band:
 
 
 def _comb(lines_hz: Floats, rate_hz: float) -> Floats:
-    """Taps over one mains period that cancel these lines and the offset."""
+    """Return taps over one mains period that cancel these lines and the offset."""
     n_taps = max(math.ceil(rate_hz / lines_hz[0]) + 1, 2 * len(lines_hz) + 2)
     angles = 2 * np.pi * np.outer(np.arange(n_taps) / rate_hz, lines_hz)
     cancelled = np.column_stack([np.ones(n_taps), np.cos(angles), np.sin(angles)])

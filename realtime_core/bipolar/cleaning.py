@@ -33,7 +33,10 @@ class Cleaned:
 def clean(
     raw_uv: Floats, rate_hz: float, high_hz: float, heartbeat: HeartbeatMethod = "beat-locked"
 ) -> Cleaned:
-    """Finite samples in; out at the lowest rate that holds the band up to ``high_hz``."""
+    """Remove hum, heartbeat and background noise from finite samples, and band-pass them.
+
+    The result is at the lowest rate that holds the band up to ``high_hz``.
+    """
     ratio = Fraction(Band(high_hz, 0).rate_hz / rate_hz).limit_denominator(512)
     samples = raw_uv - raw_uv.mean(axis=0, dtype=float)
     if ratio != 1:
@@ -57,7 +60,7 @@ def _sections(rate_hz: float, low_hz: float, high_hz: float) -> Floats:
 
 
 def band_pass(samples: Floats, rate_hz: float, low_hz: float, high_hz: float) -> Floats:
-    """Butterworth, forward and backward."""
+    """Apply a Butterworth band-pass forward and backward."""
     margin = min(len(samples) - 1, round(rate_hz / 4))
     sections = _sections(rate_hz, low_hz, high_hz)
     return signal.sosfiltfilt(sections, samples, axis=0, padtype="even", padlen=margin)
@@ -105,12 +108,12 @@ def remove_hum(samples: Floats, rate_hz: float) -> Floats:
 
 
 def power_envelope(samples: Floats, rate_hz: float) -> Floats:
-    """The mean square over 100 ms."""
+    """Return the mean square over 100 ms."""
     return np.maximum(ndimage.uniform_filter1d(samples**2, round(_ENVELOPE_S * rate_hz), axis=0), 0)
 
 
 def find_silence(samples: Floats, rate_hz: float) -> Bools | None:
-    """Where all muscles rest; None when the signal never does, or never does anything else."""
+    """Return a mask of where all muscles rest; None if they never do, or always do."""
     envelope = power_envelope(samples, rate_hz)
     least = _LEAST_SILENCE_S * rate_hz
     if len(samples) < 2 * least:
@@ -127,7 +130,7 @@ def find_silence(samples: Floats, rate_hz: float) -> Bools | None:
 
 
 def subtract_background(samples: Floats, rate_hz: float, silent: Bools) -> Floats:
-    """Spectral subtraction (Boll, 1979), with the noise learnt from and updated in silence."""
+    """Remove noise by spectral subtraction (Boll, 1979), learning and updating it in silence."""
     hop = round(_FRAME_S * rate_hz / 2)
     window = np.sqrt(signal.windows.hann(2 * hop, sym=False))
     margins = (hop, hop + -len(samples) % hop)

@@ -65,7 +65,7 @@ def time_features(x: Floats, threshold_uv: float = THRESHOLD_UV) -> dict[str, Fl
 
 
 def _histogram(x: Floats) -> Floats:
-    """The share of samples in each of nine equal bins over ±3 RMS; the outer two are open."""
+    """Return the share of samples in nine equal bins over ±3 RMS; the outer two are open."""
     scaled = x / (np.sqrt((x * x).mean(axis=0)) + 1e-30)
     bins = np.clip((scaled + 3) * _HISTOGRAM_BINS / 6, 0, _HISTOGRAM_BINS - 1).astype(int)
     return np.column_stack([np.bincount(each, minlength=_HISTOGRAM_BINS) for each in bins.T]) / len(
@@ -74,7 +74,7 @@ def _histogram(x: Floats) -> Floats:
 
 
 def autoregression(x: Floats, order: int) -> Floats:
-    """Yule-Walker ``a`` (order, channels) in x[n] + a1 x[n-1] + ... = noise."""
+    """Return the yule-Walker ``a`` (order, channels) in x[n] + a1 x[n-1] + ... = noise."""
     lags = np.stack([(x[lag:] * x[: len(x) - lag]).sum(axis=0) for lag in range(order + 1)], axis=1)
     steps = np.arange(order)
     matrices = lags[:, np.abs(steps[:, None] - steps)] + 1e-30 * np.eye(order)
@@ -82,7 +82,7 @@ def autoregression(x: Floats, order: int) -> Floats:
 
 
 def cepstrum(ar: Floats) -> Floats:
-    """The cepstral coefficients of the all-pole model with these coefficients."""
+    """Return the cepstral coefficients of the all-pole model with these coefficients."""
     result = np.zeros_like(ar)
     for p in range(1, len(ar) + 1):
         earlier = sum((1 - k / p) * ar[k - 1] * result[p - k - 1] for k in range(1, p))
@@ -91,7 +91,10 @@ def cepstrum(ar: Floats) -> Floats:
 
 
 def frequency_features(x: Floats, rate_hz: float, high_hz: float) -> dict[str, Floats]:
-    """From Welch's spectrum in the EMG band, at 4 Hz resolution; powers are in µV² a bin."""
+    """Compute features of Welch's spectrum in the EMG band, at 4 Hz resolution.
+
+    Powers are in µV² a bin.
+    """
     frequency_hz, power = welch_power(x, rate_hz, round(rate_hz / 4))
     inside = (frequency_hz >= LOW_HZ - 1) & (frequency_hz <= high_hz)
     hz, power = frequency_hz[inside], power[inside] + 1e-30
@@ -115,7 +118,10 @@ def frequency_features(x: Floats, rate_hz: float, high_hz: float) -> dict[str, F
 
 
 def timing_features(x: Floats, rate_hz: float, active: tuple[int, int]) -> dict[str, Floats]:
-    """In seconds from the start of ``active``; a muscle is on above a fifth of its peak RMS."""
+    """Compute each muscle's timing features, in seconds from the start of ``active``.
+
+    A muscle is on above a fifth of its peak RMS.
+    """
     envelope = np.sqrt(power_envelope(x, rate_hz))[slice(*active)]
     on = envelope >= _ONSET_OF_PEAK * envelope.max(axis=0)
     onset_s, peak_s = on.argmax(axis=0) / rate_hz, envelope.argmax(axis=0) / rate_hz
@@ -130,7 +136,7 @@ def timing_features(x: Floats, rate_hz: float, active: tuple[int, int]) -> dict[
 
 
 def beta_coherence(left: Floats, right: Floats, rate_hz: float) -> Floats:
-    """Mean coherence of the rectified signals at 15-35 Hz, less what chance gives.
+    """Return the mean coherence of the rectified signals at 15-35 Hz, corrected for chance.
 
     Segments of 250 ms do not overlap, so chance is one over their number. NaN with fewer than two.
     """

@@ -8,7 +8,9 @@ _TINY = 1e-12
 
 
 def gusss_ratios(signals: Floats, signatures: Floats) -> Floats:
-    """How little of a signature a signal holds. Time is the last axis; the others broadcast.
+    """Return the GUSSS ratio, which is lower the more of a signature a signal holds.
+
+    Time is the last axis; the others broadcast.
 
     The signature s is injected into the signal x, and ICA splits [x, x + s] into two components.
     The ratio is x's weight on the other component over its weight on the one most like s.

@@ -28,7 +28,7 @@ _BEAT_VARIATION = np.array([0.15, 0.002])
 
 
 def wavelet_bands(samples: Floats, rate_hz: float) -> Floats:
-    """(bands, channels, samples), fastest first, which add up to the signal.
+    """Split a signal into (bands, channels, samples), fastest first, which add up to it.
 
     This is the stationary wavelet transform's multiresolution analysis, done by FFT.
     """
@@ -49,7 +49,7 @@ def wavelet_bands(samples: Floats, rate_hz: float) -> Floats:
 def remove_heartbeat(
     samples_uv: Floats, rate_hz: float, method: HeartbeatMethod = "beat-locked"
 ) -> Floats:
-    """EMG free of offsets and hum, less its heartbeat; unchanged if it shows none.
+    """Remove the heartbeat, if there is one, from EMG that is free of offsets and hum.
 
     ``wavelet-ica`` drops each channel's components that have the heart's period (Fang, 2022), and
     with them whatever EMG they hold. ``beat-locked`` uses that component to find the beats, and
@@ -66,7 +66,10 @@ def remove_heartbeat(
 
 
 def _beat_locked_part(bands: Floats, rate_hz: float) -> Floats:
-    """Samples count by their inverse EMG power throughout, so beats at rest teach the most."""
+    """Estimate the part of the signal that repeats with the heartbeats, (samples, channels).
+
+    Samples are weighted by their inverse EMG power throughout, so beats at rest count the most.
+    """
     weights = _inverse_background(bands, rate_hz)
     slow = slice(int(np.argmax(rate_hz / 2 ** np.arange(1, len(bands) + 1) < _QRS_HZ)), None)
     step = max(1, int(rate_hz // 240))
@@ -95,7 +98,7 @@ def _beat_locked_part(bands: Floats, rate_hz: float) -> Floats:
 
 
 def _independent(mixtures: Floats) -> Floats:
-    """(samples, components), each of unit variance."""
+    """Return the independent components, (samples, components), each of unit variance."""
     from sklearn.decomposition import FastICA
 
     centred = mixtures - mixtures.mean(axis=0, dtype=float)
@@ -111,13 +114,16 @@ def _independent(mixtures: Floats) -> Floats:
 
 
 def _cube(values: Floats) -> tuple[Floats, Floats]:
-    """The kurtosis contrast. The library's own raises to a power, which takes far longer."""
+    """Return the kurtosis contrast for FastICA, and its mean derivative.
+
+    The library's own raises to a power, which takes far longer.
+    """
     squares = values * values
     return squares * values, 3 * squares.mean(axis=-1)
 
 
 def _periodicity(components: Floats, rate_hz: float) -> Floats:
-    """How well each component's power repeats at a heart's period; 0 unless it comes in spikes."""
+    """Score how well each component's power repeats at a heart's period; 0 unless it is spiky."""
     power = components**2
     envelope = ndimage.uniform_filter1d(power, round(0.08 * rate_hz), axis=0)
     envelope -= ndimage.uniform_filter1d(power, round(0.5 * rate_hz), axis=0)
@@ -129,7 +135,7 @@ def _periodicity(components: Floats, rate_hz: float) -> Floats:
 
 
 def _periodic_part(bands: Floats, rate_hz: float) -> Floats:
-    """What the heart's components add to one channel, given its (samples, bands)."""
+    """Return what the heart's components add to one channel, given its (samples, bands)."""
     components = _independent(bands)
     # Without evening out, the start and end of any contraction would pass for two beats.
     evened = components * np.sqrt(_inverse_background(components.T[None], rate_hz)[0].T)
@@ -138,7 +144,7 @@ def _periodic_part(bands: Floats, rate_hz: float) -> Floats:
 
 
 def _inverse_background(bands: Floats, rate_hz: float) -> Floats:
-    """One over the local power of each band, by a median that brief beats do not move."""
+    """Return one over each band's local power, by a median that brief beats do not move."""
     block = round(0.06 * rate_hz)
     starts = np.arange(0, bands.shape[2] - block + 1, block)
     sizes = np.diff(starts, append=bands.shape[2])
@@ -148,7 +154,7 @@ def _inverse_background(bands: Floats, rate_hz: float) -> Floats:
 
 
 def _first_beats(bands: Floats, rate_hz: float) -> Ints:
-    """The tall peaks of the component that repeats best, across all channels' bands."""
+    """Return the tall peaks of the component that repeats best, across all channels' bands."""
     components = _independent(bands.reshape(-1, bands.shape[2]).T)
     periodicity = _periodicity(components, rate_hz)
     if not (periodicity > _LEAST_PERIODICITY).any():
@@ -161,7 +167,7 @@ def _first_beats(bands: Floats, rate_hz: float) -> Ints:
 
 
 def _template(weighted: Floats, weights: Floats, beats: Ints, reach: int) -> Floats:
-    """The mean beat in each band, shrunk to nothing where chance could have made it."""
+    """Return the mean beat in each band, shrunk to zero where chance could explain it."""
     windows = [slice(beat, beat + 2 * reach + 1) for beat in beats]
     least = np.full((*weights.shape[:2], 2 * reach + 1), 1e-10, np.float32)
     precision = sum((weights[..., window] for window in windows), least)
@@ -178,7 +184,7 @@ def _template(weighted: Floats, weights: Floats, beats: Ints, reach: int) -> Flo
 def _matching_beats(
     weighted: Floats, weights: Floats, template: Floats, rate_hz: float
 ) -> tuple[Floats, float]:
-    """Where a beat is likelier than none, in fractions of a sample, and the log odds of all."""
+    """Return where a beat is likelier than none (fractional samples), and the total log odds."""
     n_samples = weighted.shape[2] - template.shape[2] + 1
     length = fft.next_fast_len(weighted.shape[2], real=True)
 
@@ -195,7 +201,7 @@ def _matching_beats(
 def _fitted_beats(
     weighted: Floats, weights: Floats, template: Floats, beats: Ints, rate_hz: float
 ) -> Floats:
-    """The template at every beat, each with its own gain and a shift of less than a sample."""
+    """Sum the template over the beats, each with its own gain and a shift of under a sample."""
     shapes = np.stack([template, np.gradient(template, axis=2) * np.float32(rate_hz)])
     flat, summed = shapes.reshape(2, -1), shapes.sum(axis=1)
     prior = np.diag(rate_hz / 100 / _BEAT_VARIATION**2)  # slow bands are far oversampled

@@ -89,14 +89,14 @@ class BurstFinder:
         return bursts
 
     def _settled(self, power: Floats) -> Floats:
-        """The same powers, with NaN while a channel's filter is still ringing from its start."""
+        """Return the powers with NaN while a channel's filter still rings from its start."""
         index = self._n_frames + np.arange(len(power))[:, None]
         last_lost = np.maximum.accumulate(np.where(np.isnan(power), index, self._last_lost))
         self._last_lost = last_lost[-1]
         return np.where(index - last_lost > self._settling_frames, power, np.nan)
 
     def _over_floor(self, power: Floats) -> Floats:
-        """Each frame's mean power ratio to the floor that the blocks before it had shown."""
+        """Return each frame's mean power ratio to the noise floor of the blocks before it."""
         known = np.nan_to_num(power)
         level = np.empty(len(power))
         start = 0

@@ -68,13 +68,16 @@ class ClockAligner:
         self._match()
 
     def restart(self) -> None:
-        """After a gap in either stream whose length is only estimated, as at a reconnection."""
+        """Restart after a gap of only estimated length in either stream, as at a reconnection."""
         self._lead.restart()
         self._follower.restart()
         self._forget_pulses()
 
     def estimate(self) -> tuple[float, float, Method]:
-        """Follower sample ``i`` lies at ``origin_s + i / rate_hz``; and what that rests on."""
+        """Return ``origin_s``, ``rate_hz`` and the method by which they were estimated.
+
+        Follower sample ``i`` lies at ``origin_s + i / rate_hz``.
+        """
         now_s, by_stamps = self._follower.latest_s, self._by_stamps()
         method: Method = "timestamps"
         if self._by_pulses and now_s - self._pairs[-1][0] < STALE_S:
@@ -104,7 +107,7 @@ class ClockAligner:
 
     @staticmethod
     def _fit(by_pulses: ClockLine, by_stamps: ClockLine | None) -> ClockLine:
-        """The pulses' line, with all that is known of the drift."""
+        """Return the pulses' line, its slope blended with the other estimate of the drift."""
         known = UNKNOWN_DRIFT
         if by_stamps and math.isfinite(by_stamps.slope_error):
             known = (by_stamps.slope, by_stamps.slope_error)
@@ -123,7 +126,10 @@ class ClockAligner:
                     break
 
     def _add(self, pair: Point) -> None:
-        """A pair off the line is a bounce or a stray, unless the next one bears it out."""
+        """Add a pair of pulses and refit the line.
+
+        A pair off the line is taken for a bounce or a stray, unless the next one confirms it.
+        """
         self.n_pulses += 1
         if self._by_pulses is None or self._agrees(self._by_pulses, pair):
             self._pairs.append(pair)

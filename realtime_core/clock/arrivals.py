@@ -32,7 +32,7 @@ class ClockLine:
 
 
 def blend(*slopes: tuple[float, float]) -> tuple[float, float]:
-    """The mean of independent estimates, each with its standard error, and the mean's error."""
+    """Return the weighted mean of independent (estimate, standard error) pairs, and its error."""
     weight = sum(error**-2 for _, error in slopes)
     return sum(slope * error**-2 for slope, error in slopes) / weight, weight**-0.5
 
@@ -78,13 +78,19 @@ class ArrivalClock:
         self._line = None
 
     def line(self) -> ClockLine | None:
-        """Host time less nominal time, over nominal time. None before the first stamp."""
+        """Return the line of host time less nominal time against nominal time.
+
+        None before the first stamp.
+        """
         if self._line is None and self._points:
             self._line = ClockLine(*min(self._points, key=lambda point: point[1]))
         return self._line
 
     def _drop_before_a_jump(self) -> bool:
-        """A jump leaves a steady offset, where the delays after a stall die away."""
+        """Drop the points before a jump of the clock, and return whether there was one.
+
+        A jump leaves a steady offset, whereas the delays after a stall die away.
+        """
         if len(self._points) < 2 * _STEP_BINS:
             return False
         values = [self._points[index][1] for index in range(-2 * _STEP_BINS, 0)]

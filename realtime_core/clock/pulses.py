@@ -37,7 +37,7 @@ class PulseFinder:
         """Of the last pulse's first edge."""
 
     def push(self, samples: Floats) -> Floats:
-        """Positions of new pulses, in samples from the first one pushed."""
+        """Return the positions of new pulses, in samples from the first one pushed."""
         lag, block = self._lag, self._block
         values = np.concatenate([self._samples, np.ravel(samples)])
         done = max(len(values) - 2 * lag, 0) // block * block
@@ -68,7 +68,10 @@ class PulseFinder:
             self._lost_at = self._first + int(lost[-1])
 
     def _begins_pulse(self, position: int, before: float, after: float) -> bool:
-        """Soon after a loss it must step as the last pulse did or, with none yet, away from 0."""
+        """Return whether a step begins a pulse, and if so remember its sign.
+
+        Soon after a loss it must step as the last pulse did or, with none yet, away from 0.
+        """
         sign = float(np.sign(after - before))
         as_expected = sign == self._sign if self._sign else abs(after) > abs(before)
         if not as_expected and position - self._lost_at < self._dead:
@@ -129,7 +132,7 @@ def align_pulses(
 def _chain(
     lead_s: Floats, follower_s: Floats, first: int, second: int, tolerance_s: float
 ) -> Floats:
-    """The pairs of times that follow from taking these two pulses to be the same."""
+    """Return the pairs of times that follow from taking these two pulses to be the same."""
     pairs = [(lead_s[first], follower_s[second])]
     scale, doubt = 1.0, MAX_DRIFT
     for time_s in follower_s[second + 1 :]:

@@ -40,7 +40,7 @@ class ArtefactCounts:
         return ArtefactCounts(**{k: each + getattr(other, k) for k, each in vars(self).items()})
 
     def to_dict(self) -> dict[str, Any]:
-        """For strict JSON."""
+        """Return the counts for strict JSON."""
         return {
             "repairs": self.repairs.tolist(),
             "repaired_s": self.repaired_s.round(2).tolist(),
@@ -49,7 +49,10 @@ class ArtefactCounts:
         }
 
     def notices(self) -> list[str]:
-        """What was removed, in words, if it was enough to matter. Channels count from 1."""
+        """Describe what was removed, in words, if it was enough to matter.
+
+        Channels count from 1.
+        """
         notices = []
         if self.repaired_s.sum() >= _NOTABLE_S:
             worst = np.argsort(-self.repaired_s, kind="stable")[: np.count_nonzero(self.repairs)]

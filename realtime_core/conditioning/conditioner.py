@@ -39,7 +39,7 @@ class ConditioningSettings:
 
 
 def rate_ratio(rate_hz: float) -> tuple[int, int]:
-    """The simplest (up, down) that brings a rate to within 8 % of 2048 Hz."""
+    """Return the simplest (up, down) that brings a rate to within 8 % of 2048 Hz."""
     ratios = ((up, max(1, round(up * rate_hz / TARGET_RATE_HZ))) for up in count(1))
     return next(
         (up, down)

@@ -27,5 +27,5 @@ class Envelope:
         self._low = Cascade(n_channels, butterworth(2, LOW_PASS_HZ, rate_hz), drop_offset=False)
 
     def push(self, samples_uv: Array) -> Floats:
-        """The envelope in µV, float32, in the shape of the input; NaN where that is NaN."""
+        """Return the envelope in µV, float32, in the input's shape; NaN where that is NaN."""
         return np.maximum(self._low.push(np.abs(self._high.push(samples_uv))), 0)

@@ -12,7 +12,7 @@ LARGEST_SAMPLE = 1e12
 
 
 def butterworth(order: int, corner_hz: float, rate_hz: float, *, high: bool = False) -> Floats:
-    """Sections (b0, b1, b2, a1, a2) of a Butterworth filter of even order.
+    """Return the sections (b0, b1, b2, a1, a2) of a Butterworth filter of even order.
 
     Written out because importing ``scipy.signal`` would add a second to every start.
     """
@@ -27,7 +27,7 @@ def butterworth(order: int, corner_hz: float, rate_hz: float, *, high: bool = Fa
 
 
 def _in_pairs(sections: Floats) -> Floats:
-    """Two sections a row, as a pair runs much faster than each alone."""
+    """Arrange the sections two to a row, as a pair runs much faster than each alone."""
     idle = [[1.0, 0, 0, 0, 0]] * (len(sections) % 2)
     return np.array([*sections, *idle]).reshape(-1, 10)
 

@@ -31,7 +31,7 @@ CONTEST_BLOCKS, TERM_BLOCKS = 10, 100
 
 
 def _bins_hz(n_block: int, rate_hz: float, top_hz: float) -> Floats:
-    """The bins of a block's spectrum, as far as any lies beside a harmonic."""
+    """Return the frequencies of a block's bins, up to 25 Hz above ``top_hz``."""
     bins_hz = np.fft.rfftfreq(n_block, 1 / rate_hz)
     return bins_hz[bins_hz < top_hz + 25]
 
@@ -90,7 +90,7 @@ class _Harmonics:
         self._tune()
 
     def predict(self) -> Floats:
-        """The hum of the next block."""
+        """Predict the hum of the next block."""
         return self._carriers.T @ self._trusted
 
 
@@ -104,7 +104,7 @@ def _lock(
     loop: Floats,
     block_s: float,
 ) -> tuple[float, float]:
-    """By how much the fundamental's phase was behind, and the change of frequency in Hz.
+    """Update the phase-locked loop; return the fundamental's phase lag and frequency change (Hz).
 
     ``measured`` and ``trusted`` hold the harmonics' real parts above their imaginary parts.
     """
@@ -147,7 +147,7 @@ def _track(
     turn: float,
     advance: float,
 ) -> float:
-    """One step of every amplitude's Kalman filter. Returns the power that is to be removed.
+    """Step every amplitude's Kalman filter, and return the power that is to be removed.
 
     ``left`` is what the prediction left of each channel, as a squared amplitude.
     """

@@ -37,7 +37,7 @@ class ChannelQuality:
 
 
 def _geometry(rate_hz: float) -> tuple[int, int]:
-    """The stride that thins samples to about 1 kHz, and how many of those make a piece.
+    """Return the stride that thins samples to about 1 kHz, and the thinned samples in a piece.
 
     Thinning without a filter keeps levels and correlations, which is all that is judged.
     """
@@ -77,7 +77,7 @@ def _measure(block: Floats, pieces: Floats, energy: Floats, extremes: Floats) ->
 
 
 def _judge(block: Floats, n_piece: int, full_scale: float | None) -> tuple[Ints, Floats]:
-    """Each channel's state and RMS in a block of whole pieces."""
+    """Return each channel's state and RMS in a block of whole pieces."""
     n_channels = block.shape[1]
     block = np.require(block, np.float32, ["C", "W"])
     pieces = np.empty((len(block) // n_piece, n_piece, n_channels), np.float32)
@@ -104,7 +104,7 @@ def _judge(block: Floats, n_piece: int, full_scale: float | None) -> tuple[Ints,
 
 
 def _railed(block: Floats, extremes: Floats, full_scale: float | None) -> Bools:
-    """At the converter's limit, or dwelling on its own extremes as only a clipped signal does."""
+    """Return which channels are clipped: at the converter's limit, or dwelling on extremes."""
     top, bottom, n_there, _ = extremes
     railed = np.zeros(block.shape[1], bool)
     if full_scale and (np.maximum(top, -bottom) >= 0.995 * full_scale).any():
@@ -118,7 +118,7 @@ def _railed(block: Floats, extremes: Floats, full_scale: float | None) -> Bools:
 
 
 def _is_wild(pieces: Floats, rms: Floats, channel: int, typical: float) -> bool:
-    """Whether a loud channel is faulty rather than over an active muscle."""
+    """Return whether a loud channel is faulty rather than over an active muscle."""
     if rms[channel] > max(IMPLAUSIBLE_UV, 20 * typical):
         return True
     samples = pieces.reshape(-1, len(rms))
@@ -137,19 +137,19 @@ def _is_wild(pieces: Floats, rms: Floats, channel: int, typical: float) -> bool:
 
 
 def has_lost_row(samples: Floats) -> bool:
-    """Whether at some instant every channel is NaN."""
+    """Return whether at some instant every channel is NaN."""
     return math.isnan(np.maximum.reduce(samples[:, 0])) and bool(
         np.isnan(samples).all(axis=1).any()
     )
 
 
 def is_constant(samples: Floats) -> bool:
-    """Whether no channel changes at all, as when an amplifier fills in for a lost probe."""
+    """Return whether no channel changes, as when an amplifier fills in for a lost probe."""
     return len(samples) > 1 and samples[0, 0] == samples[-1, 0] and (samples == samples[0]).all()
 
 
 def rms_of(samples: Floats, good: Bools) -> Floats:
-    """Each channel's RMS; NaN for one that is not ``good``."""
+    """Return each channel's RMS; NaN for one that is not ``good``."""
     rms = np.zeros(len(good))
     _fill_rms(samples, good, rms)
     return rms
@@ -235,5 +235,5 @@ class ChannelMonitor:
         self.good = self._states == OK
 
     def quality(self) -> ChannelQuality:
-        """The present states, with the RMS of the newest block."""
+        """Return the present states, with the RMS of the newest block."""
         return ChannelQuality(tuple(STATES[state] for state in self._shown), self._rms_uv)

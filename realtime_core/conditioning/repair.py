@@ -26,7 +26,7 @@ _RIDGE = 1e-4
 
 
 def _inverse(covariance: Floats) -> Floats:
-    """With a ridge, as channels can be copies of one another."""
+    """Invert a covariance with a ridge, as channels can be copies of one another."""
     n = len(covariance)
     ridge = _RIDGE * np.partition(covariance.diagonal(), n // 2)[n // 2]
     ridge += 1e-9 * covariance.trace() + 1e-30
@@ -91,7 +91,7 @@ class ChannelRepair:
         return faulty
 
     def _disagreement(self, samples: Floats, precision: Floats, absent: Bools) -> Floats:
-        """Each channel's prediction error over its usual one, relative to the median channel."""
+        """Return each channel's prediction error over its usual one, relative to the median."""
         errors = samples @ precision
         ratios = np.einsum("tc,tc->c", errors, errors) / precision.diagonal() ** 2
         ratios *= ~absent / self._usual_error

@@ -29,7 +29,10 @@ _FEWEST_HOPS = 3
 
 
 def voice_reference(sound: Floats, rate_hz: float, positions: Floats) -> Floats:
-    """The sound below 650 Hz at these fractional sample positions, 2 ms late. NaN if it is lost."""
+    """Return the sound below 650 Hz at these fractional sample positions, 2 ms late.
+
+    NaN where the sound is lost.
+    """
     time_s = np.linspace(-SMOOTHING_S / 2, SMOOTHING_S / 2, math.floor(SMOOTHING_S * rate_hz) - 1)
     taps = np.sinc(2 * _TOP_HZ * time_s) * np.cos(np.pi * time_s / SMOOTHING_S) ** 2
     reference = np.empty(len(positions))
@@ -59,7 +62,7 @@ class VoiceRegressors:
         self._voiced_power = math.inf
 
     def push(self, reference: Floats) -> Floats | None:
-        """(samples, lags) for this hop; None without voice."""
+        """Return this hop's lagged voice reference, (samples, lags); None without voice."""
         n, known = len(reference), np.concatenate([self._recent, reference])
         self._recent = known[n:]
         if not math.isfinite(known.sum()):

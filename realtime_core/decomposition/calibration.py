@@ -28,7 +28,7 @@ def _check(trials: Sequence[Floats], rate_hz: float) -> None:
 def _decoded(
     grids: Sequence[GridModel], trials: Sequence[Floats], progress: Progress = no_progress
 ) -> Decomposition:
-    """These grids' units, with the discharges and quality that the online decoder finds."""
+    """Return these grids' units, with the discharges and quality from the online decoder."""
     n_units = sum(grid.n_units for grid in grids)
     bare = Decomposition(tuple(grids), np.arange(n_units), n_units, (), ())
     discharges, quality = decode_trials(bare, trials, progress)
@@ -36,7 +36,7 @@ def _decoded(
 
 
 def _holds_up_online(decomposition: Decomposition, trains: Sequence[Ints]) -> Bools:
-    """Which units still pass for motor units in the online decoder's output."""
+    """Return which units still pass for motor units in the online decoder's output."""
     spread = [
         selection.is_on_both_halves(grid.sources_uv[: grid.n_units], grid.good)
         for grid in decomposition.grids
@@ -50,7 +50,10 @@ def _holds_up_online(decomposition: Decomposition, trains: Sequence[Ints]) -> Bo
 
 
 def _select_units(decomposition: Decomposition, kept: Bools) -> Decomposition:
-    """With the other units no longer reported, though still subtracted."""
+    """Return a copy that reports only the kept units.
+
+    The others are still subtracted.
+    """
     units, grid_of = np.flatnonzero(kept), decomposition.unit_grids
     return Decomposition(
         grids=tuple(
@@ -107,7 +110,7 @@ def from_discharges(
     positions_mm: Floats | None = None,
     good: Bools | None = None,
 ) -> Decomposition:
-    """Units whose trains, ``discharges[trial][unit]``, are already known.
+    """Build a decomposition from known trains, ``discharges[trial][unit]``.
 
     They keep their order within each grid, and a unit's id is its place in ``discharges``. Each
     train is moved by a constant lag, to where the decoder will report that unit.

@@ -46,7 +46,10 @@ class TrainFit:
 
 
 def fit_of_trains(samples: Floats, rate_hz: float, good: Bools, trains: Sequence[Ints]) -> TrainFit:
-    """The fit as they are or, if that makes more of them fit, at the likeliest offset."""
+    """Return how well the trains fit the signal, as given or at a better offset.
+
+    The likeliest offset is used only if it makes more of them fit.
+    """
     matcher = _TrainMatcher(samples, rate_hz, good)
 
     def at(offset: int) -> TrainFit:
@@ -70,14 +73,17 @@ class _TrainMatcher:
         self._white = _whitened(samples[:, good], round(_LEVEL_S * rate_hz))
 
     def _powers(self, train: Ints, lags: Ints) -> Floats:
-        """At each lag, that of the signal's sum over the discharges. Chance gives 1."""
+        """Return the power of the signal's sum over the discharges at each lag; chance gives 1."""
         n_samples, sums = len(self._white), np.zeros((len(lags), self._white.shape[1]))
         for sample in train:
             sums += self._white[(sample + lags) % n_samples]
         return np.square(sums).mean(axis=1) / len(train)
 
     def clarity(self, train: Ints) -> float:
-        """How far its potential stands above chance. NaN with too few discharges in the signal."""
+        """Return how far a train's potential stands above chance.
+
+        NaN with too few discharges in the signal.
+        """
         train = train[(train >= 0) & (train < len(self._white))]
         if len(train) < MIN_DISCHARGES:
             return np.nan
@@ -90,7 +96,10 @@ class _TrainMatcher:
         return float((peak - np.median(chance)) / max(_spread(chance), 1e-9))
 
     def likeliest_offset(self, trains: Sequence[Ints]) -> int:
-        """The samples to add to all trains for the best fit, out of all that overlap the signal."""
+        """Return the offset in samples at which the trains fit best.
+
+        Every offset at which they overlap the signal is tried.
+        """
         trains = sorted(trains, key=len, reverse=True)[:_SEARCHED_UNITS]
         white, first = self._white[:, :_SEARCHED_COMPONENTS], min(each[0] for each in trains)
         trains = [each[each - first < max(len(white), 2**20)] - first for each in trains]
@@ -110,12 +119,12 @@ class _TrainMatcher:
 
 
 def _spread(values: Floats) -> float:
-    """The standard deviation, from the median deviation."""
+    """Estimate the standard deviation from the median absolute deviation."""
     return 1.4826 * float(np.median(abs(values - np.median(values))))
 
 
 def _whitened(samples: Floats, level_samples: int) -> Floats:
-    """The slopes' principal components, strongest first, at one level throughout."""
+    """Return the slopes' principal components, strongest first, scaled to a constant level."""
     slopes = np.diff(samples, axis=0, prepend=samples[:1]).astype(np.float32)
     variances, axes = np.linalg.eigh(slopes.T @ slopes / len(slopes))
     white = slopes @ (axes / np.sqrt(abs(variances) + 1e-6 * variances[-1] + 1e-12))[:, ::-1]

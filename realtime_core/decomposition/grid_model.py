@@ -27,7 +27,7 @@ class CheckedArrays:
         return self._prefix + name in self._arrays
 
     def take(self, name: str, dtype: type, *shape: int | str, finite: bool = True) -> Array:
-        """Raises ``InputError`` if the array is missing, or not of this shape."""
+        """Return the named array; raise ``InputError`` if it is missing or not of this shape."""
         if name not in self:
             raise damaged(f"{name} is missing")
         array = np.asarray(self._arrays[self._prefix + name])
@@ -74,13 +74,16 @@ class GridModel:
     travel: Travel | None = None
 
     def reporting(self, kept: Bools) -> GridModel:
-        """A copy that reports only these of its units. The others are still subtracted."""
+        """Return a copy that reports only these of its units.
+
+        The others are still subtracted.
+        """
         others = np.arange(self.n_units, len(self.counts))
         order = np.r_[np.flatnonzero(kept), np.flatnonzero(~kept), others]
         return self.with_sources(order, int(kept.sum()))
 
     def with_sources(self, order: Array, n_units: int) -> GridModel:
-        """A copy with these of its sources, of which the first ``n_units`` are reported."""
+        """Return a copy with these sources, of which the first ``n_units`` are reported."""
         travel = self.travel
         return replace(
             self,
@@ -102,7 +105,7 @@ class GridModel:
 
     @classmethod
     def from_arrays(cls, arrays: CheckedArrays, rate_hz: float) -> GridModel:
-        """The reverse of ``to_arrays``; raises ``InputError`` if they do not hold together."""
+        """Rebuild a model from ``to_arrays``; raise ``InputError`` if they are inconsistent."""
         take, spans = arrays.take, Spans.at(rate_hz)
         lagged, wave = (spans.order + 1, "components", "components"), (spans.length, "channels")
         travel = None

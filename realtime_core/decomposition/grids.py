@@ -16,7 +16,7 @@ _SAMPLED_BLOCKS, _BLOCK = 32, 256
 
 
 def split_into_grids(trials: Sequence[Floats], positions_mm: Floats | None) -> list[Ints]:
-    """Each grid's channels: by the gaps between electrodes, or else by what they have in common."""
+    """Return each grid's channels, by the gaps between electrodes or else by correlation."""
     longest, grids = max(trials, key=len), []
     for placed in grids_by_position(positions_mm, longest.shape[1]):
         groups = [placed]
@@ -30,7 +30,10 @@ def split_into_grids(trials: Sequence[Floats], positions_mm: Floats | None) -> l
 
 
 def seen_better_elsewhere(decomposition: Decomposition, trains: Sequence[Ints]) -> Bools:
-    """Which units are also found, more clearly, under another grid. ``trains`` has one a unit."""
+    """Return which units are also found, more clearly, under another grid.
+
+    ``trains`` has one train for each unit.
+    """
     grids, repeated = decomposition.unit_grids, np.zeros(decomposition.n_units, bool)
     clearest_first = np.argsort([-quality.pnr_db for quality in decomposition.quality])
     for rank, unit in enumerate(clearest_first):

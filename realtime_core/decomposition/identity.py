@@ -13,7 +13,7 @@ from realtime_core.errors import InputError
 
 
 def end_to_end(discharges: Sequence[Sequence[Ints]], trials: Sequence[Floats]) -> list[Ints]:
-    """Each unit's ``discharges[trial][unit]`` as one train, as if the trials were one."""
+    """Join each unit's ``discharges[trial][unit]`` into one train, as if the trials were one."""
     starts = np.cumsum([0, *map(len, trials[:-1])])
     return [
         np.concatenate([train + start for train, start in zip(unit, starts, strict=True)])
@@ -24,7 +24,10 @@ def end_to_end(discharges: Sequence[Sequence[Ints]], trials: Sequence[Floats]) -
 def keep_ids(
     current: Decomposition, previous: Decomposition, trials: Sequence[Floats], progress: Progress
 ) -> Decomposition:
-    """Two units are the same if they find the same discharges in the new trials."""
+    """Return ``current`` with the ids of ``previous`` for the units that both have.
+
+    Two units are the same if they find the same discharges in the new trials.
+    """
     if (
         previous.n_channels != current.n_channels
         or abs(previous.rate_hz / current.rate_hz - 1) > 0.01

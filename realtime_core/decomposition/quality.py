@@ -37,7 +37,7 @@ class Quality(NamedTuple):
     """The rate of agreement with the true discharges that such a unit has on average, 0 to 1."""
 
     def to_dict(self) -> dict[str, float | None]:
-        """For strict JSON."""
+        """Return the measures for strict JSON."""
         return {
             k: round(float(v), 4) if math.isfinite(v) else None for k, v in self._asdict().items()
         }
@@ -46,7 +46,7 @@ class Quality(NamedTuple):
 def measure_quality(
     times: Floats, peaks: Floats, baselines: Floats, indices: Floats, rate_hz: float
 ) -> list[Quality]:
-    """Of all units at once. ``times`` has a row for each, in order and padded with NaN.
+    """Measure all units' quality; ``times`` has a row for each, sorted and padded with NaN.
 
     ``peaks`` are the sources' heights at those times. The two rows of ``baselines`` are their mean
     squares and mean fourth powers elsewhere, and ``indices`` their decomposability.
@@ -73,12 +73,15 @@ def measure_quality(
 
 
 def weakness(peaks: Floats) -> Floats:
-    """0 for a discharge as strong as its template, rising to 1 for one that barely passed."""
+    """Return 0 for a discharge as strong as its template, up to 1 for one that barely passed."""
     return np.clip((0.85 - peaks) / 0.3, 0, 1)
 
 
 def _expected_accuracy(times: Floats, weak: Floats, variances: Floats, rate_hz: float) -> Floats:
-    """From evidence that does not depend on rhythm. Many weak discharges mean many missed ones."""
+    """Estimate each unit's accuracy from evidence that does not depend on rhythm.
+
+    Many weak discharges mean many missed ones.
+    """
     violations = np.array([refractory_violations(row[np.isfinite(row)], rate_hz) for row in times])
     height = np.clip(1 / np.sqrt(variances + 1e-30), 1, 30)
     logs = np.log([np.full(len(times), np.e), height, weak + 0.01, violations + 0.05])
@@ -86,7 +89,10 @@ def _expected_accuracy(times: Floats, weak: Floats, variances: Floats, rate_hz: 
 
 
 def distinctness(templates: Floats) -> Floats:
-    """(units, channels): the smaller of a template's norm and its distance to the nearest other."""
+    """Return the smaller of each template's norm and its distance to the nearest other.
+
+    The shape is (units, channels).
+    """
     by_channel = np.ascontiguousarray(templates.transpose(2, 0, 1), np.float64)
     products = by_channel @ by_channel.transpose(0, 2, 1)
     own = np.einsum("ckk->ck", products).copy()
@@ -96,5 +102,5 @@ def distinctness(templates: Floats) -> Floats:
 
 
 def decomposability(distinct: Floats, rms: Floats) -> Floats:
-    """Each unit's index from its ``distinctness`` and the channels' RMS (0 for one left out)."""
+    """Return each unit's index from its ``distinctness`` and the channels' RMS (0 if left out)."""
     return np.linalg.norm(distinct / np.where(rms > 0, rms, np.inf), axis=1)

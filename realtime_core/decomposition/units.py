@@ -72,7 +72,7 @@ class Decomposition:
         return Spans.at(self.rate_hz).before
 
     def quality_of(self, index: int) -> dict[str, float | None]:
-        """One unit's quality and its grid, counted from 1, for strict JSON."""
+        """Return one unit's quality and its grid, counted from 1, for strict JSON."""
         return self.quality[index].to_dict() | {"grid": int(self.unit_grids[index]) + 1}
 
     def to_arrays(self) -> dict[str, Array]:
@@ -96,7 +96,7 @@ class Decomposition:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> Decomposition:
-        """The reverse of ``to_arrays``; raises ``InputError`` if they do not hold together."""
+        """Rebuild from ``to_arrays``; raise ``InputError`` if they are inconsistent."""
         version = int(CheckedArrays(arrays).take("format_version", int))
         refuse_newer("Its set of units", version, _FORMAT_VERSION)
         if version < _FORMAT_VERSION:
@@ -130,7 +130,7 @@ class Decomposition:
 
 
 def _from_version_1(arrays: Mapping[str, Array]) -> dict[str, Array]:
-    """Version 1 has a single grid, and no expected accuracy."""
+    """Upgrade arrays of version 1, which has a single grid and no expected accuracy."""
     take = CheckedArrays(arrays).take
     quality = take("quality", float, "units", 5, finite=False)
     return {

@@ -38,7 +38,7 @@ class WireUnit:
 
 
 def _count_units(fit: WireFit) -> int:
-    """How many discharges belong to trains that pass as single units."""
+    """Count the discharges of the trains that pass as single units."""
     return sum(len(unit.ticks) for unit in fit.units if is_one_unit(fit.times_s(unit.ticks)))
 
 
@@ -75,7 +75,7 @@ def _learn(fit: WireFit, progress: Progress) -> None:
 
 
 def _track(fit: WireFit) -> None:
-    """The final, wide search, with templates that follow their units from block to block."""
+    """Run the final, wide search, with templates that follow their units from block to block."""
     fit.resolve(30, wary=True)
     fit.refit()
     n = len(fit.signal)
@@ -87,7 +87,7 @@ def _track(fit: WireFit) -> None:
 
 
 def _identify(fit: WireFit) -> dict[FittedUnit, Floats]:
-    """The trains that hold up, each under the known unit that it continues or else its own."""
+    """Return the acceptable trains, each under the known unit it continues or else its own."""
     trains = {unit: without_strays(fit.times_s(unit.ticks)) for unit in fit.units}
     # A known unit needs less proof than a new one.
     units = [u for u, times in trains.items() if regularity(times) > 0.5 and crowding(times) < 0.15]
@@ -114,7 +114,10 @@ def _template_uv(samples_uv: Floats, rate_hz: float, times_s: Floats) -> Floats:
 def decompose_wire(
     samples_uv: Floats, rate_hz: float, *, progress: Progress = no_progress
 ) -> list[WireUnit]:
-    """The units of raw (samples, channels) from one site, largest first. NaN is allowed."""
+    """Decompose raw (samples, channels) from one site into units, largest first.
+
+    NaN is allowed.
+    """
     if rate_hz < MIN_RATE_HZ:
         raise InputError(
             f"a wire sampled at {rate_hz:g} Hz cannot be decomposed. Record it at 10 kHz or more."
@@ -153,7 +156,7 @@ def decompose_wire(
 
 
 def group_channels(samples_uv: Floats, rate_hz: float) -> list[list[int]]:
-    """Channels that see the same discharges, and so are best decomposed as one vector."""
+    """Group the channels that see the same discharges, to be decomposed as one vector."""
     step = max(1, round(rate_hz / 1000))
     bursts = np.empty((samples_uv.shape[1], len(samples_uv[::step])))
     for channel, size in enumerate(np.abs(slopes(samples_uv)).T):

@@ -25,7 +25,7 @@ MIN_ENERGY = 25.0
 
 
 def _peaks(fit: WireFit, fine: Floats) -> Ints:
-    """Ticks at which the signal's magnitude is clear of the noise and the largest nearby."""
+    """Return the ticks at which the magnitude is clear of the noise and the largest nearby."""
     power = (fine**2).sum(axis=1)
     threshold = fit.variance * (PEAK_SDS**2 + 2 * (fine.shape[1] - 1))
     inner = power[1:-1]
@@ -36,7 +36,7 @@ def _peaks(fit: WireFit, fine: Floats) -> Ints:
 
 
 def _events(fit: WireFit) -> Floats:
-    """Snippets round the peaks, rid of the known discharges that lie to either side."""
+    """Return snippets round the peaks, less the known discharges to either side."""
     fine = fit.fine_residual()
     ticks = _peaks(fit, fit.fine_signal)
     if fit.units:
@@ -59,7 +59,7 @@ def _events(fit: WireFit) -> Floats:
 
 
 def _distances(fit: WireFit, first: Floats, second: Floats) -> tuple[Floats, Ints]:
-    """Squared distances between templates at their best lags, and those lags."""
+    """Return squared distances between templates at their best lags, and those lags."""
     products = fit.products(first, second)
     energies = [(each**2).sum(axis=(1, 2)) / fit.n_phases for each in (first, second)]
     squares = energies[0][:, None] + energies[1] - 2 * products.max(axis=2)
@@ -67,7 +67,10 @@ def _distances(fit: WireFit, first: Floats, second: Floats) -> tuple[Floats, Int
 
 
 def _clusters(points: Floats, noise: float) -> Iterator[tuple[Ints, float]]:
-    """Members and squared radius of each tight cluster; chance superpositions do not repeat."""
+    """Yield the members and squared radius of each tight cluster.
+
+    Chance superpositions do not repeat, and so form none.
+    """
     energies = (points**2).sum(axis=1)
     squares = energies[:, None] + energies - 2 * points @ points.T
     nearest = np.sort(np.partition(squares, MIN_DISCHARGES, axis=1)[:, :MIN_DISCHARGES])
@@ -118,7 +121,7 @@ def propose(fit: WireFit, limit: int) -> int:
 
 
 def _is_irreplaceable(fit: WireFit, unit: FittedUnit) -> bool:
-    """Whether a large template is more than a sum of commoner ones.
+    """Return whether a large template is more than a sum of commoner ones.
 
     Such a template stays however rarely it fires, or others would pile up in its place.
     """
@@ -179,7 +182,10 @@ def _one_unit_odds(fit: WireFit, first: Ints, second: Ints) -> float:
 def relative_distances(
     fit: WireFit, first: list[FittedUnit], second: list[FittedUnit]
 ) -> tuple[Floats, Ints]:
-    """Squared distances over the larger energy, and how many ticks later the second would fire."""
+    """Return squared distances over the larger energy, and the second's lags in ticks.
+
+    A lag is how much later the second would fire.
+    """
     templates = [np.array([unit.template for unit in each]) for each in (first, second)]
     squares, lags = _distances(fit, *templates)
     energies = [[unit.energy / fit.n_phases for unit in each] for each in (first, second)]
@@ -224,7 +230,7 @@ def _joined(fit: WireFit, first: Ints, second: Ints) -> Ints:
 
 
 def _is_locked(fit: WireFit, kept: FittedUnit, other: FittedUnit) -> bool:
-    """Whether ``other`` often fires at one lag from ``kept``, and so is part of its potential."""
+    """Return whether ``other`` often fires at one lag from ``kept``, as part of its potential."""
     tolerance = round(0.00015 * fit.tick_hz)
     agreement = rate_of_agreement(kept.ticks, other.ticks, tolerance=tolerance, max_lag=fit.reach)
     return agreement.common > max(4, 0.35 * len(other.ticks))

@@ -14,13 +14,16 @@ MAX_EVIDENCE = 5.0
 
 
 def _typical_intervals(times_s: Floats) -> Floats:
-    """The running median of the intervals."""
+    """Return the running median of the intervals."""
     padded = np.pad(np.diff(times_s), 4, mode="reflect")
     return np.median(sliding_window_view(padded, 9), axis=1)
 
 
 def regularity(times_s: Floats) -> float:
-    """The share of intervals within 35 % of their neighbours' median; about 0.3 by chance."""
+    """Return the share of intervals within 35 % of their neighbours' median.
+
+    Chance gives about 0.3.
+    """
     if len(times_s) < 6:
         return 0.0
     intervals, typical = np.diff(times_s), _typical_intervals(times_s)
@@ -28,7 +31,7 @@ def regularity(times_s: Floats) -> float:
 
 
 def crowding(times_s: Floats) -> float:
-    """The share of intervals too short for one unit."""
+    """Return the share of intervals too short for one unit."""
     if len(times_s) < 6:
         return 0.0
     shortest = np.clip(0.5 * _typical_intervals(times_s), SHORTEST_S, 3 * SHORTEST_S)
@@ -36,7 +39,7 @@ def crowding(times_s: Floats) -> float:
 
 
 def is_one_unit(times_s: Floats) -> bool:
-    """Whether a train is more regular than chance allows, with few intervals that are too short."""
+    """Return whether a train is more regular than chance, with few too-short intervals."""
     if len(times_s) < 10:
         return False
     beyond_chance = 0.33 + 1.5 / np.sqrt(len(times_s))
@@ -44,7 +47,7 @@ def is_one_unit(times_s: Floats) -> bool:
 
 
 def without_strays(times_s: Floats) -> Floats:
-    """The discharges that are part of a run of three or more; the rest are mostly mistakes."""
+    """Keep the discharges in runs of three or more; the rest are mostly mistakes."""
     if len(times_s) < 3:
         return times_s[:0]
     intervals = np.diff(times_s)

@@ -82,7 +82,7 @@ class WireFit:
         return ticks / self.tick_hz - self.margin / self.rate_hz
 
     def cut(self, fine: Floats, ticks: Ints, reach: int | None = None, step: int = 1) -> Floats:
-        """(discharges, ticks, channels) of an upsampled signal."""
+        """Cut snippets (discharges, ticks, channels) out of an upsampled signal."""
         reach = self.reach if reach is None else reach
         return fine.take(ticks[:, None] + np.arange(-reach, reach + 1, step), axis=0)
 
@@ -94,7 +94,7 @@ class WireFit:
         return np.array([unit.template[index] for unit in self.units], np.float32, order="C")
 
     def products(self, first: Floats, second: Floats) -> Floats:
-        """Inner products of two sets of templates, by how many ticks later the second fires."""
+        """Return two sets of templates' inner products at each lag of the second, in ticks."""
         n = 1 << (4 * self.reach + 1).bit_length()
         cross = np.einsum(
             "ufc,vfc->uvf", np.fft.rfft(first, n, axis=1), np.fft.rfft(second, n, axis=1).conj()
@@ -155,7 +155,7 @@ class WireFit:
             self.variance = max(1.0, float(np.median(left[busy])))
 
     def average(self, snippets: Floats, prior: Floats | None = None) -> Floats:
-        """The template that snippets share: a robust mean, faded where it is only noise."""
+        """Return the snippets' template: a robust mean, faded where it is only noise."""
         centre = np.median(snippets[:: 1 + len(snippets) // 40], axis=0) if prior is None else prior
         errors = snippets - centre
         limit = 2.5 * np.sqrt(self.variance + 10 * JIGGLE * centre**2)

@@ -83,7 +83,10 @@ def _align(gains: Floats, overlap: Floats, units: Ints, ticks: Ints, size: int) 
 def _search(
     gains: Floats, overlap: Floats, width: int, beam: Beam, best: Ints
 ) -> tuple[float, int]:
-    """The best set's gain and size; its units and ticks are left in ``best``."""
+    """Search for the best set of overlapping potentials, and return its gain and size.
+
+    Its units and ticks are left in ``best``.
+    """
     sets, totals, work, offers, leaders = beam
     n_units, n_ticks = gains.shape
     zero, n_part = overlap.shape[2] // 2, n_ticks // N_PARTS

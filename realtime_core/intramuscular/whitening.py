@@ -12,13 +12,16 @@ _MAX_WINDOWS = 8000
 
 
 def moving_mean(values: Floats, n: int) -> Floats:
-    """Centred, with zeros beyond the ends."""
+    """Return the centred mean over ``n`` values, with zeros beyond the ends."""
     sums = np.cumsum(np.pad(values, (n // 2 + 1, n - n // 2 - 1)), dtype=float)
     return (sums[n:] - sums[:-n]) / n
 
 
 def filtered(samples: Floats, taps: Floats, stride: int = 1) -> Floats:
-    """Centred FIR filtering by taps (lags, channels in, channels out), ``stride`` samples apart."""
+    """Apply a centred FIR filter, whose taps are ``stride`` samples apart.
+
+    ``taps`` is (lags, channels in, channels out).
+    """
     spaced = np.zeros(((len(taps) - 1) * stride + 1, *taps.shape[1:]), np.float32)
     spaced[::stride] = taps
     out = np.zeros((len(samples), taps.shape[2]), np.float32)
@@ -29,7 +32,7 @@ def filtered(samples: Floats, taps: Floats, stride: int = 1) -> Floats:
 
 
 def chained(first: Floats, second: Floats) -> Floats:
-    """One filter that does the work of two, cut to at most three times the second's length."""
+    """Combine two filters into one, cut to at most three times the second's length."""
     padded = np.pad(first, ((len(second) // 2, len(second) // 2), (0, 0), (0, 0)))
     taps = np.stack([filtered(padded[:, source], second) for source in range(first.shape[1])], 1)
     excess = max(0, (len(taps) - 3 * len(second)) // 2)
@@ -37,7 +40,10 @@ def chained(first: Floats, second: Floats) -> Floats:
 
 
 def slopes(samples: Floats) -> Floats:
-    """First differences, which are rid of offsets and drift, at a mean size of 1; 0 where lost."""
+    """Return first differences, scaled to a mean size of 1; 0 where samples are lost.
+
+    Differencing removes offsets and drift.
+    """
     samples = np.asarray(samples, np.float32)
     with np.errstate(invalid="ignore", over="ignore"):
         steps = np.diff(samples, axis=0, prepend=samples[:1])
@@ -48,7 +54,7 @@ def slopes(samples: Floats) -> Floats:
 
 
 def whitening_taps(background: Floats, rate_hz: float, quiet_share: float) -> Floats:
-    """A zero-phase filter that gives the quietest share of a signal unit variance and no colour."""
+    """Design a zero-phase filter that whitens the quietest share of a signal to unit variance."""
     n_window, n_channels = 2 * max(6, round(SPECTRUM_S * rate_hz / 2)), background.shape[1]
     nothing = np.eye(n_channels, dtype=np.float32)[None]
     if len(background) < 4 * n_window:
@@ -76,13 +82,13 @@ def whitening_taps(background: Floats, rate_hz: float, quiet_share: float) -> Fl
 
 
 def whiten(samples: Floats, rate_hz: float) -> Floats:
-    """(samples, channels) with a background of about unit variance between the potentials."""
+    """Whiten (samples, channels) to about unit variance between the potentials."""
     steps = slopes(samples)
     return filtered(steps, whitening_taps(steps, rate_hz, 0.4))
 
 
 def upsample(samples: Floats, factor: int) -> Floats:
-    """Band-limited interpolation: sample ``i`` becomes sample ``i * factor``."""
+    """Upsample by band-limited interpolation: sample ``i`` becomes sample ``i * factor``."""
     reach = 5
     offsets = np.arange(factor) / factor - np.arange(-reach + 1, reach + 1)[:, None]
     taps = (np.sinc(offsets) * np.sinc(offsets / reach)).astype(np.float32)

@@ -72,7 +72,7 @@ def _by_shape(clues: MuscleEvidence) -> tuple[Floats, float] | None:
 
 
 def _guides(clues: MuscleEvidence) -> dict[str, Floats]:
-    """What the cricothyroid is known to follow: its wire and, if it glides, the pitch."""
+    """Return what the cricothyroid is known to follow: its wire and, if it glides, the pitch."""
     guides = {} if clues.envelope is None else {WIRE: clues.envelope}
     if clues.f0_hz is not None and np.isfinite(clues.f0_hz).any():
         low_hz, high_hz = np.nanquantile(clues.f0_hz, [0.1, 0.9])
@@ -88,7 +88,11 @@ def _correlations(clues: MuscleEvidence, group: Bools) -> dict[str, float]:
 
 
 def _by_drive(clues: MuscleEvidence) -> tuple[Floats, float] | None:
-    """The same where shapes do not split: some units follow the guide, others a second drive."""
+    """Split the units by drive, where their shapes do not split them.
+
+    Some follow the guide, the others a second drive. Returns each unit's log odds of following the
+    guide and the groups' shape contrast, or None without such a split.
+    """
     rates, guides = clues.rates, _guides(clues)
     if not guides or rates.shape[1] < 2 * MIN_GROUP:
         return None

@@ -21,7 +21,7 @@ def _ranks(values: Floats) -> Floats:
 
 
 def rank_correlation(a: Floats, b: Floats) -> float:
-    """Spearman's, over the bins in which both are known; NaN if those are few or alike."""
+    """Return Spearman's correlation where both are known; NaN if too few or constant there."""
     both = np.isfinite(a) & np.isfinite(b)
     if both.sum() < MIN_BINS or not (np.ptp(a[both]) and np.ptp(b[both])):
         return math.nan
@@ -29,7 +29,7 @@ def rank_correlation(a: Floats, b: Floats) -> float:
 
 
 def shared_drive(rates: Floats, first: Bools) -> float:
-    """About 1 if two groups follow one drive, and lower the more they go their own ways.
+    """Return about 1 if two groups follow one drive, and less the more independent they are.
 
     It is the correlation between the groups over that between halves of a group, while both are
     active. NaN if a group shows no drive of its own.
@@ -53,7 +53,7 @@ def shared_drive(rates: Floats, first: Bools) -> float:
 
 
 def _residual_power(rate: Floats, drive: Floats) -> float:
-    """The mean square that the best rising function of the drive leaves of a rate."""
+    """Return the mean squared residual of a rate's isotonic regression on the drive."""
     from scipy.optimize import isotonic_regression
 
     _, inverse, counts = np.unique(drive, return_inverse=True, return_counts=True)
@@ -62,7 +62,9 @@ def _residual_power(rate: Floats, drive: Floats) -> float:
 
 
 def drive_log_odds(rates: Floats, first: Bools, guide: Floats | None = None) -> Floats:
-    """For each unit, how much better it follows the first group than the second, itself left out.
+    """Return each unit's log odds of following the first group rather than the second.
+
+    The unit itself is left out of both.
 
     A ``guide``, such as a wire's level, stands in for the first group.
     """

@@ -52,7 +52,7 @@ def _gaussian(parameters: Floats, positions_mm: Floats) -> Floats:
 
 
 def _axis_deg(tensor: Floats) -> float:
-    """The principal axis of a symmetric 2 × 2 matrix."""
+    """Return the angle of a symmetric 2 × 2 matrix's principal axis, in degrees."""
     return math.degrees(math.atan2(2 * tensor[0, 1], tensor[0, 0] - tensor[1, 1]) / 2) % 180
 
 
@@ -93,7 +93,10 @@ def _fit_gaussian(amplitudes: Floats, positions_mm: Floats, pitch_mm: float) -> 
 
 
 def _gradient_operator(positions_mm: Floats, reach_mm: float) -> Floats:
-    """(2, electrodes, electrodes): the slope of a plane fitted round each electrode."""
+    """Return the operator that gives the slope of a plane fitted round each electrode.
+
+    Its shape is (2, electrodes, electrodes).
+    """
     operator = np.zeros((2, len(positions_mm), len(positions_mm)))
     for electrode, place in enumerate(positions_mm):
         near = np.flatnonzero(np.linalg.norm(positions_mm - place, axis=1) <= reach_mm)
@@ -103,7 +106,10 @@ def _gradient_operator(positions_mm: Floats, reach_mm: float) -> Floats:
 
 
 def _propagation(template: Floats, gradient: Floats, rate_hz: float) -> dict[str, float]:
-    """A travelling wave's slope in space is its slope in time multiplied by its slowness."""
+    """Estimate the fibres' direction, and the slowness and spread of a template.
+
+    A travelling wave's slope in space is its slope in time multiplied by its slowness.
+    """
     in_space = template @ gradient.transpose(0, 2, 1)
     in_time = np.gradient(template, axis=0) * rate_hz / 1000
     weights = (in_time**2).sum(axis=0)

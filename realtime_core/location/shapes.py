@@ -54,7 +54,10 @@ def _difference(features: Floats, first: Bools) -> Floats:
 
 
 def _log_likelihoods(features: Floats, members: Bools) -> Floats:
-    """Of each unit under the members' distribution: (..., units, features) and (..., units)."""
+    """Return each unit's log likelihood under the members' distribution.
+
+    ``features`` is (..., units, features) and ``members`` is (..., units).
+    """
     weights = members[..., None] / np.maximum(members.sum(axis=-1), 1)[..., None, None]
     squares = (features - (weights * features).sum(axis=-2, keepdims=True)) ** 2
     variances = (weights * squares).sum(axis=-2, keepdims=True) + _LEAST_SPREAD**2
@@ -66,7 +69,7 @@ def _log_likelihoods(features: Floats, members: Bools) -> Floats:
 
 
 def _best_split(clouds: Floats) -> tuple[Floats, Floats]:
-    """For each of (clouds, units, features): what two groups gain over one, and the log odds."""
+    """Split each of (clouds, units, features); return the gain over one group, and log odds."""
     cuts = np.quantile(clouds, [0.2, 0.5, 0.8], axis=1, keepdims=True)
     members = np.concatenate(list(clouds > cuts), axis=2).transpose(0, 2, 1)
     features = clouds[:, None]
@@ -81,7 +84,10 @@ def _best_split(clouds: Floats) -> tuple[Floats, Floats]:
 
 
 def split_by_shape(locations: Sequence[UnitLocation], size_mm: float) -> ShapeSplit | None:
-    """The best two groups, or None if too few units are located. ``size_mm`` is the grid's."""
+    """Split the units in two by shape; None if too few are located.
+
+    ``size_mm`` is the grid's.
+    """
     if len(locations) < MIN_UNITS:
         return None
     features = _features(locations, size_mm)
@@ -107,7 +113,7 @@ def split_by_shape(locations: Sequence[UnitLocation], size_mm: float) -> ShapeSp
 
 
 def shape_contrast(locations: Sequence[UnitLocation], size_mm: float, first: Bools) -> float:
-    """How much more the first group looks short and deep than the rest; NaN if not located."""
+    """Return how much shorter and deeper the first group looks; NaN if it is not located."""
     features = _features(locations, size_mm)
     located = np.isfinite(features).all(axis=1)
     if len(np.unique(first[located])) < 2:
@@ -116,7 +122,10 @@ def shape_contrast(locations: Sequence[UnitLocation], size_mm: float, first: Boo
 
 
 def deep_cluster(locations: Sequence[UnitLocation]) -> Bools:
-    """The published split: the deeper of two k-means clusters of depth. It always makes two."""
+    """Return which units are in the deeper of two k-means clusters of depth.
+
+    This is the published split. It always makes two clusters.
+    """
     depths = np.array([at.depth_mm for at in locations])
     known = np.sort(depths[np.isfinite(depths)])
     if len(known) < 2:

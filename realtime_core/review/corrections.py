@@ -18,14 +18,14 @@ def no_samples() -> Ints:
 
 
 def nearest(train: Array, samples: Array) -> Ints:
-    """The index in a sorted train, which must not be empty, that is closest to each sample."""
+    """Return the index of the discharge closest to each sample, in a sorted, non-empty train."""
     after = np.searchsorted(train, samples).clip(0, len(train) - 1)
     before = (after - 1).clip(0)
     return np.where(abs(train[before] - samples) <= abs(train[after] - samples), before, after)
 
 
 def is_near(samples: Array, train: Array, tolerance: float) -> Bools:
-    """Which samples lie within ``tolerance`` of a discharge of the sorted train."""
+    """Return which samples lie within ``tolerance`` of a discharge of the sorted train."""
     if not len(train):
         return np.zeros(len(samples), bool)
     return abs(train[nearest(train, samples)] - samples) <= tolerance
@@ -96,7 +96,7 @@ class CorrectedUnit:
         return self.is_in_use and not self.reviewed
 
     def between(self, start: float, stop: float) -> CorrectedUnit:
-        """With only the samples from ``start`` to ``stop``."""
+        """Return a copy with only the samples from ``start`` to ``stop``."""
         trains = {"automatic": np.setdiff1d(self.train, np.r_[self.added, self.confirmed])}
         trains |= {key: getattr(self, key) for key in ("added", "confirmed", "removed", "declined")}
         cut: dict[str, Any] = {k: v[(v >= start) & (v < stop)] for k, v in trains.items()}
@@ -127,12 +127,12 @@ class UnitDraft:
             self._confirmed.discard(sample)
 
     def add(self, samples: Collection[int]) -> None:
-        """``move_in``, counted as discharges that the reviewer added."""
+        """Add discharges, and count them as added by the reviewer."""
         self.move_in(samples)
         self._count(samples, 1)
 
     def delete(self, samples: Collection[int]) -> None:
-        """``move_out``, counted as discharges that the reviewer deleted."""
+        """Remove discharges, and count them as deleted by the reviewer."""
         self.move_out(samples)
         self._count(samples, -1)
 
@@ -159,7 +159,7 @@ class UnitDraft:
             self._unit = replace(self._unit, automatic=automatic)
 
     def finished(self) -> CorrectedUnit:
-        """The unit with all these edits."""
+        """Return the unit with all these edits."""
         return replace(
             self._unit,
             added=_train(self._added),

@@ -66,7 +66,7 @@ class Candidates(NamedTuple):
 
 
 def peaks_of(source: Array, lowest: float) -> Ints:
-    """The samples at which a source peaks above a height."""
+    """Return the samples at which a source peaks above a height."""
     lowest *= SOURCE_STEPS
     parts = [np.zeros(0, np.int64)]
     for first in range(1, len(source) - 1, _PIECE):
@@ -76,7 +76,7 @@ def peaks_of(source: Array, lowest: float) -> Ints:
 
 
 def _around(values: Floats, places: Ints) -> Floats:
-    """(places, neighbours): the values to either side of each place."""
+    """Return the values to either side of each place, (places, neighbours)."""
     return values[(places[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS)).clip(0, len(values) - 1)]
 
 
@@ -123,7 +123,7 @@ class UnitEvidence:
         )
 
     def _features(self, train: Ints, samples: Ints, heights: Floats) -> Floats:
-        """Of a discharge at each sample, given the rest of the train."""
+        """Return the features of a discharge at each sample, given the rest of the train."""
         pause = PAUSE_S * self._rate_hz
         padded = np.r_[-np.inf, train, np.inf]
         places = np.searchsorted(train, samples)
@@ -161,11 +161,11 @@ class UnitEvidence:
         )
 
     def false_features(self, train: Ints) -> Floats:
-        """A row for each discharge."""
+        """Return a row of features for each discharge, to judge whether it is false."""
         return self._features(train, train, self.heights(train))
 
     def missed_features(self, train: Ints) -> tuple[Candidates, Floats]:
-        """The candidates that are clear of the train's discharges, and a row for each."""
+        """Return the candidates clear of the train's discharges, and each one's features."""
         free = ~is_near(self.candidates.samples, train, REFRACTORY_S * self._rate_hz)
         samples, heights, competing_discharges = candidates = self.candidates.only(free)
         taken = competing_discharges["template"] >= 0
@@ -185,7 +185,10 @@ class UnitSuggestions(NamedTuple):
 
     @classmethod
     def of(cls, unit: CorrectedUnit, evidence: UnitEvidence, skipped: Ints) -> UnitSuggestions:
-        """Leaves out what the reviewer has ruled on, and the ``skipped`` rows of start and stop."""
+        """Find a unit's likely false and likely missed discharges.
+
+        What the reviewer has ruled on is left out, as are the ``skipped`` rows of start and stop.
+        """
 
         def is_wanted(samples: Ints) -> Bools:
             begun, ended = (np.sort(edges).searchsorted(samples, "right") for edges in skipped.T)
@@ -218,7 +221,7 @@ def likeliest(
     count: int,
     only: int | None = None,
 ) -> list[SuggestedEdit]:
-    """The first so many doubts of all units, or of ``only`` this one.
+    """Return the ``count`` likeliest edits of all units, or of ``only`` this one.
 
     ``templates`` gives each unit's grid and its template there. A suspect discharge that another
     unit is likely to have missed is proposed for reassignment.
@@ -242,7 +245,7 @@ def _as_reassignment(
     by_id: Mapping[int, UnitSuggestions],
     templates: Mapping[int, tuple[int, int]],
 ) -> SuggestedEdit | None:
-    """If one unit's suspect discharge is what another unit seems to have missed."""
+    """Return a reassignment if another unit seems to have missed a suspect discharge, or None."""
     own, grid = by_id[doubt.unit], templates[doubt.unit][0]
     others = [
         each for key, each in by_id.items() if key != doubt.unit and templates[key][0] == grid

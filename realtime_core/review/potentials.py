@@ -33,7 +33,7 @@ class Overlay(NamedTuple):
 
 
 def _waves_uv(model: GridModel, shift_mm: Floats) -> Floats:
-    """Every template, moved with the larynx."""
+    """Return every template, moved with the larynx."""
     shifter = Shifter.of(model.positions_mm, model.good, model.projection)
     if shifter is None:
         return model.sources_uv
@@ -54,7 +54,7 @@ def overlay(
     sample: int,
     stretch: Stretch,
 ) -> Overlay:
-    """What lies at a sample beside one member's template, whether or not it fired there."""
+    """Return the signal at a sample beside one member's template, whether or not it fired."""
     spans = Spans.at(model.rate_hz)
     first = sample - spans.before
     waves_uv = _waves_uv(
@@ -80,7 +80,7 @@ def overlay(
 
 
 def merging_lag(model: GridModel, templates: tuple[int, int], trains: tuple[Ints, Ints]) -> int:
-    """The samples to add to the first unit's discharges, to put them on the second's instant.
+    """Return the samples to add to the first unit's discharges to align them with the second's.
 
     Units that fire together tell it by their trains, and others by their templates.
     """

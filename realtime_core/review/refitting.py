@@ -47,7 +47,10 @@ class Member(NamedTuple):
 
 
 def select_templates(model: GridModel, templates: Sequence[int]) -> GridModel:
-    """A model whose units have these of its templates. It keeps the unreported potentials."""
+    """Return a model whose units have these templates.
+
+    It keeps the unreported potentials.
+    """
     order = np.r_[templates, model.n_units : len(model.counts)].astype(int)
     return model.with_sources(order, len(templates))
 
@@ -55,7 +58,9 @@ def select_templates(model: GridModel, templates: Sequence[int]) -> GridModel:
 def tables_of(
     model: GridModel, trace: GridTrace, members: Sequence[Member], start: int, stop: int
 ) -> list[Floats]:
-    """The discharges from ``start`` to ``stop``: of each member, then of each unreported potential.
+    """Return tables of the discharges from ``start`` to ``stop``.
+
+    There is one for each member, then one for each unreported potential.
 
     Those that the decoder found keep its estimate of their size and instant.
     """
@@ -135,7 +140,7 @@ class CorrectedFit:
         self.mixture.rebuild()
 
     def second_unit(self, member: int) -> Ints:
-        """The member's discharges that form a cluster of their own; none if there is no such."""
+        """Return the member's discharges that form a separate cluster; empty without one."""
         mixture, source = self.mixture, self.mixture.sources[member]
         mixture.fit_noise()
         wave = whiten_templates(source.template[None], mixture.taps)[0, match_window(mixture.spans)]
@@ -147,7 +152,7 @@ class CorrectedFit:
         return self.samples[source.train[side if side.mean() < 0.5 else ~side]]
 
     def relearn(self) -> GridModel:
-        """The members as a model. Each template also keeps some of what it was."""
+        """Return a model refitted to the members; each template keeps some of what it was."""
         mixture, model = self.mixture, self._model
         before, seen = mixture.templates, mixture.counts
         for _ in range(2):

@@ -57,7 +57,7 @@ class GridTrace:
         return self.discharges[slice(*np.searchsorted(self.discharges["sample"], [start, stop]))]
 
     def shifts_mm(self, samples: Array) -> Floats:
-        """(samples, 2): where the larynx was. Zero where it was not followed."""
+        """Return where the larynx was, (samples, 2); zero if it was not followed."""
         if not len(self.path):
             return np.zeros((len(samples), 2))
         return np.column_stack([np.interp(samples, self.path[:, 0], mm) for mm in self.path.T[1:]])

@@ -48,7 +48,10 @@ class DriveAgreement:
 
 
 def coherence(a: Floats, b: Floats, rate_hz: float, *, segment_s: float = 1.0) -> Coherence:
-    """Welch's estimate: Hann segments that overlap by half, less those that hold a NaN."""
+    """Estimate coherence by Welch's method, skipping segments that hold a NaN.
+
+    The Hann segments overlap by half.
+    """
     n = round(segment_s * rate_hz)
     frequencies_hz = np.fft.rfftfreq(n, 1 / rate_hz)
     pair = np.array([a, b], float)
@@ -70,7 +73,7 @@ def coherence(a: Floats, b: Floats, rate_hz: float, *, segment_s: float = 1.0) -
 
 
 def compare_drive(cst: Floats, envelope: Floats, rate_hz: float) -> DriveAgreement:
-    """R, RMSE and coherence over the frames in which both are present."""
+    """Compute r, RMSE and coherence over the frames in which both are present."""
     both = np.isfinite(cst) & np.isfinite(envelope)
     pair = np.array([cst[both], envelope[both]], float)
     r = rmse = math.nan

@@ -47,7 +47,9 @@ def _regular_ticks(trains_s: Sequence[Floats]) -> dict[int, Ints]:
 
 
 def match_units(wire_times_s: Sequence[Floats], surface_times_s: Sequence[Floats]) -> list[Match]:
-    """One match a wire unit, for trains on one clock. Those with an interval CoV over 65 % sit out.
+    """Match each wire unit to its best surface unit, for trains on one clock.
+
+    Units with an interval CoV over 65 % are left out.
 
     Give the units of one wire at a time: two wires may well share a unit.
     """

@@ -28,7 +28,7 @@ def shows_on_wire(snippets: Floats, rate_hz: float) -> bool:
 
 
 def snippets_around(white: Floats, rate_hz: float, times_s: Floats) -> Floats:
-    """The signal within the largest lag of each time that is far enough from both ends."""
+    """Return the signal within the largest lag of each time that is clear of both ends."""
     reach = math.ceil(MAX_LAG_S * rate_hz)
     centres = np.round(times_s * rate_hz).astype(int)
     centres = centres[(centres >= reach) & (centres < len(white) - reach)]

@@ -37,7 +37,7 @@ class LinearFilters:
         """Of the templates as they were given."""
 
     def of(self, unit: int, waves: Floats) -> tuple[Floats, Floats]:
-        """For versions of one template: taps (samples, components, versions), and energies."""
+        """Return taps (samples, components, versions) and energies for a template's versions."""
         matched = self._denoising[unit] @ whiten_templates(waves, self._taps)[:, self._window]
         padded = np.pad(matched, ((0, 0), (0, self._spans.order), (0, 0)))
         folded = whiten_templates(padded, adjoint(self._taps))
@@ -45,7 +45,7 @@ class LinearFilters:
 
 
 def evidence_in(scores: Floats, energies: Floats) -> Floats:
-    """For each column of (samples, filters), the summed log odds of its likely discharges."""
+    """Sum the log odds of the likely discharges in each column of (samples, filters)."""
     scores, evidence = np.ascontiguousarray(scores), np.zeros(len(energies))
     variance = np.mean(np.einsum("tk,tk->k", scores, scores) / energies) / len(scores)
     _add_evidence(scores, energies, max(float(variance), _QUIETEST), evidence)

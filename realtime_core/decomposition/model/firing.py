@@ -21,12 +21,12 @@ _FORBIDDEN = 1e6
 
 
 def _count_pairs(a: Array, b: Array, low: float, high: float) -> int:
-    """How often a discharge of ``b`` follows one of ``a`` by ``low`` to ``high`` samples."""
+    """Count the discharges of ``b`` that follow one of ``a`` by ``low`` to ``high`` samples."""
     return int((b.searchsorted(a + high) - b.searchsorted(a + low)).sum())
 
 
 def short_intervals(a: Array, b: Array, rate_hz: float, short: float) -> tuple[int, float]:
-    """How often ``b`` fires within ``short`` samples after ``a``, and how often chance would.
+    """Count how often ``b`` fires within ``short`` samples after ``a``, and how often by chance.
 
     Chance is read from the next 200 ms of the correlogram, so that changes of rate do not count.
     """
@@ -36,13 +36,13 @@ def short_intervals(a: Array, b: Array, rate_hz: float, short: float) -> tuple[i
 
 
 def short_interval(train: Array, rate_hz: float) -> float:
-    """In samples: the interval below which this sorted train's unit should seldom fire again."""
+    """Return the interval (samples) within which a sorted train's unit should seldom fire again."""
     usual = min(np.median(np.diff(train)), PAUSE_S * rate_hz) if len(train) > 1 else 0.0
     return float(max(SHORT_INTERVAL * usual, SHORT_INTERVAL_S * rate_hz))
 
 
 def refractory_violations(train: Array, rate_hz: float) -> float:
-    """Short intervals in a sorted train, over the number that chance would give.
+    """Return a sorted train's count of short intervals over the count expected by chance.
 
     Near 0 for one unit, 0.1 to 0.2 if it is very irregular or fires doublets, 0.5 for two units
     mixed, and 1 for noise or too few discharges.
@@ -52,7 +52,7 @@ def refractory_violations(train: Array, rate_hz: float) -> float:
 
 
 def is_periodic(train: Array, rate_hz: float) -> bool:
-    """Whether a train keeps time as no neuron can: with the mains, or like a stimulator."""
+    """Return whether a train is locked to the mains or too regular for a neuron."""
     intervals = np.diff(train)
     intervals = intervals[intervals < PAUSE_S * rate_hz]
     if len(intervals) < 8:
@@ -65,7 +65,9 @@ def is_periodic(train: Array, rate_hz: float) -> bool:
 
 
 def refractory_penalty(usual_intervals: Floats, rate_hz: float, longest_s: float) -> Floats:
-    """(units, samples): the extra proof that a discharge needs so long after its unit's last.
+    """Return the extra evidence that a discharge needs soon after its unit's last one.
+
+    The shape is (units, samples since that one).
 
     It is a multiple of the unit's detection penalty, so a clear doublet still passes. A slow unit
     takes longer to recover, up to ``longest_s``. ``usual_intervals`` are in samples, 0 if unknown.

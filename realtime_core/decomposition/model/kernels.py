@@ -46,7 +46,7 @@ def subtract(signal: Floats, waves: Floats, width: int, table: Floats, before: i
 
 @kernel
 def gather(signal: Floats, waves: Floats, width: int, table: Floats, before: int) -> None:
-    """The reverse: add the signal around each discharge, times its size, to its unit's wave."""
+    """Add the signal around each discharge, times its size, to its unit's wave."""
     for i in range(len(table)):
         wave, first = waves[int(table[i, UNIT])], int(table[i, TIME]) - before
         _add(wave, signal, width, -first, table[i, SIZE], -table[i, FRACTION])
@@ -62,7 +62,7 @@ def _gain(
     count: int,
     to_beat: float,
 ) -> float:
-    """The log likelihood ratio of a discharge with this score, given its unit's other ones.
+    """Return a discharge's log likelihood ratio, given its score and its unit's other discharges.
 
     One that is below ``to_beat`` in any case is not worked out in full.
     """
@@ -143,7 +143,7 @@ def _gain_unsubtracted(
     table: Floats,
     count: int,
 ) -> float:
-    """The gain of a discharge that is not subtracted from these scores."""
+    """Return the gain of a discharge that is not subtracted from these scores."""
     width, f = levels.shape[1], row[FRACTION]
     at = (int(row[TIME]) - origin) * width + int(row[UNIT])
     slopes = scores[at + width] * (f + 1) + scores[at - width] * (f - 1)

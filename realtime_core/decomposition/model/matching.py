@@ -32,7 +32,7 @@ def whiten_templates(templates: Floats, taps: Floats) -> Floats:
 
 
 def denoisers(waves: Floats, counts: Floats) -> Floats:
-    """Matrices that, applied from the left, clean whitened means of ``counts`` discharges.
+    """Return matrices that, from the left, denoise whitened means of ``counts`` discharges.
 
     They shrink the singular values as Gavish and Donoho (2017) prescribe.
     """
@@ -111,7 +111,7 @@ class FilterBank:
         energies[:] = by_lag[:, self._middle].diagonal()
 
     def _correlate(self, whole: Floats, matched: Floats, out: Floats | None = None) -> Floats:
-        """(potentials, lags, filters), from the spectra of both."""
+        """Correlate potentials with filters by their spectra: (potentials, lags, filters)."""
         (n_bins, _, n, width), m = whole.shape, matched.shape[3]
         real, imaginary = (each[: 2 * n_bins * n * m] for each in self._products)
         for part, products in enumerate((real, imaginary)):
@@ -125,7 +125,7 @@ class FilterBank:
 
 
 def make_filters(templates: Floats, taps: Floats, denoising: Floats, spans: Spans) -> Filters:
-    """From templates, the whitening filter and the templates' ``denoisers``."""
+    """Build matched filters from templates, the whitening filter and the ``denoisers``."""
     bank = FilterBank(denoising, templates.shape[2], spans)
     bank.renew(np.arange(len(templates)), np.ascontiguousarray(templates, np.float32), taps)
     return bank.filters

@@ -10,25 +10,28 @@ _UNSUBTRACTED = 0.03
 
 
 def lagged_products(signal: Floats, order: int) -> Floats:
-    """Sums of ``outer(signal[t + lag], signal[t])``, as (order + 1, channels, channels)."""
+    """Sum ``outer(signal[t + lag], signal[t])`` over t, as (order + 1, channels, channels)."""
     n = len(signal)
     return np.stack([signal[lag:].T @ signal[: n - lag] for lag in range(order + 1)])
 
 
 def blend(left: Floats, total: Floats) -> Floats:
-    """The residual's covariances with a little of the signal's, as no subtraction is exact."""
+    """Mix a little of the signal's covariances into the residual's, as no subtraction is exact."""
     return left + _UNSUBTRACTED * (total - left)
 
 
 def white_floor(covariances: Floats) -> float:
-    """A variance that keeps whitening from amplifying what the band-pass has removed."""
+    """Return a variance that keeps whitening from amplifying what the band-pass removed."""
     powers = np.linalg.eigvalsh(covariances[0].astype(np.float64))
     return float(max(0.05 * powers[len(powers) // 4], 1e-6 * powers[-1], 1e-12))
 
 
 @kernel
 def step_power(signal: Floats) -> float:
-    """Mean square of the first difference, summed over channels: a level that EMG dominates."""
+    """Return the mean square of the first difference, summed over channels.
+
+    EMG dominates this level.
+    """
     total = 0.0
     for t in range(1, len(signal)):
         power = np.float32(0)
@@ -40,12 +43,12 @@ def step_power(signal: Floats) -> float:
 
 
 def step_power_of(covariances: Floats) -> float:
-    """The ``step_power`` of a process."""
+    """Return the ``step_power`` of a process with these lagged covariances."""
     return 2 * float((covariances[0].diagonal() - covariances[1].diagonal()).sum())
 
 
 def whitening_taps(covariances: Floats, floor: Floats | float) -> Floats:
-    """The causal filter that whitens a process: (order + 1, in, out), oldest sample first.
+    """Return a process's causal whitening filter, (order + 1, in, out), oldest sample first.
 
     ``floor`` is the variance, or the covariance, of white noise to add.
     """
@@ -65,11 +68,17 @@ def whitening_taps(covariances: Floats, floor: Floats | float) -> Floats:
 
 
 def adjoint(taps: Floats) -> Floats:
-    """Whitening and then this filter weigh a signal by its inverse covariance, with no delay."""
+    """Return the adjoint of a whitening filter.
+
+    Whitening and then this filter weigh a signal by its inverse covariance, with no delay.
+    """
     return np.ascontiguousarray(taps[::-1].transpose(0, 2, 1))
 
 
 def fade(length: int, rise: float, fall: float) -> Floats:
-    """A (length, 1) window. Abrupt ends would be whitened into sharp false potentials."""
+    """Return a (length, 1) window with tapered ends.
+
+    Abrupt ends would be whitened into sharp false potentials.
+    """
     ramps = np.interp(np.arange(length), [1, rise, length - fall, length - 2], [0, 1, 1, 0])
     return (np.sin(np.pi / 2 * ramps) ** 2).astype(np.float32)[:, None]

@@ -23,7 +23,7 @@ _PENALTY = 4.0
 
 
 def levels_for(energies: Floats, noise: Floats | None = None) -> Floats:
-    """The ``levels`` of the pursuit, where ``noise`` is the scores' variance over the expected."""
+    """Return the pursuit's ``levels``; ``noise`` is the scores' variance over the expected."""
     levels = np.empty((4, len(energies)), np.float32)
     _fill_levels(energies, np.ones(len(energies)) if noise is None else noise, levels)
     return levels
@@ -59,7 +59,7 @@ class Pursuit:
         self._origin = first - self._memory
 
     def extend(self, n_rows: int) -> Floats:
-        """Up to 256 new rows, to which the caller adds scores before it asks to ``decide``.
+        """Return up to 256 new rows, to which the caller adds scores before ``decide``.
 
         They hold the tails of earlier discharges.
         """
@@ -76,8 +76,10 @@ class Pursuit:
         return buffer[self._filled - n_rows : self._filled]
 
     def decide(self, gram: Floats, levels: Floats) -> tuple[Floats, Floats]:
-        """The table of the discharges that became final, in order of time, and a view of what
-        they leave of the scores of that stretch."""
+        """Run the pursuit and return the table of newly final discharges, in order of time.
+
+        Also returns a view of the scores of that stretch, with the discharges subtracted.
+        """
         spans, buffer, table = self._spans, self._scores, self._table
         start, stop = self._start, self._filled - 1
         count = pursue(

@@ -17,7 +17,7 @@ _TURNS = np.exp(2j * np.pi * np.outer(np.fft.rfftfreq(_BLOCK), np.arange(_BLOCK)
 
 
 def slide(signal: Floats, taps: Floats) -> Floats:
-    """``out[t] = sum(signal[t + j] @ taps[j])``, wherever the taps fit inside the signal."""
+    """Return ``out[t] = sum(signal[t + j] @ taps[j])``, wherever the taps fit in the signal."""
     if signal.shape[1] != taps.shape[1]:
         raise ValueError(f"taps of shape {taps.shape} do not fit a signal of {signal.shape}")
     out = np.empty((len(signal) - len(taps) + 1, taps.shape[2]), np.float32)
@@ -27,7 +27,10 @@ def slide(signal: Floats, taps: Floats) -> Floats:
 
 @kernel
 def slide_into(signal: Floats, taps: Floats, out: Floats) -> None:
-    """``slide`` for as many rows as ``out`` has, written to it. All are contiguous."""
+    """Write ``slide`` into ``out``, for as many rows as it has.
+
+    All arrays are contiguous.
+    """
     products = np.empty((_ROWS, out.shape[1]), np.float32)
     for first in range(0, len(out), _ROWS):
         n = min(_ROWS, len(out) - first)
@@ -41,7 +44,7 @@ def slide_into(signal: Floats, taps: Floats, out: Floats) -> None:
 
 
 def _response(taps: Floats) -> Array:
-    """What sliding these few taps does at each frequency of a block."""
+    """Return the frequency response of these few taps at each bin of a block."""
     flat = _TURNS[:, : len(taps)] @ taps.reshape(len(taps), -1).astype(np.complex64)
     return flat.reshape(-1, *taps.shape[1:])
 
@@ -61,16 +64,16 @@ class Spectra:
         self._spectra = fft.rfft(blocks, axis=0)
 
     def slide(self, *stages: Floats) -> Floats:
-        """The signal through filters (taps, in, out) in turn, the first tap ``before`` early."""
+        """Apply filters (taps, in, out) in turn, the first tap ``before`` samples early."""
         blocks = self.slide_blocks(slice(None), *stages)
         return blocks.reshape(-1, blocks.shape[2])[: self._n]
 
     def slide_blocks(self, which: slice | Bools, *stages: Floats) -> Floats:
-        """The same for some blocks of ``step`` samples only: (blocks, samples, out)."""
+        """Run ``slide`` on some blocks of ``step`` samples only: (blocks, samples, out)."""
         spectra = self._spectra[:, which] @ reduce(np.matmul, map(_response, stages))
         return fft.irfft(spectra, axis=0, overwrite_x=True)[: self.step].transpose(1, 0, 2)
 
 
 def whiten(signal: Floats, taps: Floats) -> Floats:
-    """A long signal through the whitening filter."""
+    """Pass a long signal through the whitening filter."""
     return Spectra(signal, len(taps) - 1, 1).slide(taps)

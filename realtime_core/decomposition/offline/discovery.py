@@ -106,7 +106,10 @@ def _refine(mixture: Mixture) -> None:
 
 
 def discover(mixture: Mixture, seed: int, progress: Progress) -> None:
-    """Each round subtracts more, and so whitens better and uncovers weaker units."""
+    """Add sources to the mixture in rounds, until a round gains few units.
+
+    Each round subtracts more, and so whitens better and uncovers weaker units.
+    """
     tried, rng = np.zeros(len(mixture.signal), bool), np.random.default_rng(seed)
     yields: list[int] = []
     unsplit: list[FittedSource] = []

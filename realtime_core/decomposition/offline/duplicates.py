@@ -18,13 +18,13 @@ _FARTHEST_PITCHES = 2.2
 
 
 def joined(large: Floats, small: Floats, lag: int) -> Floats:
-    """Both tables as one, on the lag of ``large``."""
+    """Merge two tables of discharges, moving ``small`` by ``lag`` onto ``large``."""
     both = np.concatenate([large, small + lag * np.eye(5)[TIME]])
     return both[np.argsort(both[:, TIME])]
 
 
 def mutual_violations(a: Ints, b: Ints, rate_hz: float) -> tuple[int, float]:
-    """How often one train fires in the other's refractory period, and how often chance would."""
+    """Count the discharges in the other train's refractory period, and those expected by chance."""
     short = short_interval(np.sort(np.r_[a, b]), rate_hz)
     one, other = short_intervals(a, b, rate_hz, short), short_intervals(b, a, rate_hz, short)
     return one[0] + other[0], one[1] + other[1]
@@ -54,7 +54,10 @@ def join_duplicates(mixture: Mixture) -> None:
 
 
 def drop_lagged_duplicates(mixture: Mixture) -> None:
-    """A source that mostly fires with a better one is only a part of that one's potential."""
+    """Empty each source that mostly fires at a fixed lag from a better one.
+
+    It is only a part of that one's potential.
+    """
     sources, reach = mixture.sources, mixture.spans.reach
     table = table_of([source.train for source in sources])
     times, units = table[np.argsort(table[:, TIME])][:, [TIME, UNIT]].T.astype(int)
@@ -75,7 +78,9 @@ def drop_lagged_duplicates(mixture: Mixture) -> None:
 def shifted_duplicates(
     mixture: Mixture, shifter: Shifter, active: Bools
 ) -> Iterator[tuple[int, int, int, Floats]]:
-    """Sources that take turns, one being the other moved: (small, large, lag, shift in mm).
+    """Yield (small, large, lag, shift in mm) for sources that are one unit at two positions.
+
+    Such sources are active at different times, and one's template is the other's moved.
 
     ``active`` is (sources, blocks).
     """

@@ -53,7 +53,7 @@ class GridFit:
         return self._fit_trains(trains)
 
     def given(self, units: Sequence[Sequence[Ints]]) -> tuple[GridModel, list[int]]:
-        """For ``units[unit][trial]``. Also returns the lag by which each train was moved."""
+        """Fit a model to ``units[unit][trial]``; also return the lag by which each was moved."""
         trains = [self._segments.locate(each) for each in units]
         if trains and self._mixture is None:
             raise InputError("There is no signal under these discharges. Check the recording.")
@@ -61,7 +61,7 @@ class GridFit:
         return self._fit_trains([a + b for a, b in zip(trains, lags, strict=True)]), lags
 
     def visibility(self, units: Sequence[Sequence[Ints]]) -> Floats:
-        """How strongly each of ``units[unit][trial]`` shows on this grid, over chance."""
+        """Return how strongly each of ``units[unit][trial]`` shows on this grid, over chance."""
         if (mixture := self._mixture) is None:
             return np.zeros(len(units))
         trains, reach = [self._segments.locate(each) for each in units], mixture.spans.length
@@ -70,7 +70,7 @@ class GridFit:
         return np.square(sums).mean(axis=2).max(axis=1)
 
     def _fit_trains(self, trains: Sequence[Ints]) -> GridModel:
-        """Templates, movement and noise for given trains."""
+        """Fit templates, movement and noise for given trains."""
         if mixture := self._mixture:
             for train in trains:
                 mixture.add(table_of([train]))

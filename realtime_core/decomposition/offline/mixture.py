@@ -112,7 +112,7 @@ class Mixture:
         return refractory_violations(source.train, self.rate_hz)
 
     def merit(self, source: FittedSource) -> float:
-        """Ranks sources: those with a refractory period first, and among them the clear ones."""
+        """Return a score that ranks sources by their refractory period first, then by height."""
         return float(np.log(source.height + 1e-9) - 3 * self.violations(source))
 
     def prior_mobility(self, source: FittedSource) -> float:
@@ -130,7 +130,7 @@ class Mixture:
         return np.clip(table[:, TIME].astype(int) // self._spectra.step, 0, len(self.labels) - 1)
 
     def add(self, table: Floats) -> FittedSource:
-        """A new source with these discharges; ``fit_templates`` then gives it a template."""
+        """Add a source with these discharges; ``fit_templates`` then gives it a template."""
         shape = (self.spans.length, self.signal.shape[1])
         source = FittedSource(
             table, np.zeros(shape, np.float32), np.zeros((N_MODES, *shape), np.float32)
@@ -142,7 +142,7 @@ class Mixture:
         return source
 
     def lags_of(self, trains: Sequence[Ints]) -> list[int]:
-        """How long after each train its whitened potential is strongest."""
+        """Return how long after each train its whitened potential is strongest."""
         reach = self.spans.length
         sums = sums_around(
             whiten(self.signal, self.taps), table_of(list(trains)), len(trains), reach, 2 * reach
@@ -154,7 +154,7 @@ class Mixture:
         ]
 
     def shifts_mm(self, source: FittedSource) -> Floats:
-        """(places, 2): how far the source's template is moved at each."""
+        """Return how far the source's template is moved at each place, (places, 2)."""
         if self.shifter is None or len(self.places_mm) == 1:
             return np.zeros((1, 2))
         return self.shifter.rounded(
@@ -162,19 +162,19 @@ class Mixture:
         )
 
     def moved(self, waves: Floats, shifts_mm: Floats) -> Floats:
-        """One wave, or one for each shift, after each shift."""
+        """Return one wave moved by each shift, or several waves each by its own."""
         waves = np.broadcast_to(waves, (len(shifts_mm), *waves.shape[-2:]))
         return self.shifter.move(waves, shifts_mm) if self.shifter else waves.copy()
 
     def waves(self, source: FittedSource) -> Floats:
-        """(places, samples, components): the source's potential at each place."""
+        """Return the source's potential at each place, (places, samples, components)."""
         waves = self.moved(source.template, self.shifts_mm(source))
         if source.modes.any():
             waves += np.tensordot(mode_weights(self.heights_mm, source.range_mm), source.modes, 1)
         return waves
 
     def by_place(self, source: FittedSource) -> Floats:
-        """The source's table with each discharge's place in the unit's column."""
+        """Return the source's table with each discharge's place in the unit's column."""
         table = source.table.copy()
         table[:, UNIT] = self.labels[self.blocks_of(table)]
         return table
@@ -184,7 +184,7 @@ class Mixture:
         subtract(signal.reshape(-1), flat, width, table, self.spans.before)
 
     def rebuild(self) -> None:
-        """The residual afresh, after the discharges have changed."""
+        """Recompute the residual after the discharges have changed."""
         self.residual[:] = self.signal
         self.subtract_from(self.residual, self.sources)
 
@@ -194,7 +194,7 @@ class Mixture:
             self._subtract(signal, self.waves(source), self.by_place(source))
 
     def fit_templates(self, sources: list[FittedSource] | None = None) -> None:
-        """One sweep towards the joint least-squares templates. It keeps the residual true."""
+        """Take one sweep towards the joint least-squares templates, updating the residual."""
         spans, n_places = self.spans, len(self.places_mm)
         for source in self.sources if sources is None else sources:
             table, before = self.by_place(source), self.waves(source)
@@ -252,13 +252,13 @@ class Mixture:
         ] or [self.taps]
 
     def bare_heights(self) -> Floats:
-        """Each source's height if no other were subtracted, as a linear filter would have it."""
+        """Return each source's height with no other subtracted, as a linear filter sees it."""
         taps = noise.whitening_taps(self.total, self._floor)
         whitened = whiten_templates(self.templates, taps)[:, match_window(self.spans)]
         return np.linalg.norm(denoisers(whitened, self.counts) @ whitened, axis=(1, 2))
 
     def _filters(self) -> list[Filters]:
-        """For each place."""
+        """Return the matched filters for each place."""
         window, templates = match_window(self.spans), self.templates
         whitened = whiten_templates(templates, self.taps)
         denoising = denoisers(whitened[:, window], self.counts)

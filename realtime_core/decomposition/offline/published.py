@@ -48,13 +48,13 @@ class _Extended:
         )
 
     def correlate(self, values: Floats) -> Floats:
-        """The mean of each whitened sample times ``values``, (samples, n)."""
+        """Return the mean of each whitened sample times ``values``, (samples, n)."""
         n = len(self.signal)
         lags = [self.signal[lag:].T @ values[: n - lag] for lag in range(self.delays)]
         return self.whitening.T @ np.concatenate(lags) / n
 
     def at(self, trains: list[Ints]) -> Floats:
-        """The sum of the whitened samples at each train."""
+        """Return the sum of the whitened samples at each train."""
         sums = sums_around(self.signal, table_of(trains), len(trains), 0, self.delays)
         return self.whitening.T @ sums.reshape(len(trains), -1).T
 
@@ -79,7 +79,7 @@ def _fixed_points(extended: _Extended, vectors: Floats, earlier: Floats) -> Floa
 
 
 def _discharges(source: Floats, rate_hz: float) -> tuple[Ints, float]:
-    """The upper of two classes of peaks of the squared source, and their silhouette."""
+    """Return the upper of two classes of peaks of the squared source, and their silhouette."""
     source = source if np.mean(source**3) > 0 else -source
     peaks = find_peaks(source, 0.0, round(0.01 * rate_hz))
     if len(peaks) < 2 * _FEWEST:
@@ -97,7 +97,7 @@ def _discharges(source: Floats, rate_hz: float) -> tuple[Ints, float]:
 
 
 def _refined(extended: _Extended, vectors: Floats, rate_hz: float) -> list[tuple[Ints, float]]:
-    """Each vector's discharges and silhouette, after re-estimating it while its CoV falls."""
+    """Re-estimate each vector while its CoV falls; return its discharges and silhouette."""
     trains = [_discharges(source.copy(), rate_hz) for source in extended.sources(vectors).T]
     falling = [index for index, (train, _) in enumerate(trains) if len(train)]
     while falling:
@@ -117,7 +117,7 @@ def _refined(extended: _Extended, vectors: Floats, rate_hz: float) -> list[tuple
 
 
 def published_trains(mixture: Mixture, seed: int, progress: Progress) -> list[Ints]:
-    """The distinct trains that pass the published gates, as indices into the mixture's signal."""
+    """Find the distinct trains that pass the published gates, as indices into the signal."""
     signal, rate_hz, rng = mixture.signal, mixture.rate_hz, np.random.default_rng(seed)
     extended = _Extended(signal)
     size = extended.whitening.shape[1]

@@ -28,7 +28,7 @@ class Candidate(NamedTuple):
 
 
 def table_of(trains: list[Ints], sizes: list[Floats] | None = None) -> Floats:
-    """A table of discharges from one train a unit."""
+    """Build a table of discharges from one train for each unit."""
     table = np.zeros((sum(map(len, trains)), 5))
     if trains:
         table[:, TIME] = np.concatenate(trains)
@@ -38,20 +38,20 @@ def table_of(trains: list[Ints], sizes: list[Floats] | None = None) -> Floats:
 
 
 def sums_around(signal: Floats, table: Floats, n_units: int, before: int, length: int) -> Floats:
-    """For each unit, the sum of the signal around its discharges, weighted by their sizes."""
+    """Sum the signal around each unit's discharges, weighted by their sizes."""
     sums = np.zeros((n_units, length * signal.shape[1]), np.float32)
     gather(signal.reshape(-1), sums, signal.shape[1], table, before)
     return sums.reshape(n_units, length, signal.shape[1])
 
 
 def strongest_instant(waves: Floats) -> Ints:
-    """Where each of the whitened (units, samples, channels) has most energy."""
+    """Return where each of the whitened (units, samples, channels) has most energy."""
     energy = np.einsum("ktc,ktc->kt", waves, waves)
     return np.array([np.convolve(each, np.hanning(9), "same").argmax() for each in energy], int)
 
 
 def find_peaks(source: Floats, lowest: float, apart: int) -> Ints:
-    """Peaks above ``lowest`` that no higher neighbour within ``apart`` samples overshadows."""
+    """Return the peaks above ``lowest`` with no higher neighbour within ``apart`` samples."""
     at = np.flatnonzero(source[1:-1] > lowest) + 1
     at = at[(source[at] >= source[at - 1]) & (source[at] > source[at + 1])]
     while len(close := np.flatnonzero(np.diff(at) < apart)):
@@ -60,7 +60,7 @@ def find_peaks(source: Floats, lowest: float, apart: int) -> Ints:
 
 
 def _starts(whitened: Floats, tried: Bools, rate_hz: float, rng: np.random.Generator) -> list[int]:
-    """Untried instants whose energy stands out from that around them."""
+    """Pick untried instants whose energy stands out, and mark them in ``tried``."""
     energy = np.convolve(np.einsum("tc,tc->t", whitened, whitened), np.hanning(11), "same")
     width = round(0.2 * rate_hz)
     sums = np.cumsum(np.pad(energy, (width // 2, width - width // 2), "edge"))
@@ -83,14 +83,14 @@ def _low_rank(waves: Floats, rank: int) -> Floats:
 
 
 def _highest(heights: Floats, count: int) -> tuple[Ints, Floats]:
-    """The highest peaks and their weights; the very highest are clipped, as artefacts would be."""
+    """Return the highest peaks and their weights, the very highest clipped in case of artefacts."""
     chosen = np.argsort(-heights)[:count]
     clipped = np.minimum(heights[chosen], heights[chosen[min(8, len(chosen) - 1)]])
     return chosen, (clipped - 0.9 * clipped[-1]) ** 2
 
 
 def _upper_class(heights: Floats, count: int) -> tuple[Ints, Floats]:
-    """The peaks that are nearer the discharges' mean height than the noise."""
+    """Return the peaks that are nearer the discharges' mean height than the noise."""
     ranked = np.sort(heights)[::-1]
     centre = ranked[min(3, len(ranked) - 1) : max(20, count // 6)].mean()
     for _ in range(5):
@@ -103,7 +103,7 @@ def _upper_class(heights: Floats, count: int) -> tuple[Ints, Floats]:
 def find_candidates(
     whitened: Floats, tried: Bools, rate_hz: float, rng: np.random.Generator
 ) -> list[Candidate]:
-    """Trains of recurring potentials. Marks in ``tried`` the instants that it starts from."""
+    """Find trains of recurring potentials, marking in ``tried`` the instants started from."""
     before, length, apart = (round(ms * rate_hz / 1000) for ms in (4, 16, 10))
     spectra = Spectra(whitened, before, length - before)
     trains = [np.array([start]) for start in _starts(whitened, tried, rate_hz, rng)]

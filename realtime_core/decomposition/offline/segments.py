@@ -36,7 +36,7 @@ class CalibrationSegments:
         return np.cumsum([stop - start for _, start, stop in self.ranges[:-1]], dtype=np.int64)
 
     def locate(self, trains: Sequence[Ints]) -> Ints:
-        """One train a trial, as indices into ``signal``."""
+        """Convert one train for each trial into indices into ``signal``."""
         parts, offset = [np.zeros(0, np.int64)], 0
         for trial, start, stop in self.ranges:
             train = np.asarray(trains[trial], np.int64)
@@ -46,7 +46,10 @@ class CalibrationSegments:
 
 
 def _block_powers(trial: Floats, channels: Ints, length: int) -> Floats:
-    """(blocks, channels): mean square of the first difference, in which EMG outweighs artefacts."""
+    """Return the mean square of the first difference, (blocks, channels).
+
+    In that difference, EMG outweighs artefacts.
+    """
     powers = np.zeros((len(trial) // length, len(channels)))
     with np.errstate(invalid="ignore", over="ignore"):
         for index in range(len(powers)):
@@ -77,7 +80,10 @@ def _choose_blocks(levels: Floats) -> Bools:
 def select_segments(
     trials: Sequence[Floats], rate_hz: float, channels: Ints, good: Bools
 ) -> CalibrationSegments:
-    """From these channels of the trials, of which ``good`` marks the ones to use."""
+    """Select the segments to calibrate on, from these channels of the trials.
+
+    ``good`` marks the channels to use.
+    """
     length = round(_BLOCK_S * rate_hz)
     by_trial = [_block_powers(trial, channels, length) for trial in trials]
     powers = np.concatenate(by_trial)
@@ -119,7 +125,7 @@ def select_segments(
 def _join_ranges(
     trials: Sequence[Floats], ranges: list[tuple[int, int, int]], channels: Ints, rate_hz: float
 ) -> Floats:
-    """These channels of the segments, end to end, in µV."""
+    """Join these channels of the segments, end to end, in µV."""
     joined = np.empty((sum(stop - start for _, start, stop in ranges), len(channels)), np.float32)
     offset = 0
     for trial, start, stop in ranges:

@@ -17,12 +17,12 @@ _LEAST_ON_HALF = 0.05
 
 
 def recurs(train: Ints, rate_hz: float) -> bool:
-    """Whether a train is long and quick enough for a motor unit's. The heart's is not."""
+    """Return whether a train is long and fast enough for a motor unit's, unlike the heart's."""
     return len(train) >= FEWEST_DISCHARGES and np.median(np.diff(train)) < PAUSE_S * rate_hz
 
 
 def fires_like_a_unit(train: Ints, rate_hz: float) -> bool:
-    """Whether a train recurs, has a refractory period, and does not keep a machine's time."""
+    """Return whether a train recurs, has a refractory period and is not strictly periodic."""
     return (
         recurs(train, rate_hz)
         and refractory_violations(train, rate_hz) < MOST_VIOLATIONS
@@ -31,7 +31,7 @@ def fires_like_a_unit(train: Ints, rate_hz: float) -> bool:
 
 
 def is_on_both_halves(templates_uv: Floats, good: Bools) -> Bools:
-    """Whether odd and even electrodes both see each potential, as they do not see a pop."""
+    """Return whether odd and even electrodes both see each potential, unlike an electrode pop."""
     energies = np.square(np.diff(templates_uv[:, :, good], axis=1)).sum(axis=1)
     odd, even = energies[:, ::2].sum(axis=1), energies[:, 1::2].sum(axis=1)
     return (np.minimum(odd, even) > _LEAST_ON_HALF * (odd + even)) | (good.sum() < 4)

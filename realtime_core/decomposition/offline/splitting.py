@@ -13,7 +13,7 @@ _FEWER_VIOLATIONS = 0.65
 
 
 def split(whitened: Floats, train: Ints, wave: Floats, before: int, rate_hz: float) -> Bools | None:
-    """Which discharges belong to a second unit, if the residuals around them form two clusters.
+    """Return which discharges belong to a second unit; None unless the residuals form two clusters.
 
     ``wave`` is the unit's whitened template, which starts ``before`` samples early.
     """
@@ -25,7 +25,7 @@ def split(whitened: Floats, train: Ints, wave: Floats, before: int, rate_hz: flo
     snippets /= np.linalg.norm(snippets, axis=1, keepdims=True) + 1e-12
 
     def likeness(weights: Floats) -> Floats:
-        """Each snippet's product with a weighted sum of the others, itself left out."""
+        """Return each snippet's product with a weighted sum of the other snippets."""
         weights = weights.astype(np.float32)
         return snippets @ (snippets.T @ weights) - weights
 

@@ -177,7 +177,7 @@ class GridDecoder:
 
 @brief_kernel
 def _is_in_range(piece: Floats, limit: float, kept: float, squares: Floats) -> bool:
-    """Whether all samples are within the limit. If so, they are taken into ``squares``."""
+    """Return whether all samples are within the limit, and if so add them to ``squares``."""
     newest, fading, in_range = squares[0], squares[1], True
     for c in range(len(newest)):
         newest[c] = 0

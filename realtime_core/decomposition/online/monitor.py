@@ -123,7 +123,7 @@ class UnitQualityMonitor:
         )
 
     def _judge_drift(self, elapsed_s: float, active: bool, n_confirmed: int, n_usable: int) -> None:
-        """Drift is when the muscles work as they did at calibration, yet the units are not seen."""
+        """Update ``drift``: the muscles work as at calibration, yet the units are not seen."""
         lost = n_confirmed < 0.25 * self._usual_firing
         if (lost and active) or 2 * n_usable < self._model.n_units:
             self._lost_s = min(self._lost_s + elapsed_s, _DRIFT_S)
@@ -134,7 +134,7 @@ class UnitQualityMonitor:
             self.usable[:] = False
 
     def quality(self, indices: Floats) -> list[Quality]:
-        """Of the units, whose decomposability ``indices`` are given."""
+        """Return the units' quality, given their decomposability ``indices``."""
         n = len(indices)
         order = self._recent[0, :n].argsort(axis=1)
         times, peaks = np.take_along_axis(self._recent[:, :n], order[None], axis=2)
@@ -227,7 +227,7 @@ def _judge(
 
 
 def usual_firing(discharges: Sequence[Sequence[Ints]], rate_hz: float) -> float:
-    """How many units of ``discharges[trial][unit]`` fired at once, when any did."""
+    """Return how many units of ``discharges[trial][unit]`` usually fired at once, when any did."""
     counts = [np.zeros(0, int)]
     for trains in discharges:
         bins = [np.unique(train // round(PAUSE_S * rate_hz)) for train in trains]

@@ -19,7 +19,7 @@ _FINEST_PITCHES = 0.1
 
 
 def share_of_movement(mobility: Floats) -> Floats:
-    """How much of the larynx's movement to give a unit with these log odds of moving."""
+    """Return the share of the larynx's movement for a unit with these log odds of moving."""
     return np.minimum(np.maximum(0.5 + mobility / 6, 0), 1)
 
 
@@ -41,7 +41,7 @@ class Shifter:
 
     @classmethod
     def of(cls, positions_mm: Floats | None, good: Bools, projection: Floats) -> Shifter | None:
-        """None where the electrodes' positions are unknown or too few to interpolate."""
+        """Build a shifter; None if the electrodes' positions are unknown or too few."""
         if positions_mm is None or not np.isfinite(positions_mm[good]).all():
             return None
         places_mm = positions_mm[good].astype(np.float64)
@@ -68,7 +68,7 @@ class Shifter:
         return np.round(shifts_mm / self.step_mm) * self.step_mm
 
     def move(self, templates: Floats, shifts_mm: Floats) -> Floats:
-        """Each of the (n, samples, components) after its own shift, (n, 2)."""
+        """Move each of the templates (n, samples, components) by its own shift, (n, 2)."""
         moved = np.array(templates, order="C")
         for index, (x, y) in enumerate(np.round(shifts_mm / self.step_mm).astype(int).tolist()):
             if x or y:
@@ -76,11 +76,13 @@ class Shifter:
         return moved
 
     def slopes(self, templates: Floats) -> Floats:
-        """(units, 2, samples, components): how templates change for each mm along x and y."""
+        """Return the templates' change per mm along x and y, (units, 2, samples, components)."""
         return templates[:, None] @ self._slopes
 
     def uncertainty(self, templates: Floats, taps: Floats, spans: Spans) -> Floats:
-        """(units, 2, 2): covariance of the shift read from one discharge, times its energy.
+        """Return the covariance of the shift read from one discharge, times its energy.
+
+        The shape is (units, 2, 2).
 
         A shift that only resembles a delay or a change of size cannot be read.
         """
@@ -98,7 +100,7 @@ class Shifter:
     def read(
         self, weighted: Floats, starts: Ints, which: Ints, slopes: Floats, covariances: Floats
     ) -> Floats:
-        """How far off each discharge lies, in mm, and that reading's weight: (2, discharges, 2).
+        """Return each discharge's offset in mm and that reading's weight, (2, discharges, 2).
 
         ``weighted`` is the residual times its inverse covariance. A discharge's window begins at
         its row ``starts``, and ``which`` tells its ``slopes`` and ``covariances``.

@@ -14,7 +14,7 @@ NO_RANGE = (0.0, 1.0, 0.0, 0.0)
 
 
 def mode_weights(heights_mm: Floats | float, ranges_mm: Floats) -> Floats:
-    """(..., 2): how much of its linear and its quadratic mode a template has at a height."""
+    """Return the weights of a template's linear and quadratic modes at a height, (..., 2)."""
     limited = np.clip(heights_mm, ranges_mm[..., LOWEST], ranges_mm[..., HIGHEST])
     scaled = (limited - ranges_mm[..., CENTRE]) / ranges_mm[..., SCALE]
     return np.stack([scaled, scaled * scaled - 1], axis=-1).astype(np.float32)

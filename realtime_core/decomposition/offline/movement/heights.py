@@ -32,7 +32,7 @@ class Heights(NamedTuple):
 
 
 def _gather(mixture: Mixture, shifter: Shifter, still: Bools) -> tuple[Ints, Floats]:
-    """The clearest sources that are not ``still``, and evidence: (sources, blocks, shifts)."""
+    """Return the clearest sources not ``still``, and their evidence (sources, blocks, shifts)."""
     templates, spans = mixture.templates, mixture.spans
     signal = mixture.signal.copy()
     mixture.subtract_from(signal, [mixture.sources[index] for index in np.flatnonzero(still)])
@@ -52,7 +52,7 @@ def _gather(mixture: Mixture, shifter: Shifter, still: Bools) -> tuple[Ints, Flo
 
 
 def _best_paths(evidence: Floats, unbroken: Bools) -> tuple[Ints, Floats]:
-    """Viterbi's path through each of (paths, blocks, heights), and the cost of its moves."""
+    """Return the Viterbi path through each of (paths, blocks, heights), and its moves' cost."""
     n_paths, n_blocks, n_heights = evidence.shape
     steps = np.arange(n_heights) - np.arange(n_heights)[:, None]
     costs = np.minimum(_STEP_COST * steps**2, _LEAP_COST + abs(steps)).astype(np.float32)
@@ -70,7 +70,10 @@ def _best_paths(evidence: Floats, unbroken: Bools) -> tuple[Ints, Floats]:
 
 
 def find_heights(mixture: Mixture, shifter: Shifter) -> Heights | None:
-    """None if no source moves. A second pass is made without the sources that clearly stay."""
+    """Estimate the larynx's height in each block; None if no source moves.
+
+    A second pass is made without the sources that clearly stay.
+    """
     gains = np.full(len(mixture.sources), np.nan)
     for _ in range(2):
         if (gains < _STAYS).all():
@@ -81,7 +84,10 @@ def find_heights(mixture: Mixture, shifter: Shifter) -> Heights | None:
 
 
 def _agree(evidence: Floats, unbroken: Bools) -> tuple[Ints, Floats]:
-    """Each source proposes its own best path. All then improve it, and the best one wins."""
+    """Return the path of heights that suits the sources best, and each one's gain from it.
+
+    Each source proposes its own best path. All then improve it, and the best one wins.
+    """
     _, n_blocks, n_shifts = evidence.shape
     n_heights, blocks = 2 * n_shifts - 1, np.arange(n_blocks)
     # windows[unit, block, origin, height] is the evidence at the shift from origin to height.

@@ -16,7 +16,7 @@ _SHAPES = 7
 
 
 def height_range(heights_mm: Floats, counts: Floats, pitch_mm: float) -> Floats:
-    """The height range of a source that fired so many times at each of these rising heights."""
+    """Return the height range of a source that fired ``counts`` times at these rising heights."""
     if counts.sum() < 1:
         return np.array(NO_RANGE)
     centre = np.average(heights_mm, weights=counts)
@@ -31,7 +31,9 @@ def height_range(heights_mm: Floats, counts: Floats, pitch_mm: float) -> Floats:
 def fit_modes(
     basis: Floats, sums: Floats, counts: Floats, template: Floats, taps: Floats, spans: Spans
 ) -> Floats:
-    """(modes, samples, components), each kept as far as two halves of the discharges agree on it.
+    """Fit a template's modes, (modes, samples, components).
+
+    Each is kept as far as two halves of the discharges agree on it.
 
     ``sums`` is (halves, places, samples, components): what the shifted template leaves of so many
     ``counts`` of discharges. ``basis`` is (places, modes).

@@ -72,7 +72,7 @@ def _find_path(
 
 
 def group_places(shifts_mm: Floats, spacing_mm: float) -> tuple[Floats, Floats, Ints]:
-    """The main direction of movement, a few places along it, and each block's place."""
+    """Return the main direction of movement, a few places along it, and each block's place."""
     centred = shifts_mm - shifts_mm.mean(axis=0)
     axis = np.linalg.svd(centred, full_matrices=False)[2][0]
     along = centred @ axis
@@ -85,7 +85,10 @@ def group_places(shifts_mm: Floats, spacing_mm: float) -> tuple[Floats, Floats, 
 
 
 def _read_shifts(mixture: Mixture, shifter: Shifter) -> tuple[Floats, Floats]:
-    """Weighted sums of where discharges lay, and their weights: (sources, blocks, 2) each."""
+    """Return weighted sums of the discharges' shifts, and the weights.
+
+    Each is (sources, blocks, 2).
+    """
     spans, taps, window = mixture.spans, mixture.taps, match_window(mixture.spans)
     weighted = Spectra(mixture.residual, spans.order, spans.order + 1).slide(taps, adjoint(taps))
     templates = mixture.templates

@@ -44,7 +44,7 @@ class HeightSearch:
         """How many samples each ``push`` must repeat of the last."""
 
     def _choose(self, model: GridModel, travel: Travel, energies: Floats) -> list[int]:
-        """The heights take turns to pick the moving unit that tells most about them."""
+        """Choose the moving units that tell most about the heights, for each height in turn."""
         n = model.n_units
         centres_mm, scales_mm = travel.ranges_mm[:n, [CENTRE, SCALE]].T
         nearness = np.exp(-0.5 * ((self.heights_mm[:, None] - centres_mm) / (scales_mm + 1)) ** 2)

@@ -68,7 +68,7 @@ class ShiftTracker:
         self.unseen_s = 0.0
 
     def has_moved(self) -> bool:
-        """Whether the templates in use are too far from where the units are."""
+        """Return whether the templates in use are too far from where the units are."""
         return self._aim() > _STALE_PITCHES * self._shifter.pitch_mm
 
     def apply(self) -> Floats:
@@ -81,7 +81,10 @@ class ShiftTracker:
         return _aim(self._state, self._shares, self._origins_mm, self.applied_mm, self._wanted_mm)
 
     def advance(self, elapsed_s: float) -> None:
-        """Left unseen, the larynx is taken to sink back to where it was calibrated."""
+        """Predict the shift ``elapsed_s`` later.
+
+        While unseen, the larynx is taken to sink back to where it was calibrated.
+        """
         self.unseen_s += elapsed_s
         lost = self.unseen_s > 0.3
         stay = math.exp(-elapsed_s / _HOMING_S) if lost else 1.0
@@ -99,9 +102,9 @@ class ShiftTracker:
         ]
 
     def try_other_position(self, unseen: Bools) -> Bools:
-        """An unseen unit that may or may not have moved is looked for at each place in turn.
+        """Switch unseen units of uncertain mobility between their moved and unmoved places.
 
-        Returns which units that concerns.
+        Returns which units were switched.
         """
         away = (
             np.linalg.norm(self.shift_mm - self._origins_mm, axis=1) > 0.4 * self._shifter.pitch_mm

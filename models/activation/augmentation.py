@@ -17,7 +17,9 @@ _OF_THE_CT = named("cst", "pattern", "amplitude_ct")
 
 
 def augmented(features: Floats, target: Floats) -> tuple[Floats, Floats]:
-    """Rows with stronger strap muscles, other gains, another voice, and inputs missing.
+    """Return features and target with added strap activity, random gains and missing inputs.
+
+    Some rows also get a resting CT, or the voice of another row.
 
     A missing microphone looks like silence, so the network cannot take silence for a relaxed CT.
     Nor can it take a voice for an active one, as some rows have the voice of another moment.
@@ -56,7 +58,10 @@ def augmented(features: Floats, target: Floats) -> tuple[Floats, Floats]:
 
 
 def _with_strap_muscles(features: Floats, rng: np.random.Generator) -> Floats:
-    """Strap units that calibration never saw add power, and some are taken for the CT's."""
+    """Return the features with simulated activity of strap units unseen in calibration.
+
+    Those units add power, and some of their discharges are taken for the CT's.
+    """
     result, n_rows = features.copy(), len(features)
 
     def largest(signal: str) -> float:
@@ -66,7 +71,7 @@ def _with_strap_muscles(features: Floats, rng: np.random.Generator) -> Floats:
         return rng.uniform(low, 1, (n_rows, 1))
 
     def jitter(size: float) -> Floats:
-        """For a signal and its history: the longer the mean, the steadier."""
+        """Draw noise for a signal and its running means, smaller for the longer means."""
         return size * rng.standard_normal((n_rows, 4)) * [1, 0.5, 0.3, 0.2]
 
     def add_power(signal: str, power: Floats) -> None:

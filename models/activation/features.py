@@ -27,7 +27,7 @@ NAMES = (*VOICE, *SIGNALS, *(f"{name}_{ms}ms" for ms in _TIME_CONSTANTS_MS for n
 
 
 def named(*signals: str) -> tuple[str, ...]:
-    """These signals, each with its history."""
+    """Return the feature names of these signals and of their running means."""
     ends = ("", *(f"_{ms}ms" for ms in _TIME_CONSTANTS_MS))
     return tuple(signal + end for signal in signals for end in ends)
 
@@ -62,7 +62,10 @@ class _Amplitudes:
         return math.copysign(math.sqrt(abs(ct)), ct), math.sqrt(other)
 
     def _design(self, present: Bools) -> Floats | None:
-        """Minimum-variance weights for the CT, and a mean over the channels far from it."""
+        """Return minimum-variance weights for the CT, and weights for the channels far from it.
+
+        None with fewer than two usable channels.
+        """
         used = present & (self._ct_map > 0)
         if used.sum() < 2:
             return None
@@ -94,7 +97,10 @@ class Features:
         self._weights = [0.0] * len(self._rates)
 
     def step(self, measures: Measures) -> list[float]:
-        """The values of ``NAMES``. For so few numbers, plain floats are faster than arrays."""
+        """Advance by one frame and return the values of ``NAMES``.
+
+        For so few numbers, plain floats are faster than arrays.
+        """
         same_scale = measures.spl_calibrated == self._spl_calibrated
         f0_hz, spl_db = measures.f0_hz, measures.spl_db if same_scale else math.nan
         voice = (math.log2(f0_hz / 100), spl_db) if f0_hz > 0 else (math.nan, math.nan)
@@ -119,5 +125,5 @@ class Features:
 
 
 def without(features: Floats, names: tuple[str, ...]) -> Floats:
-    """A copy of rows of features in which these are absent."""
+    """Return a copy of rows of features with the named columns set to NaN."""
     return np.where(np.isin(NAMES, names), np.nan, features)

@@ -41,7 +41,7 @@ class Network:
     regressor: "MLPRegressor"
 
     def scaled(self, features: Floats) -> Floats:
-        """What the first layer sees of rows of all features."""
+        """Return the first layer's input: clipped z-scores, then flags for absent features."""
         inputs = features[:, columns(self.inputs)]
         scores = (np.clip(inputs, self.low, self.high) - self.mean) / self.spread
         flags = np.isnan(inputs[:, self.flagged])
@@ -52,7 +52,10 @@ class Network:
         return np.maximum(scores * self.target_spread + self.target_mean, 0)
 
     def to_onnx(self, card: Mapping[str, Any]) -> bytes:
-        """A graph from (frames, inputs), with NaN where absent, to (frames, 1)."""
+        """Serialize the network as an ONNX graph from (frames, inputs) to (frames, 1).
+
+        An absent input is NaN.
+        """
         from onnx import TensorProto, helper, numpy_helper
 
         constants: dict[str, Any] = {

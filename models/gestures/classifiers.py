@@ -52,7 +52,7 @@ class Lda:
         return cls(whitening, means @ whitening)
 
     def distances(self, features: GestureFeatures) -> Floats:
-        """(examples, classes): Mahalanobis distances."""
+        """Return the Mahalanobis distances, (examples, classes)."""
         whitened = features.conventional @ self.whitening
         return np.linalg.norm(whitened[:, None] - self.means, axis=2)
 

@@ -43,7 +43,10 @@ class GestureFeatures:
 
 
 def describe(filtered_uv: Floats, rate_hz: float, band: Band) -> GestureFeatures:
-    """The features of one example. Its length is not among them, as a marked span may betray it."""
+    """Compute the features of one example.
+
+    Its length is not among them, as a marked span may betray it.
+    """
     length = max(8, round(len(filtered_uv) * band.rate_hz / rate_hz))
     x = filtered_uv if length == len(filtered_uv) else signal.resample(filtered_uv, length)
     rectified = np.abs(x)
@@ -81,7 +84,7 @@ def describe(filtered_uv: Floats, rate_hz: float, band: Band) -> GestureFeatures
 
 
 def _stretch(values: Array, n_parts: int) -> Floats:
-    """Means over equal parts, whose borders may fall inside a sample."""
+    """Return the means over equal parts, whose borders may fall inside a sample."""
     total = np.vstack([np.zeros(values.shape[1]), np.cumsum(values, axis=0)])
     borders = np.linspace(0, len(values), n_parts + 1)
     before = np.minimum(borders.astype(int), len(values) - 1)

@@ -30,7 +30,7 @@ class Gusss:
 
     @classmethod
     def fit(cls, features: GestureFeatures, classes: Ints, *, ratios: bool = True) -> Gusss:
-        """Without ``ratios`` the same classifier is built from the segment features alone."""
+        """Fit the classifier; without ``ratios``, from the segment features alone."""
         n_classes = int(classes.max()) + 1
         counts = np.bincount(classes)
         signatures = np.stack(
@@ -49,7 +49,7 @@ class Gusss:
         return cls(signatures, tuples, means, precisions, weights)
 
     def probabilities(self, features: GestureFeatures) -> Floats:
-        """For each class, its narrowest margin against another, squashed to sum to one."""
+        """Return class probabilities, from each class's narrowest margin against another."""
         vectors = _vectors(features, self.signatures)
         inputs = _confidences(vectors, self.means, self.precisions)
         margins = inputs @ self.weights[:, :-1].T + self.weights[:, -1]
@@ -66,13 +66,13 @@ def _log_ratios(shapes: Floats, signatures: Floats) -> Floats:
 
 
 def _vectors(features: GestureFeatures, signatures: Floats) -> Floats:
-    """(examples, channels, one ratio a class and then the segment features)."""
+    """Return (examples, channels, features): a ratio for each class, then segment features."""
     ratios = [_log_ratios(features.shapes, signature) for signature in signatures]
     return np.concatenate([np.stack(ratios, axis=-1), features.segments], axis=-1)
 
 
 def _gaussians(vectors: Floats, classes: Ints) -> tuple[Floats, Floats]:
-    """Mean and covariance of each class on each channel."""
+    """Return the mean and covariance of each class on each channel."""
     members = [vectors[classes == k].transpose(1, 0, 2) for k in range(classes.max() + 1)]
     means = np.stack([member.mean(axis=1) for member in members])
     centred = [member - mean[:, None] for member, mean in zip(members, means, strict=True)]
@@ -84,7 +84,10 @@ def _gaussians(vectors: Floats, classes: Ints) -> tuple[Floats, Floats]:
 
 
 def _precisions(covariances: Floats, tuples: Ints) -> Floats:
-    """Divided by the number of features, so that tuples of any size give like distances."""
+    """Return the inverse covariances of the features that each class uses.
+
+    Each is divided by its number of features, so that tuples of any size give like distances.
+    """
     precisions = np.zeros_like(covariances)
     used = np.ones(covariances.shape[-1], bool)
     for k, own in enumerate(tuples):
@@ -96,7 +99,10 @@ def _precisions(covariances: Floats, tuples: Ints) -> Floats:
 
 
 def _confidences(vectors: Floats, means: Floats, precisions: Floats) -> Floats:
-    """(examples, classes): log erfc(d / √2) of the Mahalanobis distance, averaged over channels."""
+    """Return log erfc(d / √2) of the Mahalanobis distance d, as (examples, classes).
+
+    It is averaged over channels.
+    """
     offsets = vectors.transpose(1, 0, 2) - means[:, :, None]
     squared = np.maximum(((offsets @ precisions) * offsets).sum(axis=-1), 0)
     return np.log(erfc(np.sqrt(squared / 2)) + 1e-6).mean(axis=1).T
@@ -129,7 +135,10 @@ def _choose_tuples(vectors: Floats, classes: Ints) -> Ints:
 
 
 def _fit_svm(inputs: Floats, classes: Ints) -> Floats:
-    """One plane for each pair of classes, row by row; positive for the first of the pair."""
+    """Fit a linear SVM and return its planes, one row for each pair of classes.
+
+    A plane is positive for the first of its pair.
+    """
     from sklearn.svm import SVC
 
     centre, scale = inputs.mean(axis=0), inputs.std(axis=0) + 1e-9

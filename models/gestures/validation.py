@@ -42,7 +42,7 @@ class GestureExamples:
 
 
 def _runs(kinds: Ints, n_folds: int) -> Ints:
-    """Each item's fold, where a fold takes runs of consecutive items of each kind."""
+    """Return each item's fold, where a fold takes runs of consecutive items of each kind."""
     folds, n_runs = np.empty(len(kinds), int), n_folds * max(1, _RUNS // n_folds)
     for kind in np.unique(kinds):
         rows = np.flatnonzero(kinds == kind)
@@ -51,7 +51,7 @@ def _runs(kinds: Ints, n_folds: int) -> Ints:
 
 
 def recording_folds(examples: GestureExamples, n_folds: int) -> Ints | None:
-    """Each example's fold, with every recording whole in one fold.
+    """Return each example's fold, with every recording whole in one fold.
 
     This is needed where recordings differ in their classes, as a recording's noise then gives its
     class away. ``None`` where they do not differ, or where a class would lie in only one fold.
@@ -70,7 +70,7 @@ def recording_folds(examples: GestureExamples, n_folds: int) -> Ints | None:
 
 
 def splits(examples: GestureExamples, n_folds: int) -> Iterator[tuple[Bools, Bools]]:
-    """Training and test rows: by subject if there are several, or else by recording or by time.
+    """Yield training and test rows: by subject if there are several, else by recording or time.
 
     One subject's folds hold whole recordings where ``recording_folds`` gives them, and otherwise
     runs of consecutive examples of each class. An example that shares any sample with a tested
@@ -93,7 +93,10 @@ def splits(examples: GestureExamples, n_folds: int) -> Iterator[tuple[Bools, Boo
 
 
 def fit_and_predict(fit: Fit, train: GestureFeatures, classes: Ints, test: GestureFeatures) -> Ints:
-    """Classes of ``test``. One that training lacks is never the answer; with none, all are -1."""
+    """Fit on ``train`` and return the predicted classes of ``test``.
+
+    A class that training lacks is never predicted; with no training class, all are -1.
+    """
     present, numbered = np.unique(classes, return_inverse=True)
     if len(present) < 2:
         return np.full(len(test), present[0] if len(present) else -1)
@@ -101,7 +104,7 @@ def fit_and_predict(fit: Fit, train: GestureFeatures, classes: Ints, test: Gestu
 
 
 def cross_predict(examples: GestureExamples, framing: str, fit: Fit, n_folds: int) -> Ints:
-    """Each example's class, by a classifier that has not seen it."""
+    """Predict each example's class, by a classifier that has not seen it."""
     features = examples.framings[framing]
     predicted = np.empty(len(examples), int)
     for train, test in splits(examples, n_folds):
@@ -112,7 +115,7 @@ def cross_predict(examples: GestureExamples, framing: str, fit: Fit, n_folds: in
 
 
 def compare(examples: GestureExamples, framing: str, n_folds: int) -> dict[str, float]:
-    """Each classifier's cross-validated balanced accuracy."""
+    """Return each classifier's cross-validated balanced accuracy."""
     return {
         name: balanced_accuracy(
             examples.classes, cross_predict(examples, framing, kind.fit, n_folds)

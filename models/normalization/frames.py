@@ -29,17 +29,17 @@ class VisitFrames:
     provenance: Mapping[str, Any] = field(default_factory=dict)
 
     def envelope_uv(self, muscle: str) -> Floats:
-        """The envelope of a muscle's first wire."""
+        """Return the envelope of a muscle's first wire."""
         return self.envelopes_uv[:, self.muscles.index(muscle)]
 
     def during(self, *words: str) -> Bools:
-        """The frames of tasks whose name holds one of these words."""
+        """Return a mask of the frames whose task's name holds one of these words."""
         names = [task for task in set(self.tasks) if set(re.split(r"[^a-z]+", task)) & set(words)]
         return np.isin(self.tasks, names)
 
 
 def pearson(a: Floats, b: Floats) -> float | None:
-    """Correlation where both are present; None if either is constant or too short there."""
+    """Return the correlation where both are finite; None if constant or too short there."""
     both = np.isfinite(a) & np.isfinite(b)
     if both.sum() < 3 or np.ptp(a[both]) == 0 or np.ptp(b[both]) == 0:
         return None

@@ -22,7 +22,7 @@ _MIN_FRAMES = 20
 
 
 def check_wires(visit: VisitFrames, raw_r: Floats) -> tuple[list[dict[str, Any]], list[str]]:
-    """Each wire's measures and the muscle they suggest, and notices of what does not fit.
+    """Return each wire's measures and suggested muscle, and notices of what does not fit.
 
     ``raw_r`` is the (wires, wires) cross-correlation of the raw signals. A measure that the
     visit's tasks do not allow is None.
@@ -86,7 +86,10 @@ def _suggestion(wire: dict[str, Any]) -> str | None:
 
 
 def _label_conflict(wire: dict[str, Any]) -> str:
-    """Only the CT's signs are firm enough to contradict a label."""
+    """Return why a wire's measures contradict its label, or an empty string.
+
+    Only the CT's signs are firm enough to contradict a label.
+    """
     if wire["muscle"] == "CT":
         if wire["pitch_r"] is not None and wire["pitch_r"] <= _RISES_WITH_PITCH_R:
             return f"its activity does not rise with pitch (r = {wire['pitch_r']:.2f})"
@@ -98,7 +101,7 @@ def _label_conflict(wire: dict[str, Any]) -> str:
 
 
 def _falls(octaves: Floats) -> list[slice]:
-    """The stretches in which the pitch falls by a semitone or more in each half second."""
+    """Return the stretches in which the pitch falls by a semitone or more in each half second."""
     half = FRAME_RATE_HZ // 4
     falling = np.zeros(len(octaves), bool)
     falling[half:-half] = octaves[2 * half :] - octaves[: -2 * half] < -1 / 12
@@ -107,7 +110,10 @@ def _falls(octaves: Floats) -> list[slice]:
 
 
 def _onset_response(envelope_uv: Floats, voiced: Bools) -> dict[str, float | None]:
-    """The burst around voice onset over the quietest activity, and how much lasts 0.5 s later."""
+    """Measure the burst at voice onset, and the share of it that lasts 0.5 s later.
+
+    The burst is relative to the quietest activity.
+    """
     before, after = round(0.3 * FRAME_RATE_HZ), round(0.7 * FRAME_RATE_HZ)
     responses = [
         envelope_uv[onset - before : onset + after]
@@ -137,7 +143,7 @@ def _ratio(above: float | None, below: float | None) -> float | None:
 
 
 def raw_correlation(blocks: Iterable[Floats], rate_hz: float, n_wires: int) -> Floats:
-    """The largest cross-correlation of each two wires within 2 ms, from blocks of about 1 s.
+    """Return each pair of wires' peak cross-correlation within 2 ms, from blocks of about 1 s.
 
     Below 100 Hz is left out, where mains and heartbeat would make any two wires alike.
     """

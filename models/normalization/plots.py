@@ -42,7 +42,7 @@ class ActivationPlot:
 def activation_plots(
     visits: Sequence[VisitFrames], normalization: Normalization
 ) -> list[ActivationPlot]:
-    """Those of CT-TA-f0, CT-TA-SPL and LCA-CT-f0 that the wires allow.
+    """Return those of the CT-TA-f0, CT-TA-SPL and LCA-CT-f0 plots that the wires allow.
 
     ``normalization`` is the one fitted on ``visits``.
     """
@@ -70,7 +70,7 @@ def activation_plots(
 
 
 def _surface(cloud: Floats, x: Floats, y: Floats) -> Floats:
-    """A Gaussian-weighted mean of the frames near each cell."""
+    """Return a Gaussian-weighted mean of the frames near each cell."""
     along_x, along_y = (
         np.exp(-0.5 * ((axis[:, None] - cloud[:, column]) / (_BANDWIDTH_CELLS * axis[1])) ** 2)
         for column, axis in enumerate((x, y))

@@ -13,7 +13,10 @@ _MIN_COMMON_CELLS = 10
 
 
 def icc(ratings: Floats) -> float | None:
-    """ICC(2,1) of Shrout and Fleiss (1979) for (targets, raters); None if nothing varies."""
+    """Return ICC(2,1) of (targets, raters), or None if nothing varies.
+
+    The definition is that of Shrout and Fleiss (1979).
+    """
     n, k = ratings.shape
     centred = ratings - ratings.mean()
     targets, raters = centred.mean(axis=1, keepdims=True), centred.mean(axis=0)
@@ -25,7 +28,9 @@ def icc(ratings: Floats) -> float | None:
 
 
 def visit_agreement(plot: ActivationPlot) -> dict[str, Any]:
-    """ICC(2,1) and CV where all visits went; r, MAE and RMSE where each pair did.
+    """Compare the visits' surfaces over the cells that they have in common.
+
+    ICC(2,1) and CV use the cells of all visits; r, MAE and RMSE use those of each pair.
 
     A figure is None where the common region is too small.
     """

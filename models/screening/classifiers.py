@@ -20,7 +20,10 @@ _TREE_DEPTH = 4
 
 
 def _balance(groups: Ints) -> Floats:
-    """The weights of ``class_weight="balanced"``, which takes longer than these small fits."""
+    """Return the sample weights that ``class_weight="balanced"`` would give.
+
+    That option takes longer than these small fits themselves.
+    """
     return (len(groups) / 2 / np.bincount(groups))[groups]
 
 

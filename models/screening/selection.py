@@ -35,7 +35,10 @@ class Scaler:
         return cls(median, spread, mean, np.nan_to_num(columns - mean).std(axis=0) + 1e-9)
 
     def transform(self, values: Floats) -> Floats:
-        """(subjects, columns), still NaN where absent; 0 is the training subjects' mean."""
+        """Return standardised (subjects, columns), still NaN where absent.
+
+        0 is the training subjects' mean.
+        """
         return (_columns(values, self.median, self.spread) - self.mean) / self.deviation
 
 
@@ -52,14 +55,14 @@ def _mean_of_present(values: Floats, axis: int) -> Floats:
 
 
 def fisher_ratios(standard: Floats, groups: Ints) -> Floats:
-    """Between-group over within-group variance, of columns with mean 0 and variance 1."""
+    """Return between-group over within-group variance, for columns of mean 0 and variance 1."""
     contrast = (groups - groups.mean()) / (groups.std() * len(groups))
     between = (contrast.astype(standard.dtype) @ standard) ** 2
     return between / np.maximum(1 - between, 1e-6)
 
 
 def select(standard: Floats, groups: Ints) -> Ints:
-    """The columns with the highest Fisher ratios, highest first."""
+    """Return the columns with the highest Fisher ratios, highest first."""
     ratios = fisher_ratios(standard, groups)
     n_selected = min(N_SELECTED, len(ratios))
     top = np.argpartition(-ratios, n_selected - 1)[:n_selected]

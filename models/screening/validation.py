@@ -65,14 +65,14 @@ class CrossValidation:
         return self._splits[held_out]
 
     def selections(self) -> list[Ints]:
-        """The columns that each fold selects."""
+        """Return the columns that each fold selects."""
         splits = (self._split((fold,)) for fold in range(self._n_folds))
         return [select(split.train, self._groups[~split.held_out]) for split in splits]
 
     def _answers(
         self, held_out: tuple[int, ...], groups: Ints, names: Collection[str]
     ) -> dict[str, Ints]:
-        """For each classifier, one answer a subject: 0 unless the subject is held out."""
+        """Return each classifier's prediction for each subject; 0 unless it is held out."""
         split = self._split(held_out)
         known = groups[~split.held_out]
         columns = select(split.train, known)
@@ -85,7 +85,7 @@ class CrossValidation:
         return answers
 
     def predict(self, groups: Ints, names: Collection[str]) -> dict[str, Ints]:
-        """Each subject's group, by classifiers that were fitted without that subject's fold."""
+        """Predict each subject's group with classifiers fitted without that subject's fold."""
         folds = range(self._n_folds)
         fitted = CLASSIFIERS if CHOSEN in names else names
         outer = [self._answers((fold,), groups, fitted) for fold in folds]
@@ -105,7 +105,9 @@ class CrossValidation:
     def scores(
         self, names: Collection[str], n_permutations: int, progress: Progress = no_progress
     ) -> dict[str, Scores]:
-        """Each permutation shuffles the groups within the folds and repeats every choice.
+        """Score the classifiers by cross-validation, with a permutation test.
+
+        Each permutation shuffles the groups within the folds and repeats every choice.
 
         A test stops once ten shuffles have scored as well (Besag and Clifford, 1991).
         """

@@ -18,7 +18,7 @@ _LARGEST_STEP_OCTAVES, _LONGEST_BREAK_HOPS, _FEWEST_GLIDE_HOPS = 2 / 12, 4, 20
 
 
 def holds_a_glide(f0_hz: Floats) -> bool:
-    """Whether the pitch, given for each hop, moved through half an octave in one unbroken stretch.
+    """Return whether the pitch, one value a hop, spans half an octave in one unbroken stretch.
 
     Separate notes and syllables can span as much. But they may miss the middle of the range, on
     which the position along the neck rests.
@@ -35,7 +35,7 @@ def holds_a_glide(f0_hz: Floats) -> bool:
 
 
 def repeats(centre_mm: Floats, partial_centres_mm: Iterable[Floats]) -> bool:
-    """Whether the positions found from parts of a glide agree with that from all of it."""
+    """Return whether the positions from parts of a glide agree with that from all of it."""
     return all(np.hypot(*(each - centre_mm)) <= CENTRED_MM for each in partial_centres_mm)
 
 
@@ -87,14 +87,14 @@ class Placement:
         return f"Move the grid {', and '.join(moves)}. Then glide again."
 
     def _edge_channel(self, axis: int, direction: float) -> int:
-        """The electrode in the middle of the edge that lies this way."""
+        """Return the electrode in the middle of the grid's edge in this direction."""
         outwards = np.sign(direction) * self.positions_mm[:, axis]
         along = self.positions_mm[:, 1 - axis]
         on_edge = np.flatnonzero(outwards > np.nanmax(outwards) - 0.5)
         return int(on_edge[np.abs(along[on_edge] - np.nanmean(along)).argmin()])
 
     def to_dict(self) -> dict[str, Any]:
-        """For strict JSON. With no cricothyroid seen, there is no map."""
+        """Return the placement for strict JSON; its map is None if no cricothyroid was seen."""
 
         def listed(values: Floats | None, digits: int) -> Any:
             if values is None:

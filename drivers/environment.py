@@ -4,7 +4,7 @@ import sys
 
 
 def python_command(words: str) -> str:
-    """``python -m`` and these words, ready to be quoted in a message."""
+    """Return ``python -m`` and these words, ready to be quoted in a message."""
     if " " not in sys.executable:
         return f"`{sys.executable} -m {words}`"
     shell = " in a Command Prompt" if sys.platform == "win32" else ""  # PowerShell would want a &

@@ -55,14 +55,17 @@ GRID_NAMES = tuple(_LAYOUTS)
 
 
 def known_grid(name: str) -> str | None:
-    """A grid's name as listed here, given in any letter case or with rows and columns swapped."""
+    """Return a grid's listed name, given in any case or with rows and columns swapped."""
     name = name.strip().upper()
     swapped = name[:6] + name[8:] + name[6:8]
     return next((each for each in (name, swapped) if each in _LAYOUTS), None)
 
 
 def grid_positions(name: str, *, rotate: int = 0, mirror: bool = False) -> Floats:
-    """(channels, 2) in mm for a grid by its maker's name. See ``orient`` for the options."""
+    """Return a grid's electrode positions, (channels, 2) in mm, by its maker's name.
+
+    See ``orient`` for the options.
+    """
     known = known_grid(name)
     if known is None:
         close = get_close_matches(name.upper(), GRID_NAMES, n=1)
@@ -75,7 +78,7 @@ def grid_positions(name: str, *, rotate: int = 0, mirror: bool = False) -> Float
 
 
 def grid_model(info: StreamInfo) -> str | None:
-    """The model whose map fits a stream's positions, however the grid was turned or mirrored.
+    """Return the grid model whose map fits a stream's positions, even turned or mirrored.
 
     Some models differ only by a turn. Then one that the stream names is preferred.
     """
@@ -94,7 +97,7 @@ def grid_model(info: StreamInfo) -> str | None:
 
 
 def layout_positions(layout: Layout, pitch_mm: float) -> Floats:
-    """(channels, 2) in mm for rows of channel numbers."""
+    """Return positions, (channels, 2) in mm, for rows of channel numbers."""
     places = sorted(
         (channel, column * pitch_mm, row * pitch_mm)
         for row, channels in enumerate(layout)

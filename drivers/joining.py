@@ -19,13 +19,13 @@ _GAP_MM, _GAP_PITCHES = 50.0, 4
 
 
 def overlap(grids_mm: Sequence[Floats]) -> bool:
-    """Whether any two grids' coordinates cover the same area, as when each has its own origin."""
+    """Return whether any two grids' coordinates overlap, as when each has its own origin."""
     boxes = [(each.min(axis=0), each.max(axis=0)) for each in grids_mm]
     return any((a[0] <= b[1]).all() and (b[0] <= a[1]).all() for a, b in combinations(boxes, 2))
 
 
 def side_by_side(grids_mm: Sequence[Floats]) -> tuple[list[Floats], float]:
-    """The grids' positions with each moved to the right of the one before, and the gap in mm."""
+    """Move each grid to the right of the one before; return the positions and the gap in mm."""
     gap_mm = max(_GAP_MM, _GAP_PITCHES * max(map(electrode_pitch_mm, grids_mm)))
     moved = [grids_mm[0]]
     for each in grids_mm[1:]:
@@ -35,7 +35,7 @@ def side_by_side(grids_mm: Sequence[Floats]) -> tuple[list[Floats], float]:
 
 
 def grids_to_join(streams: Iterable[StreamInfo], n_channels: int | None = None) -> list[StreamInfo]:
-    """The main surface stream, then the grids ``grid2``, ``grid3``... that can be joined to it.
+    """Return the main surface stream, then the grids ``grid2``, ``grid3``... that can join it.
 
     ``n_channels`` is a calibration's. If the main stream has as many, it is analysed alone.
     """
@@ -60,7 +60,7 @@ def grids_to_join(streams: Iterable[StreamInfo], n_channels: int | None = None) 
 
 
 def joined_info(grids: Sequence[StreamInfo]) -> StreamInfo:
-    """One stream with the grids' channels in turn, in microvolts."""
+    """Describe one stream with the grids' channels in turn, in microvolts."""
     if len(grids) == 1:
         return grids[0]
     placed = [info.positions_mm for info in grids if info.positions_mm is not None]
@@ -80,7 +80,10 @@ def joined_info(grids: Sequence[StreamInfo]) -> StreamInfo:
 
 
 def grid_signals(recording: Recording, n_channels: int | None = None) -> list[Signal]:
-    """``grids_to_join`` of a recording: those on one clock, unless the user chose the channels."""
+    """Return a recording's ``grids_to_join`` that share one clock.
+
+    If the user chose the channels, only those are returned.
+    """
     first = recording.main("emg")
     if first is None or recording.surface_is_chosen:
         return [first] if first else []
@@ -89,7 +92,7 @@ def grid_signals(recording: Recording, n_channels: int | None = None) -> list[Si
 
 
 def joined_grids(recording: Recording, n_channels: int | None = None) -> Signal | None:
-    """A recording's ``grid_signals`` as one signal; None if it has no surface EMG."""
+    """Return a recording's ``grid_signals`` as one signal; None if it has no surface EMG."""
     signals = grid_signals(recording, n_channels)
     if len(signals) < 2:
         return signals[0] if signals else None

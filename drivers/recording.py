@@ -36,7 +36,10 @@ class Signal:
         return alignment_at(self.alignments, time_s, self.info.rate_hz)
 
     def sample_at(self, time_s: float) -> int:
-        """The first sample at or after a time on the recording's clock, kept within the signal."""
+        """Return the first sample at or after a time on the recording's clock.
+
+        The result is kept within the signal.
+        """
         alignment = self.alignment_at(time_s)
         index = samples_before(time_s - alignment.origin_s, alignment.rate_hz)
         return min(max(index, 0), self.n_samples)
@@ -48,7 +51,7 @@ class Signal:
         return alignment.origin_s + self.n_samples / alignment.rate_hz
 
     def read(self, start: int = 0, stop: int | None = None) -> Floats:
-        """Samples ``start`` to ``stop`` as float32 in the stream's unit."""
+        """Read samples ``start`` to ``stop`` as float32 in the stream's unit."""
         stop = self.n_samples if stop is None else min(stop, self.n_samples)
         start = min(start, stop)
         values = self.info.in_unit(self.counts(start, stop))
@@ -58,7 +61,7 @@ class Signal:
         return values
 
     def blocks(self, start: int = 0, stop: int | None = None) -> Iterator[Floats]:
-        """The same samples as ``read``, about a second at a time."""
+        """Yield the same samples as ``read``, about a second at a time."""
         stop = self.n_samples if stop is None else min(stop, self.n_samples)
         step = max(1, round(self.info.rate_hz))
         for first in range(start, stop, step):
@@ -81,7 +84,7 @@ class Recording:
     """Whether the user named the surface channels, so that no further grid is joined to them."""
 
     def main(self, kind: Kind) -> Signal | None:
-        """The signal of a kind that is analysed."""
+        """Return the signal of a kind that is analysed."""
         info = main_stream((signal.info for signal in self.signals), kind)
         return next((signal for signal in self.signals if signal.info is info), None)
 

@@ -76,7 +76,7 @@ class ReplaySource(Source):
         return events
 
     def close(self) -> None:
-        """A file holds nothing open between reads."""
+        """Do nothing, as no file is held open between reads."""
 
     def details(self) -> dict[str, object]:
         return {"played_s": round(self._played_s, 2), "duration_s": round(self._duration_s, 2)}

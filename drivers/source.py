@@ -87,7 +87,7 @@ class Source(ABC):
         """Stop and let go of the device. Safe to call at any time, also twice."""
 
     def details(self) -> dict[str, Any]:
-        """JSON-ready facts for the status page.
+        """Return JSON-ready facts for the status page.
 
         A text under ``warning`` is shown prominently, and one under ``notice`` with the notices.
         """

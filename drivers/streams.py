@@ -50,12 +50,12 @@ class StreamInfo:
         return self.muscles if any(self.muscles) else ("CT", *[""] * (self.n_channels - 1))
 
     def in_unit(self, counts: Array) -> Floats:
-        """Raw counts as float32 in ``unit``. Live and stored samples both go through here."""
+        """Convert raw counts to float32 in ``unit``, for live and stored samples alike."""
         return np.multiply(counts, np.float32(self.scale), dtype=np.float32)
 
 
 def main_stream(streams: Iterable[StreamInfo], kind: Kind) -> StreamInfo | None:
-    """The stream of a kind that is analysed: the one named ``grid``, or else the first."""
+    """Return the analysed stream of a kind: the one named ``grid``, or else the first."""
     candidates = [info for info in streams if info.kind == kind]
     return min(candidates, key=lambda info: info.name != GRID, default=None)
 
@@ -86,7 +86,10 @@ class Alignment:
 
 
 def alignment_at(alignments: Sequence[Alignment], time_s: float, rate_hz: float) -> Alignment:
-    """The one in force at a time; the first also holds before it. With none, the plain count."""
+    """Return the alignment in force at a time; the first also holds before it.
+
+    With none, time is the plain count of samples.
+    """
     if not alignments:
         return Alignment(0.0, 0.0, rate_hz)
     return alignments[max(0, bisect_right(alignments, time_s, key=lambda each: each.from_s) - 1)]

@@ -26,7 +26,7 @@ _MAX_MARKERS_A_SECOND = 100
 
 
 def list_ports() -> dict[str, str]:
-    """Each serial port's name, with a description. None is opened."""
+    """Return each serial port's name and description, without opening any."""
     from serial.tools.list_ports import comports
 
     return {port.device: str(port) for port in sorted(comports())}
@@ -106,7 +106,10 @@ class TriggerBox(Source):
             raise DeviceError(f"{self.name} on {self._address} was lost: {error}.") from error
 
     def _markers(self, received: bytes) -> list[Event]:
-        """A wrong port can bring a torrent, which must not flood the recording."""
+        """Turn received codes into markers, up to a limit each second.
+
+        A wrong port can send a great many, which must not flood the recording.
+        """
         time_s = now_s()
         if int(time_s) != self._second:
             self._second, self._in_second = int(time_s), 0

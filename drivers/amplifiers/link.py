@@ -11,7 +11,10 @@ _SOCKET_BUFFER_BYTES = 6 << 20
 
 
 def _widen(connection: socket.socket) -> None:
-    """A device buffers only milliseconds, so the PC must take up what a late reader leaves."""
+    """Enlarge the socket's receive buffer, except on Linux.
+
+    A device buffers only milliseconds, so the PC must hold what a late reader leaves.
+    """
     if sys.platform != "linux":  # Linux grows the buffer beyond what it lets a program ask for
         with suppress(OSError):
             connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SOCKET_BUFFER_BYTES)
@@ -53,7 +56,7 @@ class Link:
             raise DeviceError(f"the connection was lost ({_reason(error)})") from error
 
     def receive(self, timeout_s: float, limit: int = _RECEIVE_BYTES) -> bytes:
-        """What has arrived, or nothing after the timeout."""
+        """Return the bytes that have arrived, or none after the timeout."""
         try:
             self._socket.settimeout(max(timeout_s, 0.0))
             size = self._socket.recv_into(self._buffer, limit)

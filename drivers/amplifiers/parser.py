@@ -26,7 +26,7 @@ class FrameParser:
         self._rest = b""
 
     def push(self, data: bytes) -> Array:
-        """(frames, channels), perhaps read-only and in the device's byte order."""
+        """Parse bytes into (frames, channels), perhaps read-only and in the device's byte order."""
         data = self._rest + data
         n_frames = len(data) // self._frame_bytes
         self._rest = data[n_frames * self._frame_bytes :]
@@ -57,7 +57,10 @@ class CounterCheck:
         return len(_COUNTS) / self._steps[0]
 
     def push(self, frames: Array) -> list[Run]:
-        """Raises ``DeviceError`` once the column has proved not to be a counter."""
+        """Split frames into unbroken runs, each with the number of frames lost before it.
+
+        Raises ``DeviceError`` once the column has proved not to be a counter.
+        """
         if self._held is not None:
             frames, self._held = np.concatenate([self._held, frames]), None
         if not len(frames):
@@ -93,14 +96,14 @@ class CounterCheck:
         return runs
 
     def _follows_on(self, column: Array, last: int) -> bool:
-        """A quick look for the usual case: a counter of whole numbers that steps by one."""
+        """Return whether an integer counter goes on from ``last`` by ones, the usual case."""
         if column.dtype.kind == "f" or self._steps != (1,):
             return False
         expected = _COUNTS[(last + 1) & 0xFFFF :][: len(column)]
         return column.astype(np.uint16).tobytes() == expected.tobytes()
 
     def _begin(self, counter: Array) -> int | None:
-        """Where the counter's first even stretch begins, which also tells its step."""
+        """Find where the counter's first even stretch begins, and learn its step."""
         rises = np.diff(counter[: _MAX_DOUBTFUL_FRAMES + _CONFIRMING_STEPS + 1]) & 0xFFFF
         for first in range(len(rises) - _CONFIRMING_STEPS + 1):
             step = int(rises[first])

@@ -39,7 +39,7 @@ class AmplifierProtocol:
 
 
 def crc8(message: bytes) -> int:
-    """CRC-8/MAXIM."""
+    """Return the message's CRC-8/MAXIM."""
     crc = 0
     for byte in message:
         crc ^= byte
@@ -53,7 +53,7 @@ def with_crc(message: bytes) -> bytes:
 
 
 def code_of[Choice](value: Choice, choices: Sequence[Choice], key: str) -> int:
-    """The code of a setting, which is its place among the choices."""
+    """Return the code of a setting, which is its place among the choices."""
     if value not in choices:
         shown = f"{value:g}" if isinstance(value, float) else value
         raise InputError(f"{key} cannot be {shown}. Choose from {', '.join(map(str, choices))}.")
@@ -61,5 +61,5 @@ def code_of[Choice](value: Choice, choices: Sequence[Choice], key: str) -> int:
 
 
 def analog(first: int, count: int, unit: str, scale: float, bits: int = 16) -> Input:
-    """An input whose converter rails at the limits of its integers."""
+    """Describe an input whose converter rails at the limits of its integers."""
     return Input(range(first, first + count), unit, scale, scale * (2 ** (bits - 1) - 1))

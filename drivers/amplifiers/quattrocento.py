@@ -50,7 +50,10 @@ class InputSetup:
 
 
 def quattrocento_panel(rate_hz: float, channels: int, device: str = "Quattrocento") -> Panel:
-    """Each step in the channel count switches on two more INs and one more MULTIPLE IN."""
+    """Describe a Quattrocento's inputs at this rate and channel count.
+
+    Each step in the channel count switches on two more INs and one more MULTIPLE IN.
+    """
     code_of(rate_hz, RATES_HZ, "rate_hz")
     banks = code_of(channels, CHANNEL_COUNTS, "channels") + 1
     inputs = {INPUTS[n]: analog(16 * n, 16, "uV", UV_PER_COUNT) for n in range(2 * banks)}
@@ -78,7 +81,10 @@ def quattrocento(
     decimate: bool = False,
     analog_out: tuple[str, int, int] = ("IN1", 1, 1),
 ) -> AmplifierProtocol:
-    """``analog_out`` is the input, 1-based channel and gain that go to the rear connector."""
+    """Build the protocol of a Quattrocento with these settings.
+
+    ``analog_out`` is the input, 1-based channel and gain that go to the rear connector.
+    """
     panel = quattrocento_panel(rate_hz, channels)
     first = _STOP | decimate << 6 | RATES_HZ.index(rate_hz) << 3
     first |= CHANNEL_COUNTS.index(channels) << 1 | _ACQUIRE
@@ -102,7 +108,10 @@ def quattrocento(
 
 
 def biolab_light(rate_hz: float = 10240, channels: int = 408) -> AmplifierProtocol:
-    """The program sets the amplifier up and does not say how, so both values must match it."""
+    """Build the protocol for a Quattrocento read through OT BioLab Light.
+
+    That program sets the amplifier up and does not say how, so both values must match it.
+    """
     return AmplifierProtocol(
         quattrocento_panel(rate_hz, channels, "OT BioLab Light"),
         "<i2",

@@ -16,5 +16,5 @@ LOAD_CELL_V = 5 / 205
 
 
 def volts_per_count(span_v: float) -> float:
-    """At 16 bits."""
+    """Return the volts per count of a 16-bit converter with this span."""
     return span_v / 2**16

@@ -30,7 +30,7 @@ _TRIGGER_PULSE_S = 0.02
 def run_events(
     runs: Sequence[Run], routes: Sequence[Route], last_s: float, reason: str
 ) -> list[Event]:
-    """Gaps and blocks of every stream, for runs whose very last frame was taken at ``last_s``."""
+    """Return each stream's gaps and blocks, for runs whose last frame was taken at ``last_s``."""
     events: list[Event] = []
     later = sum(lost + len(frames) for lost, frames in runs)
     for lost, frames in runs:

@@ -57,7 +57,10 @@ def sessantaquattro(
     bits: int = 16,
     highpass: bool = True,
 ) -> AmplifierProtocol:
-    """``channels`` counts electrodes: bipolar mode gives half as many signals."""
+    """Build the protocol of a Sessantaquattro or Sessantaquattro+.
+
+    ``channels`` counts electrodes: bipolar mode gives half as many signals.
+    """
     word = (
         code_of(rate_hz, SESSANTAQUATTRO_RATES_HZ, "rate_hz") << 13
         | code_of(channels, (8, 16, 32, 64), "channels") << 11
@@ -111,7 +114,10 @@ def muovi(*, plus: bool = False, mode: str = "monopolar") -> AmplifierProtocol:
 
 
 def syncstation(probes: Sequence[str], *, mode: str = "monopolar") -> AmplifierProtocol:
-    """``probes`` are among ``PROBES``, the first being the usual input for a grid."""
+    """Build the protocol of a SyncStation.
+
+    ``probes`` are among ``PROBES``, the first being the usual input for a grid.
+    """
     slots = sorted({code_of(probe, PROBES, "A probe") for probe in probes})
     if not slots:
         raise InputError(f"The SyncStation needs a probe. Name one of {', '.join(PROBES)}.")

@@ -72,12 +72,12 @@ class Route:
 
 
 def input_key(name: str) -> str:
-    """What is left of an input's name without letter case, spaces and abbreviation."""
+    """Normalise an input's name for letter case, spaces and abbreviation."""
     return re.sub(r"^(MULTIN|MULTIIN|MI)(?=\d)", "MULTIPLEIN", re.sub(r"[\s_-]", "", name.upper()))
 
 
 def looks_bipolar(labels: Sequence[str]) -> bool:
-    """Whether channels with no known places are a few muscles, such as ``L_CT``, and no grid."""
+    """Return whether unplaced channels are a few muscles, such as ``L_CT``, and not a grid."""
     return len(labels) < 8 or all(re.match(r"[LR][_ -]", label) for label in labels)
 
 
@@ -98,7 +98,7 @@ class Panel:
     """Inputs of one channel that the device also numbers among another input's channels."""
 
     def find(self, name: str, channel: int | None, kind: Kind) -> tuple[str, int | None]:
-        """An input's own name and the channel, also for a spelling such as ``aux 3``."""
+        """Return an input's own name and channel, also for a spelling such as ``aux 3``."""
         key = input_key(name or self.usual.get(kind, ""))
         if (numbered := re.fullmatch(AUX + r"(\d{1,4})", key)) and AUX in self.inputs:
             key, channel = AUX, int(numbered[1])
@@ -116,7 +116,10 @@ class Panel:
         return found, channel
 
     def route(self, taps: Sequence[Tap], aux_labels: Mapping[int, str] = {}) -> list[Route]:
-        """The streams asked for, then those left: auxiliary inputs in volts, the rest ``other``."""
+        """Return routes for the streams asked for, then for the channels left over.
+
+        Of those, auxiliary inputs are in volts, and the rest go to ``other``.
+        """
         labels = [f"channel-{column + 1}" for column in range(self.n_channels)]
         for name, each in self.inputs.items():
             for number, column in enumerate(each.columns, 1):

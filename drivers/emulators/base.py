@@ -82,7 +82,7 @@ class Emulator(ABC):
 
     @abstractmethod
     def rig_text(self) -> str:
-        """A rig file that reads this emulator."""
+        """Return the text of a rig file that reads this emulator."""
 
     @abstractmethod
     def _open(self) -> None: ...

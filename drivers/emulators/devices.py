@@ -154,7 +154,10 @@ def _muovi(n_emg: int) -> Callable[[bytes], Decoded]:
 
 
 def _syncstation(data: bytes) -> Decoded:
-    """EMG only. Grids go on the Muovi probes and wires on the small ones, in slot order."""
+    """Decode a SyncStation command, for EMG only.
+
+    Grids go on the Muovi probes and wires on the small ones, in slot order.
+    """
     size = (data[0] >> 1 & 0x1F) + 2 if data else 2
     if len(data) < size:
         return 0, None
@@ -187,7 +190,11 @@ def _syncstation(data: bytes) -> Decoded:
 def make_device(
     name: str, rate_hz: float | None = None, channels: int | None = None
 ) -> EmulatedDevice:
-    """The rate and channel count are what OT BioLab Light is set to; others are told theirs."""
+    """Build the emulated device of this name.
+
+    The rate and channel count are what OT BioLab Light is set to; other devices are told theirs by
+    the client.
+    """
     if name in ("quattrocento", "biolab-light"):
         rate_hz = rate_hz or 10240
         code_of(rate_hz, (512, 2048, 5120, 10240), "The rate")

@@ -24,7 +24,7 @@ class EmulatorFeed(Protocol):
     def streams(self) -> tuple[StreamInfo, ...]: ...
 
     def read(self, seconds: float) -> Mapping[str, Array]:
-        """The next (samples, channels) of each stream, in its unit."""
+        """Return the next (samples, channels) of each stream, in its unit."""
 
 
 class RecordingFeed:
@@ -67,7 +67,7 @@ def array_feed(
     wire: Array | None = None,
     audio: Array | None = None,
 ) -> EmulatorFeed:
-    """Arrays of (samples, channels) at one rate, in µV, µV and Pa."""
+    """Build a feed from arrays of (samples, channels) at one rate, in µV, µV and Pa."""
     kinds: dict[str, Kind] = {GRID: "emg", "wire": "iemg", "audio": "audio"}
     signals = []
     for (name, kind), samples in zip(kinds.items(), (grid, wire, audio), strict=True):

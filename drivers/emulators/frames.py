@@ -67,7 +67,7 @@ class FrameMaker:
         del free[: info.n_channels]
 
     def make(self, first: int, n_frames: int, first_counter: int) -> bytes:
-        """Frames from number ``first`` of this transfer on."""
+        """Encode ``n_frames`` frames, from number ``first`` of this transfer on."""
         layout = self.layout
         index = np.arange(first, first + n_frames)
         frames = self._noise[index % _NOISE_FRAMES]
@@ -106,7 +106,7 @@ def _map(info: StreamInfo, n_channels: int) -> dict[str, object]:
 
 
 def describe_wiring(device: EmulatedDevice, streams: Sequence[StreamInfo]) -> str:
-    """The tables of a rig file that say where ``FrameMaker`` puts these streams."""
+    """Return the tables of a rig file that say where ``FrameMaker`` puts these streams."""
     free = [(name, number) for name, size in device.surface for number in range(1, size + 1)]
     text = ""
     for info in _of_kind(streams, "emg"):

@@ -18,7 +18,7 @@ Table = tuple[Sequence[str], Iterable[Sequence[Any]]]
 def write_tables(
     path: Path, trial: Trial | None, results: Results, *, force: bool = False
 ) -> list[Path]:
-    """The frames at ``path``; discharges, units and markers beside it, if there are any."""
+    """Write the frames at ``path``, and any discharges, units and markers beside it."""
     columns = [np.round(column, 6).tolist() for column in results.frames.values()]
     tables: dict[str, Table] = {"": (list(results.frames), zip(*columns, strict=True))}
     if results.units:
@@ -52,7 +52,7 @@ def _discharges(results: Results) -> Table:
 
 
 def write_samples(path: Path, trial: Trial, *, force: bool = False) -> list[Path]:
-    """The leading stream at ``path``, and each other stream beside it."""
+    """Write the leading stream at ``path``, and each other stream beside it."""
     tables: dict[str, Table] = {}
     for number, signal in enumerate(trial.recording.signals):
         info = signal.info
@@ -71,7 +71,7 @@ def _rows(excerpt: Excerpt) -> Iterator[Sequence[Any]]:
 
 
 def is_exported_table(path: Path) -> bool:
-    """Whether a file is a table of units or discharges that ``write_tables`` wrote."""
+    """Return whether a file is a table of units or discharges that ``write_tables`` wrote."""
     try:
         with path.open(encoding="utf-8-sig", errors="replace") as file:
             return file.read(10) == "unit,is_ct"
@@ -80,7 +80,7 @@ def is_exported_table(path: Path) -> bool:
 
 
 def _table_path(path: Path, name: str) -> Path:
-    """``NAME_units.csv``, or ``NAME_export_units.csv`` where a report's table has that name."""
+    """Return ``NAME_units.csv``, or ``NAME_export_units.csv`` if a report's table has that name."""
     plain, apart = (path.with_stem(f"{path.stem}_{each}{name}") for each in ("", "export_"))
     has_report = any(path.with_suffix(suffix).is_file() for suffix in (".html", ".htm"))
     taken = has_report and name in ("units", "discharges") and plain.is_file()
@@ -88,7 +88,7 @@ def _table_path(path: Path, name: str) -> Path:
 
 
 def _write(path: Path, tables: Mapping[str, Table], *, force: bool) -> list[Path]:
-    """All the files, or none."""
+    """Write all the tables, or none, and return their paths."""
     paths = [_table_path(path, name) if name else path for name in tables]
     for each in paths:
         check_output(each, force=force)

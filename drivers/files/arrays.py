@@ -45,7 +45,7 @@ class FileArray:
 
 
 def samples_in_rows(values: Any, n_channels: int | None = None) -> Any:
-    """A matrix as (samples, channels).
+    """Return a matrix as (samples, channels).
 
     The samples run along the longer side, unless the number of channels is known and says
     otherwise. A matrix that has to be turned is read whole.
@@ -65,19 +65,19 @@ def read_into(path: Path, offset: int, values: Array) -> None:
 
 
 def stored_offset(path: Path, member: zipfile.ZipInfo) -> int:
-    """Where the bytes of an uncompressed zip member begin."""
+    """Return where the bytes of an uncompressed zip member begin."""
     with path.open("rb") as file:
         file.seek(member.header_offset + 26)
         return member.header_offset + 30 + sum(struct.unpack("<HH", file.read(4)))
 
 
 def read_arrays(path: Path) -> dict[str, Array]:
-    """Every array of an ``.npz``, less those that only unpickling could read."""
+    """Read every array of an ``.npz``, except those that only unpickling could read."""
     return open_arrays(Path(path), lambda key: True, lazy=False)
 
 
 def array_shapes(path: Path) -> dict[str, tuple[int, ...]]:
-    """The shape of each array of numbers in an ``.npz``. No values are read."""
+    """Return the shape of each numeric array in an ``.npz``, without reading values."""
     shapes = {}
     with parsing(path, "a NumPy .npz file"), zipfile.ZipFile(path) as archive:
         check_members(path, len(archive.infolist()))
@@ -90,13 +90,13 @@ def array_shapes(path: Path) -> dict[str, tuple[int, ...]]:
 
 
 def _array_header(file: Any) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    """The shape, whether the order is Fortran's, and the type."""
+    """Read an array's shape, whether its order is Fortran's, and its type."""
     old = npy.read_magic(file) == (1, 0)
     return (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
 
 
 def open_arrays(path: Path, wanted: Callable[[str], bool], *, lazy: bool) -> dict[str, Any]:
-    """The wanted arrays; with ``lazy``, a large uncompressed one comes as a ``FileArray``."""
+    """Read the wanted arrays; with ``lazy``, a large uncompressed one is a ``FileArray``."""
     arrays: dict[str, Any] = {}
     with parsing(path, "a NumPy .npz file"), zipfile.ZipFile(path) as archive:
         check_members(path, len(archive.infolist()))

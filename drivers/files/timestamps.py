@@ -25,7 +25,7 @@ class SampleClock:
     """How far the stamps lie from this clock, but for the worst hundredth."""
 
     def steadied(self, times_s: Floats, stamps_s: Floats) -> Floats:
-        """Moments on this clock, each beside the sample that was stamped at that time."""
+        """Move times onto this clock, each beside the sample that was stamped at that time."""
         starts = np.arange(0, len(stamps_s), max(1, round(_STRAY_S * self.rate_hz)))
         starts = np.union1d(starts, np.flatnonzero(np.diff(self.indices) > 1) + 1)
         sizes = np.diff(starts, append=len(stamps_s))
@@ -34,7 +34,7 @@ class SampleClock:
         return np.asarray(times_s - np.interp(times_s, knots_s, strays_s))
 
     def spread(self, track: Track) -> Track:
-        """A track of stored rows, with the lost samples given their places."""
+        """Return a track of the stored rows, with gaps where samples were lost."""
         indices = self.indices
         jumps = np.flatnonzero(np.diff(indices) > 1)
         if not len(jumps):
@@ -52,7 +52,7 @@ class SampleClock:
 
 
 def in_sequence(blocks: Sequence[Track]) -> Track:
-    """Blocks of the same channels as one track. Pauses between their starts become gaps."""
+    """Join blocks of the same channels into one track; pauses between them become gaps."""
     first = blocks[0]
     if len(blocks) == 1:
         return first
@@ -96,7 +96,7 @@ def fit_clock(stamps_s: Floats, nominal_hz: float) -> SampleClock:
 
 
 def _measured(stamps_s: Floats, broken: Bools) -> Ints:
-    """The samples lost at each break, from one rate fitted to all the runs between breaks."""
+    """Estimate the samples lost at each break, from one rate fitted to all the runs."""
     lost = np.zeros(len(broken), np.int64)
     if broken.any() and not broken.all():
         runs, rows = np.r_[0, np.cumsum(broken)], np.arange(len(stamps_s))
@@ -110,7 +110,7 @@ def _measured(stamps_s: Floats, broken: Bools) -> Ints:
 
 
 def _losses(stamps_s: Floats, period_s: float, lag: int) -> Ints:
-    """Roughly how many samples were lost after each but the last."""
+    """Estimate how many samples were lost after each sample but the last."""
     steps = np.diff(stamps_s) / period_s
     long = steps > 1.5
     if (
@@ -146,5 +146,5 @@ def _losses(stamps_s: Floats, period_s: float, lag: int) -> Ints:
 
 
 def _long_steps_stand_alone(steps: Floats, long: Array) -> bool:
-    """Whether the long steps stand alone, with no short ones that make up for them."""
+    """Return whether the long steps stand alone, with no short ones that make up for them."""
     return bool(abs(steps[~long].mean() - 1) * len(steps) < 0.5 * max(long.sum(), 1))

@@ -108,7 +108,7 @@ class StampCheck:
         self._delay_s = min(self._delay_s, delay_s - min(self._delays_s))
 
     def _verdict(self, arrival_s: float) -> int | None:
-        """The number of samples lost, or None while that is unclear."""
+        """Return the number of samples lost, or None while that is unclear."""
         if self._step_s <= self._tolerance_s():
             return 0
         settled = arrival_s - self._gained_at_s > _SETTLE_S

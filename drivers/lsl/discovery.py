@@ -24,7 +24,7 @@ def kind_of(stream: Any) -> Kind | None:
 
 
 def sender_of(stream: Any) -> str:
-    """The part of a source id such as ``bench/grid`` that the streams of one sender share."""
+    """Return the part of a source id such as ``bench/grid`` that one sender's streams share."""
     return str(stream.source_id().rpartition("/")[0])
 
 
@@ -38,7 +38,7 @@ def same_sender(stream: Any, other: Any) -> bool:
 
 
 def list_streams(seconds: float = 1.0) -> dict[str, str]:
-    """The name of each stream of samples on the network, with a description."""
+    """Return the name of each stream of samples on the network, with a description."""
     streams = sorted(load_pylsl().resolve_streams(seconds), key=lambda stream: stream.name())
     return {
         s.name(): f"{s.name()} ({s.type()}, {s.channel_count()} × {s.nominal_srate():g} Hz)"
@@ -48,7 +48,7 @@ def list_streams(seconds: float = 1.0) -> dict[str, str]:
 
 
 def choose(streams: Sequence[Any], kind: Kind, wanted: str = "") -> Any:
-    """The stream with this name, source id or sender, or else the only one of its kind."""
+    """Return the stream with this name, source id or sender, or else the only one of its kind."""
     if wanted:
         names = [(s, (s.name().casefold(), s.source_id().casefold())) for s in streams]
         found = [stream for stream, known in names if wanted.casefold() in known]

@@ -27,7 +27,10 @@ def load_pylsl() -> Any:
 
 
 def lsl_less_host_s(pylsl: Any) -> float:
-    """What to add to a ``now_s`` time for LSL's clock. Both tick with one counter of the PC."""
+    """Return what to add to a ``now_s`` time for LSL's clock.
+
+    Both tick with one counter of the PC.
+    """
     trials = [(now_s(), pylsl.local_clock(), now_s()) for _ in range(5)]
     before_s, lsl_s, after_s = min(trials, key=lambda trial: trial[2] - trial[0])
     return float(lsl_s - (before_s + after_s) / 2)

@@ -34,7 +34,7 @@ def make_outlet(
     channels: Sequence[Tree],
     facts: Tree,
 ) -> Any:
-    """An outlet named ``sender-role`` with the source id ``sender/role``, the same at every run."""
+    """Open an outlet named ``sender-role``, with the constant source id ``sender/role``."""
     pylsl = load_pylsl()
     info = pylsl.StreamInfo(
         f"{sender}-{role}", kind, len(channels), rate_hz, channel_format, f"{sender}/{role}"
@@ -56,7 +56,7 @@ def _append(element: Any, tree: Tree) -> None:
 
 
 def signal_outlet(sender: str, info: StreamInfo) -> Any:
-    """An outlet for a stream as float32 in its unit."""
+    """Open an outlet for a stream as float32 in its unit."""
     channels: list[dict[str, Any]] = [
         {"label": label, "unit": _UNIT_WORDS.get(info.unit, info.unit), "type": TYPES[info.kind]}
         for label in info.labels
@@ -88,7 +88,7 @@ class Description:
 
 
 def describe(info: Any) -> Description:
-    """Of an inlet's full ``info()``. Any of it may be missing or malformed."""
+    """Parse an inlet's full ``info()``, any of which may be missing or malformed."""
     channel = info.desc().child("channels").child("channel")
     labels, units, muscles, places = [], [], [], []
     for _ in range(info.channel_count()):

@@ -87,7 +87,10 @@ class LslOutlets:
                 )
 
     def frame(self, message: Mapping[str, Any], host_s: float) -> None:
-        """``host_s`` is the moment of the frame's ``time_s``; discharges get their own."""
+        """Publish one frame's values and discharges.
+
+        ``host_s`` is the moment of the frame's ``time_s``; discharges get their own.
+        """
         if not (outlets := self._outlets):
             return
         stamp_s = host_s + self._to_lsl_s
@@ -112,7 +115,10 @@ class LslOutlets:
             outlets["markers"].push_sample([text], host_s + self._to_lsl_s)
 
     def raw(self, info: StreamInfo, counts: Array, host_s: float) -> None:
-        """``host_s`` is the time of the last sample. Stamps follow it without its jitter."""
+        """Publish a block of a stream's samples.
+
+        ``host_s`` is the time of the last sample. Stamps follow it without its jitter.
+        """
         if self._closed or not len(counts):
             return
         outlet, previous_s = self._raw.get(info.name, (None, -math.inf))

@@ -226,7 +226,7 @@ def _whole(name: str, kind: Kind) -> Tap:
 
 
 def _surface_tap(panel: Panel, others: Sequence[Tap]) -> list[Tap]:
-    """The usual input's channels that nothing else uses: a grid, or a few named muscles."""
+    """Return a tap on the usual input's unused channels: a grid, or a few named muscles."""
     used = {int(c) for route in panel.route(others)[: len(others)] for c in route.columns}
     name, _ = panel.find("", None, "emg")
     free = [(n, c) for n, c in enumerate(panel.inputs[name].columns, 1) if c not in used]
@@ -236,7 +236,7 @@ def _surface_tap(panel: Panel, others: Sequence[Tap]) -> list[Tap]:
 
 
 def _number_leftovers(inlets: Sequence[Inlet]) -> None:
-    """Each inlet may have an ``aux`` and an ``other``, and names must not repeat."""
+    """Number the ``aux`` and ``other`` streams of later inlets, as names must not repeat."""
     for number, inlet in enumerate(inlets[1:], 2):
         for index, route in enumerate(inlet.routes):
             if route.info.kind == "other":

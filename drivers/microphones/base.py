@@ -25,7 +25,10 @@ class Microphone(Source):
         self._last_s = 0.0
 
     def _begin(self, voice: StreamInfo, *, pulses: bool, time_s: float) -> tuple[StreamInfo, ...]:
-        """``voice`` is in the converter's unit, which a count of the pulse's channel is too."""
+        """Reset the state for a new recording, and return its streams.
+
+        ``voice`` is in the converter's unit, which a count of the pulse's channel is too.
+        """
         self._streams = (self._level.apply(voice),)
         if pulses:
             self._streams += (StreamInfo(AUDIO_SYNC, "sync", voice.rate_hz, ("sync",), voice.unit),)
@@ -37,7 +40,7 @@ class Microphone(Source):
         self._overflowed = True
 
     def _events(self, samples: Array, time_s: float) -> list[Event]:
-        """For (samples, streams) whose last was taken at ``time_s``."""
+        """Return the gaps and blocks for (samples, streams) that end at ``time_s``."""
         events: list[Event] = []
         if self._overflowed:
             due = round((time_s - self._last_s) * self._streams[0].rate_hz)

@@ -10,7 +10,7 @@ _PREFERRED = ("Windows WASAPI", "Windows DirectSound", "MME", "Windows WDM-KS")
 
 
 def find_inputs(sounddevice: Any, wanted: int | str | None) -> list[int | None]:
-    """The numbers under which the wanted input is listed, the best interface first.
+    """Return the numbers under which the wanted input is listed, the best interface first.
 
     None stands for the default input. Raises ``ValueError`` if no name fits.
     """

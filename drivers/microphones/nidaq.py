@@ -44,7 +44,7 @@ def _library() -> Any:
 
 
 def list_analog_inputs() -> dict[str, str]:
-    """Each analog input's name, with a description."""
+    """Return each analog input's name, with a description."""
     with NidaqMicrophone(level=Level())._translating():
         return {
             name: f"{name} ({device.product_type})"

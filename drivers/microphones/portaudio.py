@@ -37,7 +37,7 @@ def _library() -> Any:
 
 @contextmanager
 def started() -> Iterator[Any]:
-    """The ``sounddevice`` module. Unless a stream is open, it has just looked for cards."""
+    """Yield the ``sounddevice`` module, after a fresh search for cards unless a stream is open."""
     with _lock:
         sounddevice = _library()
         if sys.platform == "win32":  # WASAPI needs COM on the thread that opens a stream
@@ -65,7 +65,7 @@ def close_stream(stream: Any) -> None:
 
 
 def list_cards() -> dict[str, str]:
-    """The name of each input that is plugged in now, with a description."""
+    """Return the name of each input that is plugged in now, with a description."""
     with started() as sounddevice:
         if not _streams:
             return _cards(sounddevice)
@@ -73,7 +73,7 @@ def list_cards() -> dict[str, str]:
 
 
 def _cards(sounddevice: Any) -> dict[str, str]:
-    """PortAudio lists an input again for each host interface."""
+    """Describe each input once, though PortAudio lists it for every host interface."""
     cards = (
         sounddevice.query_devices(number)
         for interface in sounddevice.query_hostapis()

@@ -78,7 +78,7 @@ class SoundcardMicrophone(Microphone):
         return streams
 
     def _choose(self, sounddevice: Any) -> tuple[Any, dict[str, Any]]:
-        """The card under the best interface that can record as asked, and the stream's settings."""
+        """Return the card on the best interface that can record as asked, and its settings."""
         refusals = []
         for number in find_inputs(sounddevice, self._card):
             card = sounddevice.query_devices(number, "input")
@@ -105,7 +105,10 @@ class SoundcardMicrophone(Microphone):
             ) from None
 
     def _take(self, samples: Array, n_samples: int, times: Any, status: Any) -> None:
-        """On PortAudio's thread, which reuses ``samples``."""
+        """Queue a copy of a block.
+
+        This runs on PortAudio's thread, which reuses ``samples``.
+        """
         time_s = now_s()
         age_s = times.currentTime - times.inputBufferAdcTime - n_samples / self._streams[0].rate_hz
         if times.inputBufferAdcTime and 0 < age_s < 1:  # some host interfaces give no times

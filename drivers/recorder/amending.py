@@ -11,7 +11,7 @@ _STREAM_ID = 2**31 - 1
 
 
 def meta_ending(meta: Mapping[str, Any]) -> bytes:
-    """Bytes which, after an XDF file of crico's, replace these keys of its ``meta``."""
+    """Return bytes that, appended to an XDF file of crico's, replace these keys of its ``meta``."""
     text = json.dumps(meta).encode()
     header = headers.stream_header("meta", "Notes", 0, "string", [{"label": "meta"}])
     sample = chunks.pack_count(1) + chunks.pack_stamp(0.0) + chunks.pack_count(len(text)) + text

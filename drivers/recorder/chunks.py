@@ -20,7 +20,10 @@ def pack_count(count: int) -> bytes:
 
 
 def read_count(content: bytes, offset: int = 0) -> tuple[int, int]:
-    """A number coded as XDF codes lengths, and the offset after it. Raises ``ValueError``."""
+    """Return a number coded as an XDF length, and the offset after it.
+
+    Raises ``ValueError`` if it is damaged.
+    """
     width = content[offset] if offset < len(content) else 0
     stop = offset + 1 + width
     if width not in (1, 4, 8) or stop > len(content):
@@ -33,7 +36,7 @@ def pack_stamp(time_s: float) -> bytes:
 
 
 def pack_head(tag: int, stream_id: int | None, size: int) -> bytes:
-    """What precedes ``size`` bytes of content."""
+    """Return the chunk header that precedes ``size`` bytes of content."""
     head = struct.pack("<H", tag) if stream_id is None else struct.pack("<HI", tag, stream_id)
     return pack_count(len(head) + size) + head
 
@@ -61,7 +64,7 @@ class Chunk(NamedTuple):
 
 
 def walk(file: BinaryIO) -> Iterator[Chunk]:
-    """The chunks of a file, unread. After damage, the walk goes on at the next boundary mark."""
+    """Yield a file's chunks, unread; after damage, go on at the next boundary mark."""
     end = file.seek(0, os.SEEK_END)
     file.seek(0)
     if file.read(len(MAGIC)) != MAGIC:
@@ -78,7 +81,7 @@ def walk(file: BinaryIO) -> Iterator[Chunk]:
 
 
 def chunk_at(file: BinaryIO, begin: int, end: int) -> Chunk | None:
-    """The chunk that begins at an offset of a file of ``end`` bytes, if one can begin there."""
+    """Return the chunk at an offset of a file of ``end`` bytes, if one can begin there."""
     file.seek(begin)
     head = file.read(_HEAD_BYTES)
     try:

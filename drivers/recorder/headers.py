@@ -26,7 +26,10 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def to_xml(fields: Mapping[str, Any]) -> bytes:
-    """An ``info`` document. A list repeats its tag, and ``None`` is left out."""
+    """Serialize fields as an ``info`` document.
+
+    A list repeats its tag, and ``None`` is left out.
+    """
 
     def fill(parent: Element, children: Mapping[str, Any]) -> Element:
         for tag, value in children.items():
@@ -96,7 +99,7 @@ def signal_header(info: StreamInfo) -> bytes:
 
 
 def parse_signal_header(root: Element) -> StreamInfo | None:
-    """The inverse of ``signal_header``; ``None`` for a stream of notes or results."""
+    """Parse what ``signal_header`` wrote; ``None`` for a stream of notes or results."""
     ours = root.find("desc/crico")
     if ours is None:
         return None

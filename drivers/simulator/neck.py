@@ -79,7 +79,7 @@ class Neck:
         self._blocks = self._trials = self._planned_steps = 0
 
     def read(self, seconds: float) -> dict[str, Floats]:
-        """The next samples of every stream, float32 (samples, channels) in µV or Pa."""
+        """Return the next samples of every stream, float32 (samples, channels) in µV or Pa."""
         start_s, self.time_s = self.time_s, self.time_s + seconds
         self.prepare(self.time_s)
         taken = {}
@@ -94,14 +94,14 @@ class Neck:
             self._render()
 
     def take_markers(self) -> list[Marker]:
-        """The starts and stops of trials in what has been read since the last call."""
+        """Return the trials' starts and stops in what has been read since the last call."""
         due = []
         while self._markers and self._markers[0].time_s <= self.time_s:
             due.append(self._markers.popleft())
         return due
 
     def pass_s(self) -> float:
-        """How long the first pass through the tasks lasts."""
+        """Return how long the first pass through the tasks lasts."""
         trials = perform(self.steps, self.anatomy.larynx, self.settings)
         return sum(len(next(trials).states) for _ in self.steps) / CONTROL_RATE_HZ
 
@@ -116,7 +116,7 @@ class Neck:
         self._states = np.concatenate([self._states, trial.states])
 
     def _platysma_drive(self) -> Floats:
-        """For the next block: it rises over two seconds, and then waxes and wanes."""
+        """Return the next block's platysma drive, which rises over 2 s and then fluctuates."""
         time_s = self._blocks * BLOCK_S + np.arange(_STEPS) / CONTROL_RATE_HZ
         age_s = time_s - self.settings.platysma_from_s
         return self.settings.platysma * (age_s / 2).clip(0, 1) * (1 + 0.3 * np.sin(0.9 * age_s))

@@ -69,7 +69,7 @@ class Settings(Troubles):
     def of(
         cls, *, realistic: bool = False, troubles: Sequence[str] = (), **fields: Any
     ) -> Settings:
-        """From the subject's ``realistic`` mix, then ``troubles`` by name, then single fields."""
+        """Build settings from the ``realistic`` mix, then ``troubles``, then single fields."""
         chosen = realistic_mix(cls(**fields).subject) if realistic else {}
         for given in [troubles] if isinstance(troubles, str) else troubles:
             name = given.strip().lower().replace("-", "_")

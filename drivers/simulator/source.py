@@ -21,7 +21,7 @@ _AHEAD_S = 0.05
 
 
 def bipolar_task(task: str | Sequence[str]) -> str | None:
-    """The task of the few-channel simulator that this names, if any."""
+    """Return the task of the few-channel simulator that this names, if any."""
     names = [each.strip().lower() for each in ([task] if isinstance(task, str) else task)]
     if len(names) != 1 or names[0] in TASKS:
         return None

@@ -87,7 +87,7 @@ TROUBLES: dict[str, dict[str, Any]] = {
 
 
 def realistic_mix(subject: int) -> dict[str, Any]:
-    """The troubles of one subject: some that everybody has, and some that a few have."""
+    """Draw one subject's troubles: some that everybody has, and some that a few have."""
     rng = random_for("troubles", subject)
 
     def sometimes(chance: float, low: float, high: float) -> float:

@@ -44,11 +44,11 @@ class Truth:
     """How far the larynx has moved along the neck."""
 
     def spikes(self, rate_hz: float) -> list[Ints]:
-        """Every unit's discharges as sample indices at this rate."""
+        """Return every unit's discharges as sample indices at this rate."""
         return [(times * rate_hz).astype(np.int64) for times in self.discharge_times_s]
 
     def at(self, name: str, time_s: Floats) -> Floats:
-        """A quantity such as ``ct`` or ``f0_hz`` at other times."""
+        """Interpolate a quantity such as ``ct`` or ``f0_hz`` at other times."""
         return np.interp(time_s, self.time_s, getattr(self, name))
 
     def to_arrays(self, rate_hz: float) -> dict[str, Array]:
@@ -61,7 +61,7 @@ class Truth:
 
 
 def collect_truth(neck: Neck, history: list[BlockTruth]) -> Truth:
-    """The truth of all that has been read from a neck."""
+    """Collect the truth of all that has been read from a neck."""
     settings, anatomy = neck.settings, neck.anatomy
     muscles = list(history[0].discharges)
     trains: list[Floats] = []

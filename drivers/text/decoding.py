@@ -40,7 +40,7 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def _decoded(path: Path, content: bytes) -> str:
-    """Unicode by its mark or its look; bytes that are no UTF-8 are taken for Windows-1252."""
+    """Decode Unicode, known by its mark or its look; take what is not UTF-8 for Windows-1252."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return content.decode(encoding)
@@ -65,7 +65,7 @@ def _decoded(path: Path, content: bytes) -> str:
 
 
 def read_text(path: Path, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
-    """A whole text file, with no byte-order mark and with ``\\n`` ending its lines."""
+    """Read a whole text file, with no byte-order mark and with ``\\n`` ending its lines."""
     with reading(path):
         if path.stat().st_size > max_bytes:
             raise InputError(

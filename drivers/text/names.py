@@ -11,12 +11,12 @@ _WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORE
 
 
 def fold(name: str) -> str:
-    """A name as it is compared: case, outer blanks and the kind of word separator do not count."""
+    """Normalise a name for comparison, ignoring case, outer blanks and the kind of separator."""
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that names the nearest choice or, when none is near, lists them."""
+    """Return a sentence that names the nearest choice or, when none is near, lists them."""
     known = {fold(choice): choice for choice in choices}
     near = difflib.get_close_matches(fold(word)[:100], known, n=1)
     if near:
@@ -27,7 +27,10 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def choice_named(word: str, choices: Iterable[str], what: str) -> str:
-    """The choice that a user's word names. ``what`` says in the refusal what was asked for."""
+    """Return the choice that a user's word names.
+
+    ``what`` says in the refusal what was asked for.
+    """
     known = {fold(choice): choice for choice in choices}
     if fold(word) not in known:
         raise InputError(f"There is no {what} '{word}'. {suggest(word, known.values())}")
@@ -35,7 +38,7 @@ def choice_named(word: str, choices: Iterable[str], what: str) -> str:
 
 
 def safe_name(text: str) -> str:
-    """Text as one part of a file name that every system accepts. Accented letters are kept."""
+    """Turn text into part of a file name that every system accepts, keeping accented letters."""
     name = re.sub(r"[^\w.-]+", "_", unicodedata.normalize("NFC", text))
     name = name.encode()[:100].decode(errors="ignore").strip("._-") or "unnamed"
     return f"_{name}" if _WINDOWS_DEVICES.fullmatch(name) else name

@@ -59,7 +59,7 @@ def read_numbers(path: Path, max_columns: int) -> NumberTable:
 
 
 def read_lines(path: Path) -> tuple[list[Line], bool]:
-    """The lines that hold anything, with their numbers, and whether the last one was ended."""
+    """Return the non-blank lines with their numbers, and whether the last one was ended."""
     text = read_text(path, max_bytes=MAX_TABLE_BYTES)
     lines = [(at, line) for at, line in enumerate(text.split("\n"), 1) if line.strip(_BLANK)]
     return lines, text.endswith("\n")
@@ -68,7 +68,10 @@ def read_lines(path: Path) -> tuple[list[Line], bool]:
 def parse_numbers(
     path: Path, lines: list[Line], max_columns: int, *, ended: bool = True
 ) -> NumberTable:
-    """The table in these lines of a file. The list is changed in place, to save memory."""
+    """Parse the table in these lines of a file.
+
+    The list is changed in place, to save memory.
+    """
     delimiter = _delimiter(path, lines)
     written = [line for _, line in lines[:_MAX_TITLES]]
     comments: dict[int, str] = {}
@@ -123,7 +126,7 @@ def parse_numbers(
 
 
 def _sample(lines: list[Line]) -> list[Line]:
-    """Lines that are surely past the titles."""
+    """Return a sample of lines that are surely past the titles."""
     later = lines[min(len(lines) // 2, _MAX_TITLES) :]
     spread = later[:: max(1, len(later) // 40)]
     rows = [each for each in spread if re.fullmatch(r"[-+−\d.,;|eE\s\"]+", each[1])]
@@ -137,7 +140,7 @@ def _is_number(cell: str) -> bool:
 
 
 def with_tabs(line: str, delimiter: str) -> str:
-    """A line with tabs between its cells, and no quotes around them."""
+    """Return a line with tabs between its cells, and no quotes around them."""
     if delimiter == " " and '"' not in line:
         return "\t".join(line.split())
     if '"' in line and len(line) < csv.field_size_limit():
@@ -147,7 +150,7 @@ def with_tabs(line: str, delimiter: str) -> str:
 
 
 def _delimiter(path: Path, lines: list[Line]) -> str:
-    """What separates the cells; a tab if there is only one column."""
+    """Return what separates the cells; a tab if there is only one column."""
     sample = [line.strip(" ") for _, line in _sample(lines)]
     if not sample:
         raise InputError(f"{path} holds no numbers. Save or copy it again.")
@@ -168,7 +171,10 @@ def _blanks_and_decimal_commas(line: str) -> bool:
 
 
 def _lone_comma(path: Path, lines: list[Line], sample: list[str]) -> str:
-    """``12,5`` is two columns or one decimal number, and only a header can tell."""
+    """Return the delimiter for rows such as ``12,5``, or raise ``InputError``.
+
+    That is two columns or one decimal number, and only a header can tell.
+    """
     headers = [line for _, line in lines[:_MAX_TITLES] if not _is_number(line.strip('"'))]
     if headers or any('"' in line or "," not in line for line in sample):
         return "," if headers and "," in headers[-1].strip(",") else "\t"
@@ -179,7 +185,7 @@ def _lone_comma(path: Path, lines: list[Line], sample: list[str]) -> str:
 
 
 def _fits(line: str, numeric: list[int], *, filled: bool = False) -> bool:
-    """Whether a line has numbers, or at least no words, where the table has numbers."""
+    """Return whether a line has numbers, or at least no words, where the table has numbers."""
     cells = line.split("\t")
     if len(cells) <= numeric[-1]:
         return False
@@ -209,7 +215,7 @@ def _first_data_line(path: Path, lines: list[Line], numeric: list[int]) -> int:
 
 
 def _header_follows(lines: list[Line], start: int, numeric: list[int]) -> bool:
-    """Whether a line with numbers is a title, as a new header comes before any further row."""
+    """Return whether a line with numbers is a title, as a new header comes before any row."""
     above = {line for _, line in lines[:start]}
     for _, line in lines[start + 1 : start + 20] if len(numeric) > 1 else ():
         cells = line.split("\t")
@@ -223,7 +229,7 @@ def _header_follows(lines: list[Line], start: int, numeric: list[int]) -> bool:
 
 
 def _header(above: list[str], numeric: list[int]) -> tuple[list[str], list[str], list[str]]:
-    """The names, units and rates: the last rows above the numbers, if they span them."""
+    """Return names, units and rates from the last rows above the numbers, if they span them."""
     rows = [[cell.strip() for cell in line.lstrip("#% ").split("\t")] for line in above[-4:]]
 
     def spans(row: list[str]) -> bool:
@@ -248,7 +254,7 @@ def _header(above: list[str], numeric: list[int]) -> tuple[list[str], list[str],
 
 
 def _marks(path: Path, body: list[Line], numeric: list[int]) -> dict[int, int | None]:
-    """How to translate numbers, so that a point marks decimals and nothing marks thousands."""
+    """Return a ``str.translate`` table that gives decimal points and no thousands marks."""
     table: dict[int, int | None] = {ord("−"): ord("-"), ord("'"): None, ord("’"): None}
     commas = [each for each in body if "," in each[1]]
     if not commas:
@@ -279,7 +285,7 @@ def _marks(path: Path, body: list[Line], numeric: list[int]) -> dict[int, int | 
 def _parse(
     path: Path, body: list[Line], width: int, numeric: list[int]
 ) -> tuple[Floats, list[tuple[int, int, str]]]:
-    """All cells as numbers, and the row, column and text wherever a word column changes."""
+    """Return all cells as numbers, and the row, column and text where a word column changes."""
     marks = _marks(path, body, numeric)
     values = np.full((len(body), width), np.nan)
     texts: list[tuple[int, int, str]] = []

@@ -21,7 +21,7 @@ _FORMULA = re.compile(r"^(?=\s*[=+\-@]|[\t\r])|(?<=[;\t\r\n])(?=[=+\-@])")
 
 
 def parse_number(text: str) -> float:
-    """A number with a decimal point or comma. Raises ``ValueError``."""
+    """Parse a number with a decimal point or comma, or raise ``ValueError``."""
     if "_" in text:
         raise ValueError(text)
     return float(text.replace(",", ".").replace("−", "-"))
@@ -36,7 +36,7 @@ class Row(dict[str, str]):
         self.where = f"{path}, line {line}"
 
     def number(self, column: str) -> float | None:
-        """A cell as a finite number; ``None`` when it is empty or the column is absent."""
+        """Return a cell as a finite number; ``None`` if it is empty or the column is absent."""
         text = self.get(column, "")
         if text.casefold() in ("", "n/a", "na"):
             return None
@@ -59,7 +59,7 @@ def read_table(
     optional_columns: Sequence[str] = (),
     max_bytes: int | None = None,
 ) -> list[Row]:
-    """The rows below the header, which is the first row that names all required columns.
+    """Read the rows below the header, the first row that names all required columns.
 
     Titles, blank rows and repeated headers are skipped. Other columns are kept, but one that
     looks like a misspelt optional column is refused.
@@ -94,7 +94,7 @@ def read_table(
 
 
 def _split(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
-    """The rows that hold anything, with their line numbers; none if the text does not parse."""
+    """Return the non-empty rows with their line numbers; none if the text does not parse."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows = []
     try:
@@ -124,7 +124,7 @@ def _check_header(path: Path, header: list[str], required: list[str], optional: 
 
 
 def safe_cell(value: Any) -> Any:
-    """A value for a spreadsheet: text cannot start a formula, and an absent number is empty."""
+    """Return a spreadsheet cell in which text starts no formula and an absent number is empty."""
     if isinstance(value, str):
         return _FORMULA.sub("'", value)
     if value is None or value != value:

@@ -47,7 +47,7 @@ def muscle_of(label: str) -> str | None:
 
 
 def microvolts_in(unit: str) -> float | None:
-    """How many microvolts a unit holds; ``None`` if it is no voltage."""
+    """Return how many microvolts a unit holds; ``None`` if it is no voltage."""
     text = unicodedata.normalize("NFKC", unit).strip().casefold()
     for word, letter in _PREFIXES.items():
         text = text.replace(word, letter)
@@ -55,13 +55,13 @@ def microvolts_in(unit: str) -> float | None:
 
 
 def grid_in(label: str) -> str | None:
-    """The model of a grid that a label names."""
+    """Return the model of a grid that a label names."""
     match = re.search(_GRID, label, re.IGNORECASE)
     return match[0].upper() if match else None
 
 
 def electrode_position(label: str, index: int) -> tuple[float, float] | None:
-    """Where channel ``index`` lies on the grid that a label names, if we have its map."""
+    """Return where channel ``index`` lies on the grid that a label names, if its map is known."""
     name = known_grid(grid_in(label) or "")
     positions_mm = grid_positions(name).tolist() if name else []
     return tuple(positions_mm[index]) if 0 <= index < len(positions_mm) else None

@@ -29,7 +29,7 @@ def _entities(path: Path) -> str:
 
 
 def _lists_discharges(path: Path) -> bool:
-    """Whether a table of events is of discharges, and not of a recording's trials."""
+    """Return whether a table of events lists discharges, and not a recording's trials."""
     if path.name.endswith(DESCRIBED_ENDING) or not path.stat().st_size:
         return path.name.endswith(DESCRIBED_ENDING)
     with reading(path), path.open("rb") as file:
@@ -37,7 +37,7 @@ def _lists_discharges(path: Path) -> bool:
 
 
 def table_in(folder: Path, recording: Recording | None) -> Path:
-    """A dataset's only table of discharges, or else the one that is named as the recording."""
+    """Return a dataset's only table of discharges, or else the one named as the recording."""
     found = sorted(filter(_lists_discharges, folder.rglob(f"*{ENDING}")))
     own = [path for path in found if recording and _entities(path) == _entities(recording.path)]
     if len(chosen := own or found) == 1:
@@ -54,7 +54,10 @@ def _is_discharge(row: Row) -> bool:
 
 
 def _exported_from_s(path: Path, recording: Recording | None) -> float:
-    """Zero if the recording is the dataset's own, which begins where the table does."""
+    """Return the second of the recording at which an exported table begins.
+
+    It is zero if the recording is the dataset's own, which begins where the table does.
+    """
     sidecar = path.with_suffix(".json")
     if not sidecar.is_file() or (recording and _entities(recording.path) == _entities(path)):
         return 0.0
@@ -65,7 +68,7 @@ def _exported_from_s(path: Path, recording: Recording | None) -> float:
 
 
 def read(path: Path, recording: Recording | None) -> tuple[list[Array], float, float]:
-    """The trains, their rate, and the second of the recording from which they count."""
+    """Read the trains, their rate, and the second of the recording from which they count."""
     grid = recording.main("emg") if recording else None
     rate_hz = grid.info.rate_hz if grid else _DEFAULT_RATE_HZ
     units: dict[tuple[str, str], list[tuple[float, float, bool]]] = defaultdict(list)
@@ -83,7 +86,10 @@ def read(path: Path, recording: Recording | None) -> tuple[list[Array], float, f
 
 
 def _number(row: Row, column: str) -> float:
-    """NaN where there is none. A comma in an onset can only mark decimals."""
+    """Return a cell as a number, NaN if absent.
+
+    A comma in an onset can only mark decimals.
+    """
     if column == "onset":
         row[column] = row[column].replace(",", ".")
     return float("nan") if (value := row.number(column)) is None else value

@@ -19,7 +19,10 @@ def recognises(variables: Variables) -> bool:
 
 
 def read(path: Path, variables: Variables, options: ReadOptions) -> Contents:
-    """Channels are numbered down the grid's columns. The file does not state their unit."""
+    """Read the signals and discharges that DEMUSE saved.
+
+    Channels are numbered down the grid's columns. The file does not state their unit.
+    """
     grid, rate_hz = variables["sig"], float(numbers(variables["fsamp"])[0])
     check_channels(path, grid.size)
     signals = [numbers(cell).astype(np.float32) for cell in cells(grid)]

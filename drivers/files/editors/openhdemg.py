@@ -70,7 +70,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _label(saved: OpenhdemgFile, number: int) -> str:
-    """A unit's number in openhdemg, and the id and muscle that crico exported it with."""
+    """Label a unit by its number in openhdemg, and any id and muscle from crico's export."""
     train = saved.trains[number]
     for row in saved.extras:
         if 2 * np.isin([row.get(key, -1) for key in LANDMARKS], train).sum() > len(LANDMARKS):
@@ -80,7 +80,7 @@ def _label(saved: OpenhdemgFile, number: int) -> str:
 
 
 def load(path: Path, tables: tuple[str, ...] = ()) -> OpenhdemgFile:
-    """From a JSON file, or from the ``manifest.json`` of a module folder."""
+    """Load an openhdemg JSON file, or the ``manifest.json`` of a module folder."""
     fields = (_module_fields if path.name == "manifest.json" else _json_fields)(path, tables)
     if "FSAMP" not in fields:
         raise InputError(
@@ -120,7 +120,7 @@ def _unpacked(path: Path) -> bytearray:
 
 
 def _json_fields(path: Path, tables: tuple[str, ...]) -> dict[str, Any]:
-    """Each table is its columns' names and its rows."""
+    """Read the fields of a JSON file, each table as its columns' names and its rows."""
     outer = json.loads(_unpacked(path))
     keys = ("MUPULSES", "FSAMP", "EMG_LENGTH", "EXTRAS", *tables)
     fields = {key: json.loads(outer[key]) for key in keys if key in outer}

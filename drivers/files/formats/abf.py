@@ -32,7 +32,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _rate_hz(abf: object) -> float:
-    """``dataRate`` is cut to a whole number, so the header's interval is used where it differs."""
+    """Return the rate from the header's interval, as ``dataRate`` is cut to a whole number."""
     if protocol := getattr(abf, "_protocolSection", None):
         interval_us = protocol.fADCSequenceInterval
     else:
@@ -42,7 +42,10 @@ def _rate_hz(abf: object) -> float:
 
 
 def _check_sections(path: Path) -> None:
-    """pyabf makes room for whatever a header claims, so the claims must fit the file first."""
+    """Raise ``ValueError`` if the header claims more than the file can hold.
+
+    pyabf allocates whatever a header claims.
+    """
     with path.open("rb") as file:
         head = file.read(_BLOCK_BYTES)
     if head.startswith(b"ABF2"):

@@ -69,7 +69,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _with_decimal_points(path: Path, head: bytes) -> Path | bytes:
-    """The file, or else its content with points for the decimal commas in its header."""
+    """Return the path, or the file's content with points for decimal commas in its header."""
     count = int(head[252:])
     numbers = (slice(244, 252), slice(256 + 104 * count, 256 + 136 * count))
     with path.open("rb") as file:
@@ -90,7 +90,7 @@ def _is_used(signal: Any) -> bool:
 
 
 def _annotations(edf: Any) -> tuple[list[float], list[edfio.EdfAnnotation]]:
-    """Each record's start, and the annotations timed from the first record's.
+    """Return each record's start, and the annotations timed from the first record's.
 
     edfio's own parser takes only UTF-8 and decimal points, and does not give the starts.
     """
@@ -120,7 +120,10 @@ def _seconds(field: bytes) -> float:
 
 
 def _sampled_together(signals: Any, *, ours: bool) -> list[list[Any]]:
-    """Signals by rate. In our own files, each stream stands apart as it may have its own gaps."""
+    """Group the signals by rate, and in crico's own files also by stream.
+
+    There, each stream may have its own gaps.
+    """
     groups: dict[tuple[float, str], list[Any]] = {}
     for signal in signals:
         source = signal.transducer_type if ours else ""
@@ -130,7 +133,7 @@ def _sampled_together(signals: Any, *, ours: bool) -> list[list[Any]]:
 
 
 def _record_onsets(edf: Any, starts_s: list[float]) -> Array:
-    """When each record of a discontinuous file begins, counted from the first."""
+    """Return when each record of a discontinuous file begins, counted from the first."""
     if len(starts_s) != edf.num_data_records or not starts_s:
         raise ValueError("a record has no time")
     onsets_s = np.array(starts_s)
@@ -183,7 +186,10 @@ def _column(signal: Any, *, ours: bool) -> Column:
 
 
 def _text(field: str, *, strip: bool = True) -> str:
-    """Headers should be ASCII and annotations UTF-8, but both also come in Windows-1252."""
+    """Decode a field as UTF-8, or else as Windows-1252.
+
+    Headers should be ASCII and annotations UTF-8, but both also come in Windows-1252.
+    """
     content = field.encode("latin-1")
     try:
         text = content.decode()
@@ -193,7 +199,7 @@ def _text(field: str, *, strip: bool = True) -> str:
 
 
 def _annotated(track: Track, annotations: Any) -> Track:
-    """The track without its padding, and with the gaps that annotations mark."""
+    """Return the track without its padding, and with the gaps that annotations mark."""
     n_samples, gaps = track.n_samples, list(track.gaps)
     for each in annotations:
         start = max(round(each.onset * track.rate_hz), 0)

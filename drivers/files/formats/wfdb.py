@@ -66,7 +66,10 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 @contextmanager
 def _readable_header(path: Path) -> Iterator[Path]:
-    """The header, or a copy if its lines end as on an old Mac. EMGLAB's do, and wfdb refuses it."""
+    """Yield the header's path, or that of a mended copy if its lines end as on an old Mac.
+
+    EMGLAB's do, and wfdb refuses them.
+    """
     with path.open("rb") as file:
         start = file.read(_LARGEST_HEADER_BYTES)
     if b"\r" not in start.replace(b"\r\n", b"\n"):
@@ -78,7 +81,7 @@ def _readable_header(path: Path) -> Iterator[Path]:
 
 
 def _frames_held(path: Path, header: Any) -> int | None:
-    """How many frames the data files have room for, where their format tells."""
+    """Return how many frames the data files have room for, where their format tells."""
     bits: dict[str, float] = {}
     for name, kind, repeats in zip(
         getattr(header, "file_name", ()),
@@ -94,7 +97,7 @@ def _frames_held(path: Path, header: Any) -> int | None:
 
 
 def read_emglab_annotations(path: Path) -> dict[int, Floats]:
-    """Discharge times in seconds by unit number, from an ``.eaf`` file."""
+    """Read discharge times in seconds by unit number, from an ``.eaf`` file."""
     text = read_text(path, max_bytes=MAX_XML_BYTES)
     with parsing(path, "an EMGLAB annotation file"):
         root = parse_xml(path, text)

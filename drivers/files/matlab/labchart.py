@@ -24,7 +24,7 @@ def read(path: Path, variables: Variables, options: ReadOptions) -> Contents:
     units = ["", *texts(variables.get("unittext"))]
 
     def table(name: str, default: float = 0.0) -> np.ndarray:
-        """(channels, blocks)."""
+        """Return a variable as (channels, blocks), filled with ``default`` if it is absent."""
         values = numbers(variables.get(name))
         return values.reshape(len(titles), -1) if len(values) else np.full(starts.shape, default)
 
@@ -48,7 +48,10 @@ def read(path: Path, variables: Variables, options: ReadOptions) -> Contents:
 
 
 def _comments(variables: Variables, block: int) -> list[Marker]:
-    """A row of ``com`` has a comment's channel, block, tick, type and the number of its text."""
+    """Return a block's comments as markers.
+
+    A row of ``com`` has a comment's channel, block, tick, type and the number of its text.
+    """
     words, ticks_hz = texts(variables.get("comtext")), numbers(variables.get("tickrate"))
     rows = numbers(variables.get("com")).reshape(-1, 5) if words and len(ticks_hz) else ()
     return [

@@ -61,24 +61,24 @@ def is_cell(value: Any) -> TypeGuard[Array]:
 
 
 def cells(value: Any) -> list[Any]:
-    """The cells in MATLAB's order, down the columns. Anything else counts as one cell."""
+    """Return the cells in MATLAB's order, down the columns; anything else is one cell."""
     return list(value.ravel(order="F")) if is_cell(value) else [] if value is None else [value]
 
 
 def plain(value: Any) -> Array:
-    """A variable whole, with the cells of a cell array joined and MATLAB's spare axes removed."""
+    """Return a whole variable, with its cells joined and MATLAB's spare axes removed."""
     if is_cell(value) or value is None:
         return np.array([item for cell in cells(value) for item in np.ravel(plain(cell)).tolist()])
     return np.squeeze(value[:] if isinstance(value, StoredMatrix) else value)
 
 
 def numbers(value: Any) -> Array:
-    """All of a variable's numbers in one row; none if it is absent."""
+    """Return all of a variable's numbers in one row; none if it is absent."""
     return np.ravel(plain(value)).astype(float)
 
 
 def texts(value: Any) -> list[str]:
-    """The rows or cells of a variable that holds text; none for any other."""
+    """Return the rows or cells of a variable that holds text; none for any other."""
     if is_cell(value):
         return [" ".join(texts(cell)) for cell in cells(value)]
     is_text = isinstance(value, np.ndarray) and value.dtype.kind == "U"
@@ -86,7 +86,7 @@ def texts(value: Any) -> list[str]:
 
 
 def folded(variables: Any) -> Variables:
-    """A structure's fields by their lower-case names; none for anything but a structure."""
+    """Return a structure's fields by lower-case name; none for anything but a structure."""
     if not isinstance(variables, dict):
         return {}
     exact = {name: value for name, value in variables.items() if name == name.lower()}
@@ -94,7 +94,10 @@ def folded(variables: Any) -> Variables:
 
 
 def leaves(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
-    """Every array of numbers or texts within a value, named as MATLAB would: ``rec.trial{2}``."""
+    """Yield every array of numbers or texts in a value, with its MATLAB name.
+
+    An example of such a name is ``rec.trial{2}``.
+    """
     if isinstance(value, dict):
         for key, field in value.items():
             yield from leaves(field, f"{name}.{key}" if name else key)
@@ -135,7 +138,7 @@ def _load_level5(path: Path) -> Variables:
 
 
 def _expanded_bytes(path: Path, file: Any) -> int:
-    """The sizes that the compressed variables declare. The others are checked for damage."""
+    """Sum the sizes that compressed variables declare, and check the others for damage."""
     order = ">" if file.read(128)[126:] == b"MI" else "<"
     total = count = 0
     while len(tag := file.read(8)) == 8:
@@ -183,7 +186,10 @@ def _load_hdf5(path: Path) -> Variables:
         return {name: unwrapped(group[name], depth + 1) for name in own if name[0] != "#"}
 
     def structure(group: Any, depth: int) -> Any:
-        """An array of structures is stored as one, with an array of references for each field."""
+        """Read a group as a structure, or as an array of structures.
+
+        An array of structures is stored as one, with an array of references for each field.
+        """
         found = fields(group, depth)
         if not found or not all(
             is_cell(value) and "MATLAB_class" not in group[name].attrs

@@ -39,7 +39,7 @@ class Archive:
         return parse_xml(self.path, self.members[name][:].tobytes())
 
     def frames(self, name: str, width: int, dtype: str) -> Any:
-        """A member's whole frames, as (samples, channels) when sliced."""
+        """Return a member's whole frames, as (samples, channels) when sliced."""
         check_channels(self.path, width)
         if name not in self.members:
             raise ValueError("its samples are missing")

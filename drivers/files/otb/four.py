@@ -54,7 +54,7 @@ def _number(element: Element, tag: str) -> float:
 
 
 def _track(archive: Archive, name: str, parts: list[Element]) -> Track:
-    """One file of samples, whose frames the tracks in ``parts`` share."""
+    """Read one file of samples, whose frames the tracks in ``parts`` share."""
     first = parts[0]
     blocks = _number(first, "ChannelsInBlock")  # set by a Novecento+ only
     width = int(blocks or _number(first, "TotalChannelsInFile"))
@@ -75,7 +75,7 @@ def _track(archive: Archive, name: str, parts: list[Element]) -> Track:
 
 
 def _sample_size(archive: Archive, name: str, part: Element, width: int) -> int:
-    """The bytes in a sample.
+    """Return the number of bytes in a sample.
 
     The stated size can be wrong, and so can the stated duration. Where they or the converter's
     bits disagree, the samples decide.
@@ -94,7 +94,7 @@ def _sample_size(archive: Archive, name: str, part: Element, width: int) -> int:
 
 
 def _apparent_size(content: bytes) -> int | None:
-    """The size of a sample by the look of the bytes; ``None`` if they are all zero."""
+    """Guess the size of a sample from the bytes; ``None`` if they are all zero."""
     content = content[: len(content) // 8 * 8]
     if not any(content):
         return None
@@ -133,7 +133,10 @@ def _columns(part: Element, start: int, count: int) -> list[Column]:
 
 
 def _map(part: Element) -> dict[int, tuple[float, float]]:
-    """Positions by channel. OT BioLab draws a grid on its side, so its rows are our columns."""
+    """Return positions by channel.
+
+    OT BioLab draws a grid on its side, so its rows are our columns.
+    """
     pitch_mm = _number(part, "Description/IED")
     rows = part.findall("Description/Map/ArrayOfInt")
     return {

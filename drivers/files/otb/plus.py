@@ -79,7 +79,7 @@ def _track(archive: Archive, stem: str, notices: list[str]) -> Track:
 
 
 def _span_v(device: str, adapter: str, bits: int) -> float | None:
-    """The volts that the converter's counts span at an adapter's input, if that is known."""
+    """Return the volts that the converter's counts span at an adapter's input, if that is known."""
     names = [adapter.upper(), device] if device.startswith("SYNCSTATION") else [device]
     span_v = next(
         (_SPANS_V[key] for name in names for key in _SPANS_V if name.startswith(key)), None
@@ -140,7 +140,10 @@ class _Packed:
 
 
 def _frames(archive: Archive, name: str, width: int, bits: int, counter: int | None) -> Any:
-    """Readers disagree on how 24 bits are stored, so the sample counter or the size decides."""
+    """Return a member's frames, in the sample size that fits its counter or its length.
+
+    Readers disagree on how 24 bits are stored.
+    """
     if bits <= 16:
         return archive.frames(name, width, "<i2")
     choices = {

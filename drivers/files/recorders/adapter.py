@@ -17,7 +17,7 @@ from realtime_core.arrays import Array
 
 @contextmanager
 def neo_readers(path: Path) -> Iterator[Any]:
-    """The module ``neo.rawio``, with its log silenced, as its faults become our messages."""
+    """Yield the module ``neo.rawio`` with its log silenced, as its faults become our messages."""
     rawio = extra_library(path, "neo").rawio
     logger = logging.getLogger("neo")
     level = logger.level
@@ -29,7 +29,7 @@ def neo_readers(path: Path) -> Iterator[Any]:
 
 
 def read_with(path: Path, reader: Any, marker_text: Callable[[str, str], str]) -> Contents:
-    """A track for each of the reader's streams, with the pauses between segments as gaps.
+    """Read a track for each of the reader's streams, with pauses between segments as gaps.
 
     Times count from the first sample. ``marker_text`` is given an event's channel and label.
     """
@@ -57,7 +57,7 @@ def read_with(path: Path, reader: Any, marker_text: Callable[[str, str], str]) -
 
 
 def first_sample_s(reader: Any) -> float:
-    """When the earliest stream begins, on the recorder's own clock."""
+    """Return when the earliest stream begins, on the recorder's own clock."""
     streams = range(reader.signal_streams_count())
     return min((float(reader.get_signal_t_start(0, 0, each)) for each in streams), default=0.0)
 

@@ -75,20 +75,23 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _entries(path: Path) -> dict[str, str]:
-    """The first value of each key. Later sections use the channels' keys again."""
+    """Return the first value of each key.
+
+    Later sections use the channels' keys again.
+    """
     pairs = re.findall(r"^(\w+) *=(.*)$", read_text(path), re.MULTILINE)
     return {re.sub("^ch", "Ch", key): value.strip() for key, value in reversed(pairs)}
 
 
 def _beside(header_path: Path, name: str, suffix: str) -> Path | None:
-    """A file as the header names it, or with the header's own name if all were renamed."""
+    """Find a file by the name in the header, or by the header's own name if all were renamed."""
     stated = PureWindowsPath(name.replace("$b", header_path.stem))
     paths = (header_path.parent / stated.name, header_path.with_suffix(stated.suffix or suffix))
     return next((each.absolute() for each in paths if each.is_file()), None)
 
 
 def _column(entry: str, index: int) -> Column:
-    """From ``name,reference,resolution,unit``, which default to a resolution of 1 µV."""
+    """Parse ``name,reference,resolution,unit``; the resolution defaults to 1 µV."""
     name, _, resolution, unit = [*(cell.strip() for cell in entry.split(",")), "", "", ""][:4]
     label = name.replace("\\1", ",") or f"channel {index + 1}"
     return Column(label, unit or "uV", float(resolution or 1))
@@ -108,7 +111,10 @@ def _completed(header: dict[str, str], n_channels: int) -> str:
 
 
 def _markers(path: Path, rate_hz: float) -> list[Marker]:
-    """From ``type,description,position``. Positions count from 1, where neo counts from 0."""
+    """Read markers from ``type,description,position`` entries.
+
+    Positions count from 1, whereas neo counts from 0.
+    """
     rows = (entry.split(",") for key, entry in _entries(path).items() if key.startswith("Mk"))
     markers = [
         Marker((int(position) - 1) / rate_hz, text.replace("\\1", ",") or kind)

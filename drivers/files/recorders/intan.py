@@ -52,7 +52,7 @@ def _header_beside(path: Path) -> Path:
 
 
 def _read_file(path: Path, suffix: str, rawio: Any) -> tuple[Contents, Ints]:
-    """The whole blocks of a file with a header, and their time stamps.
+    """Read the whole blocks of a file with a header, and their time stamps.
 
     neo refuses a file that ends within a block. So it is given a copy of the header and the first
     block, and then the file's whole blocks in place of that one.
@@ -82,7 +82,10 @@ def _read_file(path: Path, suffix: str, rawio: Any) -> tuple[Contents, Ints]:
 
 
 def _read_folder(path: Path, header: Path, rawio: Any) -> tuple[Contents, Ints]:
-    """A file for each kind of signal or for each channel, and the time stamps that they share."""
+    """Read a folder's signals and the time stamps that they share.
+
+    It has a file for each kind of signal or for each channel.
+    """
     reader = rawio.IntanRawIO(str(header), ignore_integrity_checks=True)
     try:
         contents = read_with(path, reader, "{} {}".format)
@@ -102,7 +105,10 @@ def _read_folder(path: Path, header: Path, rawio: Any) -> tuple[Contents, Ints]:
 
 
 def _with_gaps(track: Track, stamps: Ints, rate_hz: float) -> Track:
-    """The stamps count samples at ``rate_hz``. Slower channels have every few of them."""
+    """Return the track with gaps where the time stamps jump.
+
+    The stamps count samples at ``rate_hz``. Slower channels have every few of them.
+    """
     if (np.diff(stamps) < 1).any() or stamps[-1] > 100 * len(stamps):
         raise ValueError("its time stamps are out of order")
     every = round(rate_hz / track.rate_hz)

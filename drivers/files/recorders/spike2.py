@@ -31,7 +31,10 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _check_length(path: Path, reader: Any) -> None:
-    """neo gives zeros for samples past the end of a file that is cut off within a block."""
+    """Raise ``ValueError`` if the file is cut off within a block.
+
+    neo would give zeros for the samples past its end.
+    """
     size = path.stat().st_size
     for channel in reader.header["signal_channels"]:
         blocks = reader._all_data_blocks[int(channel["id"])]
@@ -41,7 +44,7 @@ def _check_length(path: Path, reader: Any) -> None:
 
 
 def _marker_text(channel: str, label: str) -> str:
-    """A key or code is the lowest byte of a number."""
+    """Return a marker's text, taking a keyboard key from the lowest byte of its number."""
     if not label.isdecimal() or channel.casefold() != "keyboard":
         return f"{channel} {label}".strip()
     key = chr(int(label) % 256)
@@ -49,7 +52,7 @@ def _marker_text(channel: str, label: str) -> str:
 
 
 def _units(reader: Any, lead: Track) -> list[Track]:
-    """Each code of a WaveMark channel, at the times at which its waveforms begin."""
+    """Return a train for each WaveMark code, at the times at which its waveforms begin."""
     trains, labels = [], []
     for index, unit in enumerate(reader.header["spike_channels"]):
         stamps = [

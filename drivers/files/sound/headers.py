@@ -120,7 +120,7 @@ def check_header(path: Path) -> HeaderCheck:
 
 
 def _is_mpeg_without_length(file: BinaryIO) -> bool:
-    """Whether MPEG frames follow any ID3 tags, and the first lacks the record of their number."""
+    """Return whether MPEG frames follow any ID3 tags, and the first lacks their count."""
     offset = file.seek(0)
     while (head := file.read(64)).startswith(b"ID3"):
         tag_bytes = sum(
@@ -136,7 +136,7 @@ def _number(file: BinaryIO, offset: int, size_format: str) -> int:
 
 
 def _chunk(file: BinaryIO, layout: _Layout, offset: int) -> tuple[bytes, int]:
-    """The name of the chunk at an offset, and where the next begins."""
+    """Return the name of the chunk at an offset, and where the next begins."""
     size = max(
         _number(file, offset + layout.name_bytes, layout.size_format) - layout.counted_head, 0
     )
@@ -145,7 +145,7 @@ def _chunk(file: BinaryIO, layout: _Layout, offset: int) -> tuple[bytes, int]:
 
 
 def _samples_start(file: BinaryIO, layout: _Layout, end: int) -> int:
-    """Where the content of the chunk of samples begins; 0 if there is no such chunk."""
+    """Return where the content of the chunk of samples begins; 0 if there is none."""
     offset = layout.first_chunk
     for _ in range(_MAX_CHUNKS):
         if offset + layout.head_bytes > end:
@@ -158,7 +158,7 @@ def _samples_start(file: BinaryIO, layout: _Layout, end: int) -> int:
 
 
 def _no_samples_follow(file: BinaryIO, layout: _Layout | None, stop: int, end: int) -> bool:
-    """Whether only further chunks, tags or padding lie after the stated end of the samples."""
+    """Return whether only chunks, tags or padding follow the stated end of the samples."""
     # Some programs leave out the padding that should follow a chunk of odd size.
     offsets = {stop, stop + -stop % layout.alignment} if layout else {stop}
     return any(_is_metadata(file, layout, offset, end) for offset in offsets)

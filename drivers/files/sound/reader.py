@@ -30,7 +30,10 @@ _ENDS_EARLY = re.compile("truncated|lacks an end-of-stream|without an End-Of-Str
 
 class _SoundFile(soundfile.SoundFile):
     def seekable(self) -> bool:
-        """soundfile seeks after each read where it can, which garbles the next frames of an MP3."""
+        """Return whether the file is both seekable and lossless.
+
+        soundfile seeks after each read where it can, which garbles the next frames of an MP3.
+        """
         return bool(super().seekable() and _LOSSLESS.fullmatch(self.subtype))
 
 
@@ -45,7 +48,10 @@ def _opened(path: Path, header: HeaderCheck) -> Iterator[soundfile.SoundFile]:
 
 
 def recognises(path: Path) -> bool:
-    """Whether libsndfile knows a file by its content. It has many formats that few people use."""
+    """Return whether libsndfile knows a file by its content.
+
+    It has many formats that few people use.
+    """
     with path.open("rb") as file:
         if file.read(1) == b"\xff":  # libsndfile would take UTF-16 text for MPEG sound
             return False
@@ -95,7 +101,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _read_on_demand(path: Path, header: HeaderCheck, sound: soundfile.SoundFile) -> Track:
-    """A track of the samples that can be read, which are fetched from the file when needed."""
+    """Return a track of the readable samples, which are fetched from the file when needed."""
     width, held = sound.channels, sound.frames
 
     def counts(start: int, stop: int) -> Array:
@@ -121,7 +127,7 @@ def _read_on_demand(path: Path, header: HeaderCheck, sound: soundfile.SoundFile)
 
 
 def _decoded(path: Path, sound: soundfile.SoundFile) -> tuple[Array, bool]:
-    """All samples up to any damage, and whether there was damage.
+    """Return all samples up to any damage, and whether there was damage.
 
     A lossy file is decoded whole, as seeking in it is slow, inexact or impossible.
     """
@@ -137,7 +143,7 @@ def _decoded(path: Path, sound: soundfile.SoundFile) -> tuple[Array, bool]:
 
 
 def _full_scale(track: Track, coding: str) -> float | None:
-    """The magnitude at which the sound was clipped, if it was.
+    """Return the magnitude at which the sound was clipped, if it was.
 
     Floats usually come from a converter whose limit is 1. Those that pass 1 have no known limit.
     """

@@ -44,7 +44,10 @@ def take_markers(path: Path, lines: list[Line]) -> list[Marker]:
 
 
 def _marker(where: str, cells: list[str]) -> Marker:
-    """The time is the first number after the label, which may itself hold commas."""
+    """Parse a marker from a row's cells.
+
+    The time is the first number after the label, which may itself hold commas.
+    """
     for at in range(3, len(cells)):
         try:
             time_s = parse_number(cells[at])

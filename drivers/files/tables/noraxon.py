@@ -16,7 +16,7 @@ def recognises(table: NumberTable) -> bool:
 
 
 def described(path: Path, table: NumberTable, columns: list[Column]) -> list[Column]:
-    """The columns with their roles.
+    """Return the columns with their roles.
 
     A file of one signal calls it ``value``. Its name and unit are then in the title rows, or its
     name is only in the file's.

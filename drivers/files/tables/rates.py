@@ -53,7 +53,10 @@ class StatedRate:
 
 
 def stated_rates(table: NumberTable) -> list[StatedRate]:
-    """The rates that a table's titles give for its samples. More than one is a conflict."""
+    """Return the rates that a table's titles give for its samples.
+
+    More than one is a conflict.
+    """
     titles = [
         # Where the number has a cell of its own, the next comma ends it.
         cells if re.match(r"[^\d]*\t *\d", cells) and "\t" not in written else written
@@ -79,21 +82,24 @@ def stated_rates(table: NumberTable) -> list[StatedRate]:
 
 
 def about_emg(rates: Sequence[StatedRate]) -> list[StatedRate]:
-    """Each distinct rate once; only those that suit EMG, and that name it, if any do."""
+    """Keep each distinct rate once, preferring those that suit EMG and that name it."""
     rates = [rate for rate in rates if is_emg_rate(rate.hz)] or rates
     named = [rate for rate in rates if "emg" in rate.words.casefold()]
     return list({f"{rate.hz:.5g}": rate for rate in reversed(named or rates)}.values())[::-1]
 
 
 def rates_in(text: str) -> list[StatedRate]:
-    """What one statement such as ``Interval= 0.5 ms``, or a bare ``2 kHz``, may mean."""
+    """Return the rates that a statement such as ``Interval= 0.5 ms`` or ``2 kHz`` may mean."""
     match = _STATEMENT.search(text) or _STATEMENT.search(f"rate {text}" * bool(_BARE.match(text)))
     words = " ".join(text.split())
     return [StatedRate(hz, words) for hz in _rates_hz(match)] if match else []
 
 
 def _rates_hz(match: re.Match[str]) -> list[float]:
-    """One rate, or two if the number has two readings and both or neither would suit EMG."""
+    """Return the rates that a matched statement may mean.
+
+    There are two if the number has two readings and both or neither would suit EMG.
+    """
     units = re.findall(r"[^\W\d_]+", f"{match['unit']} {match['between']}".casefold())
     values = [value for value in _readings(match["number"]) if value > 0]
     if match["interval"]:
@@ -110,7 +116,7 @@ def _rates_hz(match: re.Match[str]) -> list[float]:
 
 
 def _readings(number: str) -> list[float]:
-    """What a number may mean: in ``2,048`` and ``2.048`` the mark may be either kind."""
+    """Return a number's possible values: in ``2,048`` or ``2.048`` the mark is ambiguous."""
     digits, _, exponent = re.sub(r"[\s'’]", "", number.casefold()).partition("e")
     parts, marks = re.split(r"[.,]", digits), re.findall(r"[.,]", digits)
     readings = []

@@ -62,7 +62,7 @@ def _cells(line: Line) -> list[str]:
 
 
 def _blocks(path: Path, section: list[Line], summary: list[str]) -> list[tuple[float, Track]]:
-    """A waveform's runs of samples, each with the time of its line ``START``."""
+    """Return a waveform's runs of samples, each with the time of its line ``START``."""
     starts = [at for at, (_, line) in enumerate(section) if line.upper().startswith("START\t")]
     if not starts:
         return []
@@ -90,7 +90,10 @@ def _number(path: Path, line: Line, cell: str) -> float:
 
 
 def _rate_hz(interval: str, rates: list[str]) -> float:
-    """The interval is printed with few digits, so a stated rate is used if it rounds to that."""
+    """Return a stated rate that fits the printed interval, or else the interval's inverse.
+
+    The interval is printed with few digits.
+    """
     interval_s, digits = parse_number(interval), len(re.split("[.,]", interval)[-1])
     stated = (hz for hz in map(parse_number, filter(None, rates)) if hz > 0)
     fitting = (hz for hz in stated if abs(1 / hz - interval_s) <= 0.51 * 10**-digits)
@@ -98,7 +101,7 @@ def _rate_hz(interval: str, rates: list[str]) -> float:
 
 
 def _markers(section: list[Line]) -> list[Marker]:
-    """The events of a channel: a time a line, perhaps with a key or a text."""
+    """Parse a channel's events: one time a line, perhaps with a key or a text."""
     rows = list(map(_cells, section[2:]))
     timed = [at for at, cells in enumerate(rows) if re.fullmatch(r"\d+[.,]\d+", cells[0])]
     title = rows[timed[0] - 1][0] if timed and timed[0] else "event"

@@ -100,7 +100,7 @@ def _is_intact(
 
 
 def _holds_its_samples(content: bytes, description: Element) -> bool:
-    """Whether the stated number of samples, each with or without a stamp, fills the chunk."""
+    """Return whether the stated number of samples, stamped or not, fills the chunk."""
     count, at = chunks.read_count(content)
     width = int(description.findtext("channel_count", ""))
     row_bytes = width * _VALUE_BYTES.get(description.findtext("channel_format", ""), 0)
@@ -126,7 +126,7 @@ def _next_intact(
 
 
 def mended_stamps(stamps_s: Floats, rate_hz: float) -> tuple[Floats, int]:
-    """The stamps with each stray run put beside its neighbour, and how many were moved.
+    """Return the stamps with each stray run put beside its neighbour, and how many moved.
 
     A run is stray if it is shorter than a second and lies outside the time between the runs on
     both sides of it: by a second, or by a sample if the stream is otherwise steady. At either end

@@ -103,7 +103,7 @@ class BipolarNeck:
             self.add_trial()
 
     def read(self, seconds: float) -> dict[str, Array]:
-        """The next samples, in µV."""
+        """Return the next samples, in µV."""
         before = samples_before(self.time_s, self.rate_hz)
         self.time_s += seconds
         self.prepare(self.time_s)
@@ -118,7 +118,7 @@ class BipolarNeck:
         return {STREAM: np.concatenate(parts)}
 
     def take_markers(self) -> list[Marker]:
-        """The markers of what has been read, each once."""
+        """Return the markers of what has been read, each once."""
         markers = []
         while self._markers and self._markers[0].time_s <= self.time_s:
             markers.append(self._markers.popleft())
@@ -160,7 +160,10 @@ def simulate_bipolar(
     repetitions: int | None = None,
     asymmetry: float = 1.0,
 ) -> BipolarSimulation:
-    """By default, 50 repetitions of each gesture or one of each screening task, all marked."""
+    """Simulate a recording of a few bipolar channels, with its true activity.
+
+    By default, 50 repetitions of each gesture or one of each screening task, all marked.
+    """
     if seconds is not None and not 0.1 <= seconds <= _LONGEST_S:
         raise InputError(f"{seconds:g} s cannot be simulated. Give 0.1 to {_LONGEST_S:g} seconds.")
     neck = BipolarNeck(

@@ -45,7 +45,7 @@ class Skin:
         self._n_samples = round(chance.uniform(0, 10) * rate_hz)
 
     def record(self, activation: Floats) -> Floats:
-        """The next samples in µV, for (samples, muscles) activations of about 0 to 1."""
+        """Return the next samples in µV, for (samples, muscles) activations of about 0 to 1."""
         n_samples = len(activation)
         drive = np.hypot(activation, _TONE)
         # More effort means both more discharges and larger motor units.
@@ -76,7 +76,7 @@ class Skin:
 
 
 def _action_potential(width_s: float, rate_hz: float) -> Floats:
-    """A biphasic wave of unit energy."""
+    """Return a biphasic wave of unit energy."""
     reach = max(1, round(4 * width_s * rate_hz))
     time = np.arange(-reach, reach + 1) / (width_s * rate_hz)
     wave = time * np.exp(-(time**2) / 2)
@@ -84,6 +84,6 @@ def _action_potential(width_s: float, rate_hz: float) -> Floats:
 
 
 def ramped(n_samples: int, ramp: float) -> Floats:
-    """1, but rising from 0 and falling to 0 over ``ramp`` samples at either end."""
+    """Return a window of 1 that rises from 0 and falls to 0 over ``ramp`` samples at its ends."""
     index = np.arange(n_samples) + 0.5
     return np.sin(np.pi / 2 * np.clip(np.minimum(index, index[::-1]) / ramp, 0, 1))

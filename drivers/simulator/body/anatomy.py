@@ -18,7 +18,7 @@ _BUNDLES = 8
 
 
 def random_for(purpose: str, *numbers: int) -> np.random.Generator:
-    """A generator of its own for each purpose, so that no part disturbs another's draws."""
+    """Return a separate generator for each purpose, so that no part disturbs another's draws."""
     return np.random.default_rng([zlib.crc32(purpose.encode()), *numbers])
 
 
@@ -86,7 +86,10 @@ def make_anatomy(subject: int, extra_fat_mm: float = 0.0) -> Anatomy:
 
 
 def contracted(fibres: Fibres, deformation: float) -> Fibres:
-    """The CT's fibres, at ``deformation`` 1 shorter by 25 %, 12° more oblique and 1 mm deeper."""
+    """Return the CT's fibres as contracted.
+
+    At ``deformation`` 1 they are shorter by 25 %, 12° more oblique and 1 mm deeper.
+    """
     x, y, z = fibres.direction.T
     angle = np.radians(12) * deformation * np.sign(fibres.end_plate_mm[..., 0].mean(axis=1))
     cos, sin = np.cos(angle), np.sin(angle)
@@ -110,7 +113,7 @@ def _pool(rng: np.random.Generator, fastest_hz: float) -> Pool:
 
 
 def _cricothyroid(rng: np.random.Generator, fat_mm: float, strap_mm: float) -> Fibres:
-    """Short fibres that fan upwards, outwards and backwards from the arch of the cricoid."""
+    """Draw short fibres that fan upwards, outwards and backwards from the cricoid's arch."""
     n = POOL_SIZE
     side = rng.permutation(np.resize([-1.0, 1.0], n))
     outward = rng.uniform(0, 1, n)  # 0 in the pars recta, 1 in the pars obliqua
@@ -125,7 +128,7 @@ def _cricothyroid(rng: np.random.Generator, fat_mm: float, strap_mm: float) -> F
 
 
 def _strap(rng: np.random.Generator, fat_mm: float, strap_mm: float) -> Fibres:
-    """Sternohyoid and sternothyroid: long, nearly vertical fibres in a sheet on either side."""
+    """Draw sternohyoid and sternothyroid: long, nearly vertical fibres in a sheet on each side."""
     n = POOL_SIZE
     side = rng.permutation(np.resize([-1.0, 1.0], n))
     x = side * rng.uniform(2.5, 20, n)
@@ -137,7 +140,7 @@ def _strap(rng: np.random.Generator, fat_mm: float, strap_mm: float) -> Fibres:
 
 
 def _platysma(rng: np.random.Generator, fat_mm: float) -> Fibres:
-    """A thin sheet in the fat on either side, whose fibres run up and towards the midline."""
+    """Draw a thin sheet in the fat on each side, its fibres running up and towards the midline."""
     n = POOL_SIZE
     side = rng.permutation(np.resize([-1.0, 1.0], n))
     centre_mm = [

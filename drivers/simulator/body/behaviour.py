@@ -36,7 +36,7 @@ class PerformedTrial:
 
 
 def task_names(task: str | Sequence[str]) -> list[str]:
-    """One task or several, each spelt as in ``TASKS``."""
+    """Return the names of one task or several, each spelt as in ``TASKS``."""
     names = []
     for given in [task] if isinstance(task, str) else task or [""]:
         names.append(given.strip().lower().replace("-", "_"))
@@ -47,7 +47,7 @@ def task_names(task: str | Sequence[str]) -> list[str]:
 
 
 def expand_tasks(names: Sequence[str], hold_s: float) -> list[tuple[str, float]]:
-    """The single tasks in one pass, each with how long it is held."""
+    """Return the single tasks in one pass, each with how long it is held."""
     return [
         (each, hold_s * (_CALIBRATION_HOLD if name == "calibration" else 1))
         for name in names
@@ -58,7 +58,7 @@ def expand_tasks(names: Sequence[str], hold_s: float) -> list[tuple[str, float]]
 def perform(
     steps: Sequence[tuple[str, float]], larynx: VoiceResponse, settings: Settings
 ) -> Iterator[PerformedTrial]:
-    """The steps over and over, never twice alike."""
+    """Yield trials of the steps in an endless cycle, with random variation."""
     names = " ".join(name for name, _ in steps)
     rng = random_for(f"behaviour {names}", settings.subject, settings.seed)
     tension_rng = random_for(f"tension {names}", settings.subject, settings.seed)
@@ -136,7 +136,7 @@ def _states(
 
 
 def _lagged(values: Floats, time_constant_s: float) -> Floats:
-    """The causal response of a critically damped mechanical part."""
+    """Return the causal response of a critically damped mechanical part."""
     age = np.arange(0, 8, 1 / (time_constant_s * CONTROL_RATE_HZ))
     kernel = age * np.exp(-age)
     return np.convolve(np.pad(values, (len(age) - 1, 0), "edge"), kernel / kernel.sum(), "valid")

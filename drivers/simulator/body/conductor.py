@@ -62,7 +62,7 @@ class VolumeConductor:
 
 
 def _membrane_slope(blur_ms: float) -> tuple[Floats, Floats]:
-    """The slope in time of Rosenfalck's (1969) action potential with an afterpotential."""
+    """Return the slope in time of Rosenfalck's (1969) action potential with an afterpotential."""
     step_ms = 0.01
     time_ms = np.arange(-3, 14, step_ms)
     age = np.maximum(time_ms, 0) / _RISE_MS

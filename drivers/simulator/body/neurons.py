@@ -39,7 +39,7 @@ class Neurons:
         self._noise = rng.standard_normal(len(_RIPPLE) - 1)
 
     def fire(self, drive: Floats) -> tuple[Ints, Floats]:
-        """Units, and their discharge times in seconds from the first sample of ``drive``."""
+        """Return the units that fire, and their times in seconds from the start of ``drive``."""
         room = len(self._state) * (1 + _MOST_HZ * len(drive) // CONTROL_RATE_HZ)
         units, times_s = np.empty(room, np.int64), np.empty(room)
         draws = self._rng.standard_normal(room)

@@ -49,7 +49,7 @@ class Plan:
         )
 
     def voice(self, start_s: float, stop_s: float, vowel: float) -> None:
-        """Phonation, with the adductors' bursts at its onset; TA's lasts longer than LCA's."""
+        """Add phonation, with the adductors' bursts at its onset; TA's outlasts LCA's."""
         self.hold(start_s, stop_s, 0.03, voicing=1)
         self.hold(start_s, stop_s, 0.05, vowel=vowel)
         self.bursts += [("ta", start_s - 0.2, 0.5, 0.12), ("lca", start_s - 0.22, 0.3, 0.2)]
@@ -61,7 +61,7 @@ _PITCHES = {"low": 0.14, "habitual": 0.33, "high": 0.68}
 
 
 def _strap_with(ct: float, pressure_kpa: float) -> float:
-    """The strap muscles help at both ends of the range, and with loudness."""
+    """Return the strap muscles' drive, which rises at both ends of the range and with loudness."""
     return 0.09 + 0.3 * max(0.3 - ct, 0) + 0.15 * max(ct - 0.4, 0) + 0.05 * pressure_kpa
 
 
@@ -88,7 +88,7 @@ def _vowel_with_strap(rng: np.random.Generator, hold_s: float) -> Plan:
 
 
 def _glide(rng: np.random.Generator, hold_s: float) -> Plan:
-    """Up and down again. TA gives way as CT takes over."""
+    """Plan a pitch glide up and down again, in which TA gives way as CT takes over."""
     stop = _ON_S + 1.2 * hold_s
     plan = Plan(stop + _OFF_S)
     top = rng.uniform(0.42, 0.58)
@@ -111,7 +111,7 @@ def _glide(rng: np.random.Generator, hold_s: float) -> Plan:
 
 
 def _syllables(rng: np.random.Generator, hold_s: float, vowel: float) -> Plan:
-    """From loud to soft, on one breath at each of the three pitches."""
+    """Plan syllables from loud to soft, on one breath at each of the three pitches."""
     plan = Plan(0)
     for ct in _PITCHES.values():
         starts = plan.duration_s + _ON_S + rng.uniform(0.42, 0.48) * np.arange(7)
@@ -136,7 +136,7 @@ def _syllables(rng: np.random.Generator, hold_s: float, vowel: float) -> Plan:
 
 
 def _expulsion(rng: np.random.Generator, hold_s: float, force: float) -> Plan:
-    """Coughs or throat clearings: the glottis shuts, then bursts open."""
+    """Plan coughs or throat clearings: the glottis shuts, then bursts open."""
     plan = Plan(2.4, maximal=True)
     for start in (0.2, rng.uniform(1.1, 1.4)):
         size = force * rng.uniform(0.85, 1.15)
@@ -161,7 +161,7 @@ def _swallow(rng: np.random.Generator, hold_s: float) -> Plan:
 
 
 def _valsalva(rng: np.random.Generator, hold_s: float) -> Plan:
-    """A strain against the shut glottis, released into a very loud vowel."""
+    """Plan a strain against the shut glottis, released into a very loud vowel."""
     plan = Plan(4.2, maximal=True)
     size = rng.uniform(0.9, 1.1)
     plan.trace("ta", [0.4, 1.5, 1.9, 3.7], [0.75 * size, 0.75 * size, 0.55, 0.5], 0.3)

@@ -26,7 +26,7 @@ class VoiceSynthesizer:
         self._radius = np.exp(-np.pi * _BANDWIDTHS_HZ / rate_hz)
 
     def render(self, states: Array) -> Floats:
-        """The sound, (samples, 1) in Pa, from the first to the last of these states."""
+        """Synthesize the sound, (samples, 1) in Pa, from the first to the last of these states."""
         first, self._steps = self._steps, self._steps + len(states) - 1
         span = [
             samples_before(step / CONTROL_RATE_HZ, self._rate_hz) for step in (first, self._steps)

@@ -41,7 +41,9 @@ class Amplifier:
         sizes: Floats | None = None,
         slowing: float = 1.0,
     ) -> None:
-        """``bank`` is (places, units, samples, channels); a place may lie between two of them.
+        """Add the units' action potentials at these times.
+
+        ``bank`` is (places, units, samples, channels); a place may lie between two of them.
 
         Potentials are scaled by their ``sizes``, and last ``slowing`` times as long.
         """
@@ -50,7 +52,7 @@ class Amplifier:
         _add(self._sum, bank, units, starts, places, sizes * slowing, self._stride * slowing)
 
     def add_signal(self, samples: Floats) -> None:
-        """One block at the input rate."""
+        """Add one block at the input rate."""
         self._sum[: self._block : self._stride] += samples
 
     def finish_block(self) -> Floats:
@@ -72,7 +74,9 @@ class Amplifier:
 
 
 def _band_pass(cutoff_hz: float, rate_hz: float) -> Floats:
-    """Rows of b0, b1, b2, a1, a2: an 8th-order Butterworth low-pass, then a first-order high-pass.
+    """Design an 8th-order Butterworth low-pass, then a first-order high-pass.
+
+    The rows are b0, b1, b2, a1, a2.
 
     Designed here because importing ``scipy.signal`` takes longer than the simulator's set-up.
     """

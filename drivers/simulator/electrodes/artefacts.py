@@ -64,7 +64,7 @@ class Artefacts:
         self._count += len(block_uv)
 
     def _pop(self, block_uv: Floats, time_s: Floats) -> None:
-        """A step on one channel, which then decays."""
+        """Add electrode pops: each is a step on one channel, which then decays."""
         rng, n, decay = self._pop_rng, len(block_uv), np.exp(-time_s / _POP_DECAY_S)
         block_uv += decay[:n, None] * self._pops_uv
         self._pops_uv *= decay[n]
@@ -75,7 +75,10 @@ class Artefacts:
             self._pops_uv[channel] += step_uv * decay[n - at]
 
     def _loosen(self, block_uv: Floats, time_s: Floats) -> None:
-        """Off the skin, an electrode loses most of the EMG and picks up noise and mains hum."""
+        """Simulate spells of loose contact.
+
+        Off the skin, an electrode loses most of the EMG and picks up noise and mains hum.
+        """
         rng = self._contact_rng
         knots_s = np.arange(time_s[0], time_s[-1] + 0.001, 0.001)
         for index, channel in enumerate(self.loose_channels):
@@ -90,7 +93,10 @@ class Artefacts:
             block_uv[off, channel] = (_LOOSE_GAIN * block_uv[:, channel] + noise + hum)[off]
 
     def _jolt(self, block_uv: Floats, time_s: Floats, voiced: np.ndarray) -> None:
-        """A damped swing of all electrodes, smooth over the grid but for each one's own share."""
+        """Add a damped swing of all electrodes at each voice onset.
+
+        It is smooth over the grid, but for a random gain on each electrode.
+        """
         rng, n = self._jolt_rng, len(block_uv)
         swing = np.exp((2j * np.pi * _JOLT_HZ - 1 / _JOLT_DECAY_S) * time_s)
         block_uv += (swing[:n, None] * self._jolts_uv).imag

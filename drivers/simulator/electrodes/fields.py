@@ -22,13 +22,13 @@ _SHAPING = ("subject", "across", "movement_mm", "deformation", "fat_mm", "grid_o
 
 
 def to_grid_mm(settings: Settings, neck_mm: Floats) -> Floats:
-    """Where points of the neck, (points, 2), lie in the grid's own coordinates."""
+    """Convert points of the neck, (points, 2), to the grid's own coordinates."""
     turn, offset = _placement(settings)
     return (neck_mm - offset) @ turn.T + grid_positions(GRID_MODEL).mean(axis=0)
 
 
 def _placement(settings: Settings) -> tuple[Floats, Floats]:
-    """No hand sticks a grid on quite straight, or quite in the middle."""
+    """Return the grid's rotation and offset on the neck, with a small random error in each."""
     rng = random_for("placement", settings.subject)
     angle = np.radians(rng.uniform(-6, 6) + 90 * settings.across)
     turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
@@ -36,7 +36,7 @@ def _placement(settings: Settings) -> tuple[Floats, Floats]:
 
 
 def template_banks(settings: Settings) -> dict[str, list[Floats]]:
-    """Templates in µV, by muscle and by its contraction from rest to full.
+    """Return templates in µV, by muscle and by its contraction from rest to full.
 
     Each bank is (heights of the larynx, units, samples, channels).
     """

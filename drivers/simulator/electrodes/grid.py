@@ -68,7 +68,7 @@ class SurfaceGrid:
     def render(
         self, discharges: Mapping[str, tuple[Ints, Floats]], states: Array, cycles: Floats
     ) -> Floats:
-        """One block. Times count from its start.
+        """Return the grid's next block of samples; times count from its start.
 
         ``states`` span it with both its ends, and ``cycles`` is the vocal folds' phase through it.
         """
@@ -96,7 +96,7 @@ class SurfaceGrid:
     def _add_muscle(
         self, muscle: str, units: Ints, times_s: Floats, states: Array, slowing: float
     ) -> None:
-        """Each potential is blended between the nearest heights and the nearest contractions."""
+        """Add a muscle's potentials, each blended between the nearest heights and contractions."""
         banks, state_s = self._banks[muscle], np.linspace(0, BLOCK_S, len(states))
         places = np.zeros(len(units))
         if len(banks[0]) > 1:
@@ -111,7 +111,7 @@ class SurfaceGrid:
             )
 
     def _interference(self, time_s: Floats) -> Floats:
-        """Two leads of the heart and two phases of the mains, (samples, 4)."""
+        """Return two leads of the heart and two phases of the mains, (samples, 4)."""
         breath = np.sin(2 * np.pi * 0.23 * time_s)
         in_beat_s = (time_s + 0.04 * breath + 0.1 * np.sin(0.5 * time_s)) % self._beat_s
         heart = np.interp(in_beat_s, *_heartbeat()) * (1 + 0.08 * breath)
@@ -123,7 +123,7 @@ class SurfaceGrid:
 
 @lru_cache(maxsize=1)
 def _heartbeat() -> tuple[Floats, Array]:
-    """Times within a beat, and two leads as the real and the imaginary part."""
+    """Return times within a beat, and two leads as the real and the imaginary part."""
     time_s = np.arange(0, 1, 1 / INPUT_RATE_HZ)
     centre, width, height = np.array([*_HEART_WAVES, _T_WAVE]).T
     waves = np.exp(-0.5 * ((time_s[:, None] - centre) / width) ** 2)
@@ -131,5 +131,5 @@ def _heartbeat() -> tuple[Floats, Array]:
 
 
 def _resampled(values: Floats, n: int) -> Floats:
-    """At ``n`` even steps through the same block."""
+    """Interpolate the values at ``n`` even steps through the same block."""
     return np.interp(np.linspace(0, len(values) - 1, n), np.arange(len(values)), values)

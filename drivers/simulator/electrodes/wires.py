@@ -54,7 +54,7 @@ class Wires:
         self._time_s = random_for("creep", settings.subject, settings.seed).uniform(0, 1000)
 
     def render(self, discharges: Mapping[str, tuple[Ints, Floats]]) -> Floats:
-        """One block. Times count from its start."""
+        """Return the wires' next block of samples; times count from its start."""
         settings = self._settings
         self._time_s += BLOCK_S
         place = 1 + np.sin(2 * np.pi * self._time_s / _CREEP_PERIOD_S)
@@ -73,7 +73,10 @@ class Wires:
 def _insert(
     anatomy: Anatomy, muscle: str, rng: np.random.Generator, settings: Settings
 ) -> tuple[Ints, Floats]:
-    """The near units, and templates in µV as (creep, units, samples, three channels)."""
+    """Place a wire; return the near units, and templates in µV.
+
+    The templates are (creep, units, samples, three channels).
+    """
     if muscle in anatomy.fibres:
         centres = anatomy.fibres[muscle].end_plate_mm.mean(axis=1)
         site = np.median(centres[centres[:, 0] * rng.choice([-1, 1]) > 0], axis=0)

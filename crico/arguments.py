@@ -13,7 +13,7 @@ from service.keywords import described
 
 
 def as_rate(name: str, value: object) -> float:
-    """A sampling rate, which may come as an array of one value, as it does out of a file."""
+    """Check and return a sampling rate, which may be an array of one value, as from a file."""
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     if (
@@ -39,7 +39,7 @@ def as_indices(name: str, values: Iterable[int]) -> list[int]:
 
 
 def as_numbers(name: str, values: ArrayLike, dtype: type = np.float32) -> Floats:
-    """A new array of floats, with NaN for values that are masked or infinite."""
+    """Return a new array of floats, with NaN for values that are masked or infinite."""
     try:
         array = np.asarray(values)
     except (ValueError, TypeError) as error:
@@ -56,7 +56,7 @@ def as_numbers(name: str, values: ArrayLike, dtype: type = np.float32) -> Floats
 
 
 def as_signal(name: str, values: ArrayLike) -> Floats:
-    """A whole signal as (samples, channels). A single channel may come as (samples,)."""
+    """Return a whole signal as (samples, channels); one channel may come as (samples,)."""
     samples = as_numbers(name, values)
     if samples.ndim not in (1, 2) or not samples.size:
         raise InputError(f"{name} has shape {samples.shape}. Give it as (samples, channels).")

@@ -96,7 +96,10 @@ class Decoder:
         return samples
 
     def _amplitude_notices(self, samples: Floats) -> list[str]:
-        """Samples in another unit would give no discharges, and nothing would say why."""
+        """Return a notice if the first second pushed has an unusual amplitude.
+
+        Samples in another unit would give no discharges, and nothing would say why.
+        """
         if self._first_second is None:
             return []
         self._first_second.append(samples)

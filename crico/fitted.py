@@ -42,7 +42,7 @@ def load_model(path: FilePath) -> Model:
 
 
 def as_fitted(kind: str, given: object) -> Any:
-    """A calibration, model or normalisation that was given as itself or by its file; or None."""
+    """Return a calibration, model or normalisation given as itself or as its file; or None."""
     own = {"calibration": Calibration, "model": ActivationModel}.get(kind, ())
     if given is None or isinstance(given, own):
         return given

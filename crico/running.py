@@ -21,7 +21,10 @@ def _in_notebook() -> bool:
 
 @contextmanager
 def _notebook_bar() -> Iterator[Progress]:
-    """Plain HTML, so that it needs no widget library. It is gone when the work ends."""
+    """Show a progress bar in a notebook until the work ends.
+
+    It is plain HTML, so that it needs no widget library.
+    """
     from IPython.display import display
 
     def bar(fraction: float, step: str) -> dict[str, str]:
@@ -54,6 +57,9 @@ def _bar(progress: bool | Progress) -> AbstractContextManager[Progress]:
 
 @contextmanager
 def running(progress: bool | Progress) -> Iterator[Progress]:
-    """BLAS gets one thread, as on the command line: more would round differently."""
+    """Run a library call with its progress bar, and with one BLAS thread.
+
+    The command line has one too: more would round differently.
+    """
     with refusing_in_keywords(), threadpool_limits(1), _bar(progress) as report:
         yield report

@@ -8,7 +8,7 @@ PACKAGES = ("realtime_core", "drivers", "models", "service")
 
 
 def _location(name: str) -> Path | None:
-    """The file or folder that ``import name`` gives, without running it."""
+    """Return the file or folder that ``import name`` would load, without running it."""
     if module := sys.modules.get(name):
         places = [*getattr(module, "__path__", ()), getattr(module, "__file__", None)]
     elif spec := find_spec(name):

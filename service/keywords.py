@@ -79,7 +79,7 @@ def refusing_in_keywords() -> Iterator[None]:
 
 
 def described(value: object) -> str:
-    """For a message: a short value itself, and otherwise its type."""
+    """Describe a value for a message: a short one itself, and otherwise its type."""
     if isinstance(value, str | Real | None):
         return repr(value)
     return f"a {type(value).__name__.removeprefix('Library')}"

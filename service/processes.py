@@ -47,7 +47,7 @@ def usable_cores() -> int:
 
 
 def end_with_parent() -> None:
-    """In a worker: exit once the process that started it has gone, even if that was killed."""
+    """Make this worker exit once its parent has gone, even if that was killed."""
 
     def wait() -> None:
         if parent := multiprocessing.parent_process():

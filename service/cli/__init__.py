@@ -15,7 +15,7 @@ _RUNTIME_LIBRARIES = ("vcruntime140_1.dll", "msvcp140.dll")
 
 
 def _lacks_cpp_runtime() -> bool:
-    """Whether this is Windows without the libraries that numba and onnxruntime are built on."""
+    """Return whether this is Windows without the libraries that numba and onnxruntime need."""
     try:
         for name in _RUNTIME_LIBRARIES if sys.platform == "win32" else ():
             ctypes.CDLL(name)

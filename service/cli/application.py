@@ -52,7 +52,7 @@ def _options(
 
 
 def _checked(command: Callable[..., Any], words: Sequence[str]) -> Callable[..., Any]:
-    """The command, with repeated options refused and wildcards expanded before it runs."""
+    """Wrap a command to refuse repeated options and expand wildcards before it runs."""
     signature = inspect.signature(command)
     context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
 
@@ -68,7 +68,7 @@ def _checked(command: Callable[..., Any], words: Sequence[str]) -> Callable[...,
 
 
 def build(chosen: str | None, words: Sequence[str] = ()) -> typer.Typer:
-    """The application for this command line. Only the chosen command is loaded.
+    """Build the application for this command line, loading only the chosen command.
 
     A module offers one ``command``, or several ``SUBCOMMANDS`` and the group's ``HELP``.
     """

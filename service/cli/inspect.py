@@ -38,7 +38,7 @@ def command(
 
 
 def describe(recording: Recording) -> dict[str, Any]:
-    """What a recording holds, ready for JSON."""
+    """Describe what a recording holds, ready for JSON."""
     return {
         "file": str(recording.path),
         "duration_s": recording.duration_s,
@@ -71,7 +71,7 @@ def _stream(signal: Signal) -> dict[str, Any]:
 
 
 def _quality(signal: Signal) -> dict[str, Any]:
-    """Judged on up to twenty pieces of 1.2 s, spread over the file."""
+    """Assess the channels on up to twenty pieces of 1.2 s, spread over the file."""
     size = max(1, round(1.2 * signal.info.rate_hz))
     step = max(size, signal.n_samples // _JUDGED_PIECES)
     pieces = [signal.read(start, start + size) for start in range(0, signal.n_samples, step)]
@@ -127,5 +127,5 @@ def _details(stream: dict[str, Any]) -> list[str]:
 
 
 def _printable(line: str) -> str:
-    """A file's labels must not be able to steer the terminal."""
+    """Replace unprintable characters, so that a file's labels cannot control the terminal."""
     return "".join(letter if letter.isprintable() else " " for letter in line)

@@ -21,7 +21,7 @@ from service.workflows.visits import GROUPINGS
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Numbers to three decimals or four digits, and a dash for None."""
+    """Print a table, with numbers to three decimals (one from 10 up) and a dash for None."""
 
     def text(cell: object) -> str:
         if isinstance(cell, float):

@@ -7,7 +7,10 @@ from realtime_core.errors import InputError
 
 
 def refuse_repeats(parameters: Iterable[Any], words: Sequence[str]) -> None:
-    """``parameters`` are those of the parsed command, and ``words`` the command line."""
+    """Raise ``InputError`` if an option that takes one value is given twice.
+
+    ``parameters`` are those of the parsed command, and ``words`` the command line.
+    """
     takers = {
         flag: each
         for each in parameters

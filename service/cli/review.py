@@ -23,7 +23,7 @@ from service.workflows.review import Review
 
 
 def _listen(host: str, port: int | None) -> socket.socket:
-    """By default beside the console's port, or on any if another review has that."""
+    """Listen on ``port``; by default beside the console's, or on any if that one is taken."""
     if port is None:
         with suppress(InputError):
             return listen(host, DEFAULT_PORT + 1)

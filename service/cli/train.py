@@ -25,7 +25,7 @@ VisitKey = tuple[str, Path, Path | None]
 
 
 def _read_manifest(path: Path) -> dict[VisitKey, list[Path]]:
-    """The files of each visit. Paths are relative to the manifest."""
+    """Read the files of each visit; paths are relative to the manifest."""
     visits: dict[VisitKey, list[Path]] = {}
     subjects: dict[str, str] = {}
     for row in read_table(path, ["subject", "file", "calibration"], ["normalization"]):

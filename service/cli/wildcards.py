@@ -30,13 +30,19 @@ def _expanded(value: Path | list[Path]) -> Path | list[Path]:
 
 
 def _is_input(annotation: Any) -> bool:
-    """Lists of paths and path arguments are inputs. An option with one path may be an output."""
+    """Return whether a parameter names input files.
+
+    Lists of paths and path arguments are inputs. An option with one path may be an output.
+    """
     kind, *extras = get_args(annotation) if get_origin(annotation) is Annotated else (annotation,)
     is_argument = any(isinstance(extra, ArgumentInfo) for extra in extras)
     return kind in (list[Path], list[Path] | None) or (is_argument and kind in (Path, Path | None))
 
 
 def with_wildcards_expanded(command: inspect.Signature, values: dict[str, Any]) -> dict[str, Any]:
-    """A command's values with its input files expanded. Outputs and other texts stay as typed."""
+    """Return a command's values with the wildcards in its input files expanded.
+
+    Outputs and other texts stay as typed.
+    """
     inputs = (each.name for each in command.parameters.values() if _is_input(each.annotation))
     return values | {name: _expanded(values[name]) for name in inputs if values[name]}

@@ -25,7 +25,7 @@ class Supervisor:
     def thread(
         self, name: str, work: Callable[[], None], stopping: threading.Event
     ) -> threading.Thread:
-        """A thread that calls ``work`` again whenever that raises, until ``stopping`` is set."""
+        """Return a thread that restarts ``work`` whenever it raises, until ``stopping``."""
 
         def keep_running() -> None:
             while True:
@@ -55,7 +55,7 @@ class Supervisor:
         self._progress_s[name] = now_s()
 
     def stuck(self) -> dict[str, str]:
-        """A message for the operator by the name of each thread that makes no progress."""
+        """Return a message for the operator, by name, for each thread that is stuck."""
         return {
             name: f"The thread '{name}' has been stuck for {math.floor(idle_s)} s, so values are "
             "not being updated. Any recording goes on. Restart crico after it."
@@ -64,5 +64,5 @@ class Supervisor:
         }
 
     def problems(self) -> dict[str, str]:
-        """The same for each thread that is stuck or has died."""
+        """Return a message, by name, for each thread that is stuck or has died."""
         return self.stuck() | self._deaths

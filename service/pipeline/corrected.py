@@ -22,7 +22,7 @@ from service.study.fitted import Fitted, fitted_for
 
 
 def fitted_for_review(recording: Recording, given: Mapping[str, Fitted]) -> dict[str, Fitted]:
-    """What is given. With no calibration, that of earlier edits, and else what the visit used."""
+    """Return the files given; with no calibration, that of earlier edits or else the visit's."""
     chosen = {kind: each for kind, each in given.items() if each}
     if "calibration" in chosen or recording.main("emg") is None:
         return chosen
@@ -71,7 +71,7 @@ class UnitEdits:
     """Has the units of the results, those that were split off among them."""
 
     def _families(self) -> list[list[CorrectedUnit]]:
-        """For each of the calibration's units, itself and those that were split off it."""
+        """Return each of the calibration's units together with those split off it."""
         ids, units = self.given.unit_ids, self.corrections.units.values()
         origins = [self.corrections.origin(unit.id, ids) for unit in units]
         return [[u for u, of in zip(units, origins, strict=True) if of == each] for each in ids]
@@ -82,7 +82,10 @@ class UnitEdits:
         return not unit.dropped
 
     def timeline(self, timeline: SetupHistory) -> SetupHistory:
-        """The CST keeps the calibration's units and scale, so that a model still fits."""
+        """Return the set-ups with the review's dropped units marked.
+
+        The CST keeps the calibration's units and scale, so that a model still fits.
+        """
         dropped = [not any(map(self._counts, family)) for family in self._families()]
         units = self.given.unit_table.with_column("dropped", dropped)
         return with_calibration(timeline, replace(self.given, unit_table=units))
@@ -95,7 +98,7 @@ class UnitEdits:
         return _GivenDischarges(decomposition, adapt, trains)
 
     def units(self, start: float = 0, stop: float = math.inf) -> list[CorrectedUnit]:
-        """In the order of ``described``, and cut to these samples."""
+        """Return the corrected units in the order of ``described``, cut to these samples."""
         units = (self.corrections.units[unit_id] for unit_id in self.described.unit_ids)
         return [unit.between(start, stop) for unit in units]
 
@@ -126,7 +129,7 @@ def find_unit_edits(
 
 
 def part_notices(trial: Trial) -> list[str]:
-    """A notice if a part of a recording that has a review is analysed on its own."""
+    """Return a notice if part of a recording that has a review is analysed on its own."""
     path = trial.recording.path
     is_part = trial.start_s > 0 or trial.stop_s < trial.recording.duration_s
     if not (is_part and path.is_file() and find_review_folder(path).is_dir()):
@@ -138,7 +141,7 @@ def part_notices(trial: Trial) -> list[str]:
 
 
 def arrays_of(corrected: Sequence[CorrectedUnit]) -> dict[str, Array]:
-    """What the output of ``crico process`` says of a review's edits."""
+    """Return the arrays on a review's edits for the output of ``crico process``."""
     arrays: dict[str, Array] = {}
     for index, unit in enumerate(corrected):
         arrays[f"edited_{index}"], arrays[f"deleted_{index}"] = unit.is_edited, unit.removed

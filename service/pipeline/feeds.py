@@ -21,16 +21,16 @@ class Feed(Protocol):
     info: StreamInfo
 
     def holds(self, stop: int) -> bool:
-        """Whether every sample before ``stop`` has arrived, or is known never to."""
+        """Return whether every sample before ``stop`` has arrived, or is known never to."""
 
     def read(self, start: int, stop: int) -> Floats:
-        """Samples in the stream's unit, NaN where there are none. Not to be altered."""
+        """Return samples in the stream's unit, NaN where absent; do not alter them."""
 
     def alignment_at(self, time_s: float) -> Alignment: ...
 
 
 def window_end(feed: Feed, seq: int) -> int:
-    """The count of the first sample after frame ``seq``'s window."""
+    """Return the count of the first sample after frame ``seq``'s window."""
     time_s = frame_time_s(seq)
     alignment = feed.alignment_at(time_s)
     return samples_before(time_s + HOP_S - alignment.origin_s, alignment.rate_hz)

@@ -32,7 +32,7 @@ class Amplitude(NamedTuple):
 
 
 def unusual_amplitude(grid: Signal, calibration: Calibration) -> Amplitude | None:
-    """The grid's amplitude, if neither rest nor effort would explain it."""
+    """Return the grid's amplitude, if neither rest nor effort would explain it."""
     decomposition = calibration.decomposition
     energies = np.square(decomposition.templates_uv, dtype=float).sum(axis=(0, 1))
     if not energies.any() or (rms_uv := typical_rms(grid)) is None:
@@ -74,7 +74,7 @@ def check_amplitude(recording: Recording, calibration: Calibration | None) -> li
 
 
 def rate_hint(calibration: Calibration, info: StreamInfo) -> Text:
-    """To add to a refusal of a grid that has the calibration's channels, and so not its rate."""
+    """Return a hint at the right rate, if a refused grid has the calibration's channel count."""
     decomposition = calibration.decomposition
     if info.n_channels != decomposition.n_channels:
         return ""

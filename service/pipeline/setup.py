@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 
 def _ct_targets(normalization: Normalization | None) -> set[float | None]:
-    """The pitches at which the CT wire counts as 1; None stands for its peak."""
+    """Return the pitches at which the CT wire counts as 1; None stands for its peak."""
     visits = normalization.visits if normalization else ()
     return {visit.muscles["CT"].target for visit in visits if "CT" in visit.muscles}
 
@@ -60,7 +60,7 @@ class AnalysisConfig:
 
     @classmethod
     def of(cls, **given: Any) -> "AnalysisConfig":
-        """From fields of which None stands for the default."""
+        """Build from keyword fields, of which None stands for the default."""
         return cls(**{key: value for key, value in given.items() if value is not None})
 
     @property
@@ -110,7 +110,7 @@ class AnalysisConfig:
         return "surface" if self.calibration and self.calibration.surface else None
 
     def model_warnings(self, *, simulated: bool) -> tuple[str, ...]:
-        """The keys of ``WARNINGS`` that apply to the model, given the kind of signals."""
+        """Return the keys of ``WARNINGS`` that apply to the model, given the kind of signals."""
         if self.model is None:
             return ()
         applies = {
@@ -134,7 +134,7 @@ def _text(content: bytes) -> str:
 
 
 def setup_note(setup: AnalysisConfig, previous: AnalysisConfig | None = None) -> str:
-    """JSON for a recording: all of the set-up, or what differs from the previous one."""
+    """Return JSON for a recording: the whole set-up, or what differs from the previous one."""
     note: dict[str, Any] = {
         "excluded": setup.excluded,
         "adapt": setup.adapt,
@@ -182,14 +182,17 @@ def _applied(setup: AnalysisConfig, note: dict[str, Any], path: Path) -> Analysi
 
 
 def _under_present_code(setup: AnalysisConfig, recording: Recording) -> AnalysisConfig:
-    """What a recording stores may name its participant by a code that was corrected since."""
+    """Return the set-up with its stored files under the participant's present code.
+
+    The code may have been corrected since they were stored.
+    """
     visit_id, code = (str(recording.meta.get(key) or "") for key in ("visit", "subject"))
     stored = {kind: each for kind, each in setup.fitted.items() if each is not None and code}
     return replace(setup, **{k: under_code(k, each, visit_id, code) for k, each in stored.items()})
 
 
 def fingerprint(recording: Recording) -> str:
-    """Names a recording by a few stretches of its wires, whatever its file is called."""
+    """Return a digest of a few stretches of a recording's wires, whatever its file is called."""
     digest = hashlib.sha256()
     if signal := recording.main("iemg"):
         for start in np.linspace(0, signal.n_samples, 4, endpoint=False, dtype=int).tolist():
@@ -198,7 +201,7 @@ def fingerprint(recording: Recording) -> str:
 
 
 def _for_own_visit(setup: AnalysisConfig, recording: Recording) -> AnalysisConfig:
-    """Of a normalisation that holds several visits, the one that this recording is in."""
+    """Narrow a normalisation of several visits to the one that this recording is in."""
     scale = setup.reference_scale
     if scale is None or len(scale.visits) == 1:
         return setup
@@ -206,7 +209,7 @@ def _for_own_visit(setup: AnalysisConfig, recording: Recording) -> AnalysisConfi
 
 
 def f0_ranges(recording: Recording) -> list[tuple[float, F0Range]]:
-    """The pitch ranges of ``setups_for`` with their times, without loading anything fitted."""
+    """Return the pitch ranges of ``setups_for`` and their times, loading nothing fitted."""
     ranges = []
     if (chosen := chosen_f0_range(recording)) is None:
         for marker in read_notes(recording, "setup"):
@@ -224,7 +227,7 @@ def microphone_notices(recording: Recording) -> list[str]:
 
 
 def setups_for(recording: Recording, **given: Any) -> SetupHistory:
-    """Each set-up that was in use while recording, with its time; ``given`` fields win.
+    """Return each set-up in use while recording, with its time; ``given`` fields override.
 
     The first one holds from the start. A file that stores none gives one, of ``given`` alone.
     """

@@ -152,7 +152,7 @@ class Rig(Section):
 
     @property
     def name(self) -> str:
-        """That of its file; empty if it has none."""
+        """The name of the rig's file, without its suffix; empty if it has none."""
         return self._path.stem if self._path else ""
 
     @property

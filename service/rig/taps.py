@@ -44,7 +44,7 @@ def level_of(microphone: MicrophoneSettings) -> Level:
 
 
 def channel_number(text: str | None, key: str) -> int | None:
-    """A microphone's 1-based channel, on a device that numbers them."""
+    """Parse a microphone's 1-based channel, on a device that numbers them."""
     if text is None:
         return None
     digits = text.upper().removeprefix(AUX).strip()

@@ -162,7 +162,7 @@ class Calibration:
 
     @cached_property
     def units_id(self) -> str:
-        """Names the calibrated units and the pattern. Edits and later units do not change it."""
+        """A digest of the calibrated units and the pattern, unchanged by edits and later units."""
         return units_id_of(self.templates_uv[self.unit_table.calibrated], self.surface)
 
     def inherit_unit_keys(self, previous: Calibration) -> Calibration:
@@ -179,7 +179,7 @@ class Calibration:
 
     @cached_property
     def scale_id(self) -> str:
-        """Names the scale of the CST. A subject's model fits only the scale it was trained on."""
+        """An id of the CST's scale. A subject's model fits only the scale it was trained on."""
         ct_units = self.unit_is_ct[self.unit_table.calibrated]
         return hashlib.sha256(self.units_id.encode() + ct_units.tobytes()).hexdigest()[:16]
 

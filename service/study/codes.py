@@ -15,7 +15,10 @@ _STAMPED = r"(?:[\w.-]*_)?\d{4}-\d\d-\d\d_\d{6}"
 
 
 def code_key(code: str) -> str:
-    """A code without letter case and separators. One between digits counts: 1-11 is not 11-1."""
+    """Return a code without letter case and separators, except those between digits.
+
+    1-11 is not 11-1.
+    """
     return _LOOSE_SEPARATOR.sub("", fold(code)) or code
 
 
@@ -24,7 +27,7 @@ def same_code(a: str, b: str) -> bool:
 
 
 def folder_name(code: str, *, marked: bool = False) -> str:
-    """A name that no other participant's folder has.
+    """Return a folder name that no other participant has.
 
     Where a file name cannot spell the code, or with ``marked``, a mark made from it is added.
     """
@@ -37,7 +40,7 @@ def folder_name(code: str, *, marked: bool = False) -> str:
 
 
 def with_new_code(text: str, old: str, new: str, visit_id: str) -> str:
-    """A file's name, or a text that names files, with the new code in place of the old one."""
+    """Replace the old code by the new in a file's name, or in a text that names files."""
     if not old:
         return text
     old_name = re.escape(safe_name(old))
@@ -51,6 +54,6 @@ def with_new_code(text: str, old: str, new: str, visit_id: str) -> str:
 
 
 def without_codes(text: str) -> str:
-    """A text whose paths name visits by their ids alone, and files by their dates."""
+    """Remove participants' codes from a text's paths, leaving visits' ids and files' dates."""
     text = re.sub(r"[\w.~-]+(?=[/\\]+\d{4}-\d\d-\d\d_\d{6}_[0-9a-f]{4}\b)", "...", text)
     return re.sub(r"(?<![\w.-])[\w.-]+?(?=_\d{4}-\d\d-\d\d_\d{6})", "...", text)

@@ -27,7 +27,10 @@ _NEVER_REWRITTEN = (".xdf", ".html", ".csv")
 
 
 def misfiled_under(visit: Visit) -> tuple[str, ...]:
-    """The code that its folder and files still bear, after a correction that left no note."""
+    """Return the old code that a visit's folder and files still bear, if any.
+
+    That happens after a correction that left no note.
+    """
     old = visit.folder.parent.name
     bears_it = any(name.startswith(f"{old}_") for name in (*visit.recordings, *visit.outputs))
     return (old,) if bears_it and not same_code(old, safe_name(visit.participant)) else ()
@@ -47,7 +50,10 @@ def move_folder(visit: Visit) -> Path:
 
 
 def loose_files(visit: Visit) -> list[Path]:
-    """What it wrote into the data folder's root before it had a code, with tables and reviews."""
+    """Return what a visit wrote into the data folder's root before it had a code.
+
+    Tables and reviews are included.
+    """
     names = [n for n in (*visit.recordings, *visit.outputs) if n.startswith(IN_ROOT)]
     stems = tuple(Path(name).stem for name in names)
     paths = visit.root.iterdir() if stems else ()
@@ -63,7 +69,7 @@ def move_files(visit: Visit) -> None:
 
 
 def present_name(visit: Visit, name: str) -> str:
-    """A name of the manifest, as ``move_files`` has left it so far."""
+    """Return a file name from the manifest as ``move_files`` has left it so far."""
     if os.path.isabs(name):
         return name
     new = _new_name(visit, name.removeprefix(IN_ROOT))
@@ -73,7 +79,7 @@ def present_name(visit: Visit, name: str) -> str:
 
 
 def renamed_fields(visit: Visit, rename: Callable[[str], str]) -> dict[str, Any]:
-    """The manifest's fields that hold names of files, with each name changed."""
+    """Return the manifest's fields that hold names of files, with each name changed."""
     changes: dict[str, Any] = {
         field: tuple(dict.fromkeys(map(rename, getattr(visit, field))))
         for field in ("recordings", "outputs", "old_code_in")
@@ -109,7 +115,10 @@ def mend_files(visit: Visit) -> list[str]:
 
 
 def _mend(path: Path, visit: Visit) -> bool:
-    """False if the file is damaged. It keeps its date, which says when it was made."""
+    """Put the visit's present code in a fitted file; return False if the file is damaged.
+
+    It keeps its date, which says when it was made.
+    """
     kind, about, content = _KINDS[path.suffix], path.stat(), path.read_bytes()
     try:
         fitted.from_bytes(kind, content, path.name)
@@ -142,5 +151,5 @@ def _new_name(visit: Visit, name: str) -> str:
 
 
 def _is_same(a: Path, b: Path) -> bool:
-    """True also of two names that differ in case, where the file system ignores that."""
+    """Return whether two paths are one file, also where the file system ignores case."""
     return a == b or (a.exists() and b.exists() and a.samefile(b))

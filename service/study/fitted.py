@@ -44,13 +44,13 @@ def load(kind: str, path: Path) -> Fitted:
 def load_fitted(
     calibration: Path | None, model: Path | None, normalization: Path | None
 ) -> dict[str, Fitted]:
-    """The three by their kind, None for each that was not given."""
+    """Load the three files by their kind, with None for each that was not given."""
     paths = zip(KINDS, (calibration, model, normalization), strict=True)
     return {kind: load(kind, path) if path else None for kind, path in paths}
 
 
 def load_in_use(visit: Visit, kind: str) -> Fitted:
-    """What a visit last used of a kind, or None."""
+    """Load what a visit last used of a kind, or None."""
     if (entry := getattr(visit, kind)) is None:
         return None
     fitted = load(kind, DataFolder(visit.root).resolve(visit.name_in_root(entry.file)))
@@ -59,20 +59,20 @@ def load_in_use(visit: Visit, kind: str) -> Fitted:
 
 
 def fitted_for(recording: Recording) -> dict[str, Fitted]:
-    """What the recording's own visit last used, as ``load_fitted`` gives it."""
+    """Load what the recording's own visit last used, as ``load_fitted`` gives it."""
     visit = visit_of(recording)
     return {kind: load_in_use(visit, kind) if visit else None for kind in KINDS}
 
 
 def to_bytes(fitted: Fitted) -> bytes:
-    """The content of its file."""
+    """Return the file content of a calibration, model or normalisation."""
     if isinstance(fitted, Normalization):
         return json.dumps(fitted.to_dict()).encode()
     return fitted.to_bytes() if isinstance(fitted, Calibration) else fitted.content
 
 
 def from_bytes(kind: str, content: bytes, name: str) -> Fitted:
-    """The reverse of ``to_bytes``. ``name`` is what messages and reports call it."""
+    """Rebuild from ``to_bytes``; ``name`` is what messages and reports call it."""
     if kind == "calibration":
         return calibration_from_bytes(content, name)
     if kind == "normalization":
@@ -83,7 +83,7 @@ def from_bytes(kind: str, content: bytes, name: str) -> Fitted:
 
 
 def provenance_of_fitted(fitted: Fitted) -> Provenance:
-    """Whom it was fitted to. A pooled model, or a normalisation of several visits, is nobody's."""
+    """Return whom it was fitted to: nobody, if it pools several people or visits."""
     if isinstance(fitted, Normalization):
         return Provenance.from_dict(fitted.visits[0].provenance if len(fitted.visits) == 1 else {})
     if isinstance(fitted, Calibration):
@@ -96,19 +96,19 @@ def digest(content: bytes) -> str:
 
 
 def short_name(fitted: Fitted) -> str:
-    """The name of its file without the folder; empty if it has never been saved."""
+    """Return the name of its file without the folder; empty if it has never been saved."""
     return PureWindowsPath(fitted.name).name
 
 
 def as_input(kind: str, fitted: Fitted) -> Input:
-    """How a result names it among its inputs."""
+    """Describe a calibration, model or normalisation as one of a result's inputs."""
     own = provenance_of_fitted(fitted)
     content_id = fitted.scale_id if isinstance(fitted, Calibration) else digest(to_bytes(fitted))
     return Input(kind, short_name(fitted) or "not saved", content_id, own.participant, own.visit)
 
 
 def of_other_participants(fitted: Mapping[str, Fitted], *signals: Provenance) -> dict[str, str]:
-    """A notice for each kind that was fitted to somebody other than the signals' participant."""
+    """Return a notice for each kind fitted to somebody other than the signals' participant."""
     notices = {}
     for kind, each in fitted.items():
         if each is None:
@@ -130,7 +130,7 @@ def of_other_participants(fitted: Mapping[str, Fitted], *signals: Provenance) ->
 
 
 def of_other_visits(fitted: Mapping[str, Fitted], *signals: Provenance) -> list[str]:
-    """A notice for each kind that was fitted to the same participant in another visit."""
+    """Return a notice for each kind that was fitted to the same participant in another visit."""
     visits = {each.visit for each in signals} - {""}
     return [
         f"The {NOUNS[kind]} was made in another visit ({own.visit}). It holds only if the "
@@ -142,7 +142,7 @@ def of_other_visits(fitted: Mapping[str, Fitted], *signals: Provenance) -> list[
 
 
 def with_participant(kind: str, content: bytes, visit_id: str, participant: str) -> bytes:
-    """A file's content with a new code wherever it names this visit or the visit's files."""
+    """Return a file's content with a new code wherever it names this visit or its files."""
     if kind == "normalization":
         return _mended(content.decode("utf-8-sig"), visit_id, participant).encode()
     if kind == "calibration":
@@ -165,7 +165,7 @@ def with_participant(kind: str, content: bytes, visit_id: str, participant: str)
 
 
 def _mended(text: str, visit_id: str, participant: str) -> str:
-    """JSON text. It comes back as it is if it holds no other code for the visit."""
+    """Return JSON text with the visit's present code; unchanged if it holds no other."""
     old_codes: set[str] = set()
 
     def with_code(fields: dict[str, Any]) -> dict[str, Any]:
@@ -188,7 +188,7 @@ def _mended(text: str, visit_id: str, participant: str) -> str:
 
 
 def under_code(kind: str, fitted: Fitted, visit_id: str, participant: str) -> Fitted:
-    """What was fitted in this visit, with the visit's present code in it and in its name."""
+    """Return what was fitted in this visit, with the present code in it and in its name."""
     own = provenance_of_fitted(fitted)
     if not own.is_of_visit(visit_id) or own.participant == participant:
         return fitted
@@ -198,5 +198,5 @@ def under_code(kind: str, fitted: Fitted, visit_id: str, participant: str) -> Fi
 
 
 def model_id(model: Fitted) -> str:
-    """Names a model by its content. A corrected code does not change it."""
+    """Return a digest of a model's content, which a corrected code does not change."""
     return str(model.card.get(_FIRST_DIGEST) or digest(model.content))

@@ -23,7 +23,7 @@ _LOCK, _SCRATCH = ".crico.lock", ".temporary-"
 
 
 def fallback_folders() -> list[Path]:
-    """Where a recording goes on when the data folder fails, in the order that they are tried."""
+    """Return the folders to record to if the data folder fails, in the order tried."""
     if chosen := os.environ.get("CRICO_FALLBACK"):
         return [Path(each).absolute() for each in chosen.split(os.pathsep)]
     parents = []
@@ -40,7 +40,7 @@ class DataFolder:
         self.root = Path(root).resolve()
 
     def resolve(self, name: str) -> Path:
-        """The path of a name in the folder. One that leads out, by a link too, is refused."""
+        """Return the path of a name in the folder; refuse one that leads out, even by a link."""
         as_windows = PureWindowsPath(name)  # the stricter reading: both slashes, and drives
         if name and not (as_windows.anchor or ".." in as_windows.parts or {":", "\0"} & set(name)):
             try:
@@ -52,12 +52,12 @@ class DataFolder:
         raise InputError(f"'{name}' is not a name in the data folder. Copy the file there first.")
 
     def name_of(self, path: Path) -> str:
-        """How a file is called in messages: by its place in the folder, or else its name alone."""
+        """Return a file's name for messages: its place in the folder, or else its name alone."""
         inside = path.resolve().is_relative_to(self.root)
         return path.resolve().relative_to(self.root).as_posix() if inside else path.name
 
     def new_path(self, stem: str, suffix: str) -> Path:
-        """An unused name, from any text and the time of day."""
+        """Return an unused path, named from any text and the time of day."""
         try:
             self.root.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -69,16 +69,19 @@ class DataFolder:
         return next(self.root / name for name in names if not (self.root / name).exists())
 
     def locate(self, name: str) -> Path:
-        """As ``resolve``, also for a name from before its visit's code was given or corrected."""
+        """Resolve a name, even one from before its visit's code was given or corrected."""
         path = self.resolve(name)
         return path if path.exists() else self.resolve(present_name(self.root, name))
 
     def files(self, leaving_out: Container[str] = ()) -> list[dict[str, Any]]:
-        """Its files, the newest first, except those in the folders of these names."""
+        """List the files, newest first, except those in the folders of these names."""
         return list_files(self.root, leaving_out)
 
     def scratch_path(self, suffix: str) -> Path:
-        """For signals that a job needs for a moment. What a kill leaves, the next start removes."""
+        """Return a path for a job's temporary signals.
+
+        If a killed job leaves the file, the next start removes it.
+        """
         return self.root / f"{_SCRATCH}{uuid.uuid4().hex}{suffix}"
 
     @contextmanager

@@ -37,7 +37,7 @@ class VisitEntry(NamedTuple):
     is_being_corrected: bool
 
     def summary(self) -> dict[str, Any]:
-        """Its row in a list of visits."""
+        """Return the visit's row in a list of visits."""
         return {
             "id": self.id,
             "participant": self.participant,
@@ -63,7 +63,7 @@ class Index:
     """The links to folders, which are not followed."""
 
     def of(self, participant: str) -> list[VisitEntry]:
-        """A participant's visits, the last begun first."""
+        """Return a participant's visits, the last begun first."""
         key = code_key(participant)
         own = (each for each in self.visits if each.key == key)
         return sorted(own, key=lambda each: seconds_of(each.started), reverse=True)
@@ -72,11 +72,11 @@ class Index:
         return next((each for each in self.visits if each.id == visit_id), None)
 
     def spelling_of(self, code: str, but_for: str = "") -> str:
-        """The code as the participant's visits have it, leaving out the visit of this id."""
+        """Return the code as the participant's visits spell it, ignoring visit ``but_for``."""
         return next((each.participant for each in self.of(code) if each.id != but_for), code)
 
     def notices(self) -> list[str]:
-        """The first few of each kind of trouble."""
+        """Return notices of the first few unreadable visits, copies and links."""
         by_id = {each.id: each for each in self.visits} if self.copies else {}
         copies = [
             f"The data folder holds one visit twice, as after a copy or a restored backup. "
@@ -96,7 +96,7 @@ _known: dict[str, tuple[tuple[int, int, int], VisitEntry | str]] = {}
 
 
 def is_link(path: os.DirEntry[str] | Path) -> bool:
-    """Whether it is a symbolic link or, on Windows, a junction."""
+    """Return whether a path is a symbolic link or, on Windows, a junction."""
     return path.is_symlink() or path.is_junction()
 
 
@@ -130,7 +130,7 @@ def _folders(parent: str, prefix: str, index: Index) -> Iterator[tuple[str, str]
 
 
 def _entry(folder: str, name: str) -> VisitEntry | str | None:
-    """None if the folder has no manifest."""
+    """Return a folder's entry, or why it is unreadable; None if it has no manifest."""
     path = f"{folder}{os.sep}{MANIFEST}"
     try:
         facts = os.lstat(path)
@@ -161,7 +161,10 @@ def _read(folder: str, path: str, name: str) -> VisitEntry | str:
 
 
 def _entry_of(content: dict[str, Any], folder: str) -> VisitEntry:
-    """Raises ``ValueError``, ``TypeError`` or ``KeyError`` if a field is not as crico writes it."""
+    """Build an entry from a manifest's content.
+
+    Raises ``ValueError``, ``TypeError`` or ``KeyError`` if a field is not as crico writes it.
+    """
     participant, recordings, outputs = (
         content[k] for k in ("participant", "recordings", "outputs")
     )

@@ -36,12 +36,12 @@ def is_id(text: object) -> bool:
 
 
 def seconds_of(stamp: str) -> float:
-    """A ``timestamp`` as a number that can be compared with any other."""
+    """Convert a ``timestamp`` to seconds, which can be compared with any other's."""
     return datetime.fromisoformat(stamp).timestamp()
 
 
 def timestamp() -> str:
-    """The local time with its offset, in ISO 8601."""
+    """Return the local time with its offset, in ISO 8601."""
     return datetime.now().astimezone().isoformat(timespec="milliseconds")
 
 
@@ -147,11 +147,11 @@ class Visit(BaseModel):
         return f"{self.folder.parent.name}/{self.folder.name}"
 
     def name_in_root(self, name: str) -> str:
-        """One of its file names, made relative to the data folder."""
+        """Make one of the visit's file names relative to the data folder."""
         return name_in_root(self.folder_name, name)
 
     def own_name(self, name_in_root: str) -> str:
-        """The reverse of ``name_in_root``."""
+        """Convert a name relative to the data folder into the manifest's own form."""
         if os.path.isabs(name_in_root):  # a recording that was rescued to another disk
             return name_in_root
         inside = name_in_root.removeprefix(f"{self.folder_name}/")
@@ -159,7 +159,7 @@ class Visit(BaseModel):
 
 
 def name_in_root(folder: str, name: str) -> str:
-    """A name of the manifest in ``folder``, made relative to the data folder."""
+    """Make a name from the manifest in ``folder`` relative to the data folder."""
     if name.startswith(IN_ROOT) or os.path.isabs(name):
         return name.removeprefix(IN_ROOT)
     return f"{folder}/{name}"

@@ -36,7 +36,7 @@ class Provenance:
     simulated: bool = False
 
     def is_of_another(self, other: Provenance) -> bool:
-        """Whether the two are known to be of different participants."""
+        """Return whether the two are known to be of different participants."""
         if not (self.participant and other.participant) or self.is_of_visit(other.visit):
             return False
         # The simulator numbers its subjects, and a number says nothing about a code such as P01.
@@ -57,7 +57,7 @@ class Provenance:
 
     @classmethod
     def from_dict(cls, content: object) -> Provenance:
-        """The reverse of ``to_dict``. A file from before provenance gives an unknown one."""
+        """Rebuild from ``to_dict``; an older file without provenance gives an unknown one."""
         if not isinstance(content, Mapping):
             return cls()
 
@@ -75,7 +75,7 @@ class Provenance:
 
 
 def recording_id(recording: Recording) -> str:
-    """A digest of a few stretches of a recording. It does not change while the file grows."""
+    """Return a digest of a few stretches of a recording, constant while its file grows."""
     run_start_s = recording.meta.get("run_start_s")
     digest = hashlib.sha256(repr((run_start_s, recording.meta.get("visit"))).encode())
     if signal := recording.main("iemg") or recording.main("emg") or recording.main("audio"):
@@ -87,7 +87,7 @@ def recording_id(recording: Recording) -> str:
 
 
 def provenance_of(recording: Recording) -> Provenance:
-    """Whom a recording is of. A code that was mended in its visit's manifest holds here too."""
+    """Return whom a recording is of, by any corrected code in its visit's manifest."""
     visit, meta = visit_of(recording), recording.meta
     participant = (visit.participant if visit else "") or str(meta.get("subject", "")).strip()
     visit_id = str(meta.get("visit") or "")
@@ -96,7 +96,7 @@ def provenance_of(recording: Recording) -> Provenance:
 
 
 def provenance_of_all(recordings: Iterable[Recording]) -> Provenance:
-    """That of something made from these recordings. Several participants' codes are joined."""
+    """Return the joint provenance of these recordings, with participants' codes joined."""
     parts = [provenance_of(recording) for recording in dict.fromkeys(recordings)]
     visits = {each.visit for each in parts}
     people: list[Provenance] = []
@@ -112,7 +112,7 @@ def provenance_of_all(recordings: Iterable[Recording]) -> Provenance:
 
 
 def mixture_notices(provenance: Provenance, what: str) -> list[str]:
-    """A notice if ``what`` was made from the recordings of more than one participant."""
+    """Return a notice if ``what`` was made from several participants' recordings."""
     codes = {each.participant for each in provenance.inputs if each.kind == "recording"} - {""}
     if len(codes) < 2 or provenance.participant in codes:
         return []

@@ -78,11 +78,11 @@ class VisitStore:
         return DataFolder(manifest.folder if manifest.participant else manifest.root)
 
     def new_path(self, stem: str, suffix: str) -> Path:
-        """An unused name that begins with the participant's code."""
+        """Return an unused path whose name begins with the participant's code."""
         return self.files_folder.new_path(f"{self.manifest.participant} {stem}", suffix)
 
     def entry_for(self, path: Path, *, by_hand: bool = False, edited: bool = False) -> FileInUse:
-        """The manifest's entry for a file of this visit."""
+        """Return the manifest's entry for a file of this visit."""
         name = self.manifest.own_name(path.relative_to(self.manifest.root).as_posix())
         return FileInUse(file=name, by_hand=by_hand, edited=edited)
 

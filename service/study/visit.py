@@ -37,7 +37,10 @@ __all__ = [
 
 
 def folder_for(root: Path, participant: str, visit_id: str) -> Path:
-    """Where a visit belongs. If a file or a link has the participant's name, the name is marked."""
+    """Return where a visit belongs.
+
+    If a file or a link has the participant's name, the name is marked.
+    """
     parent = root / folder_name(participant)
     if parent.is_file() or is_link(parent):
         parent = root / folder_name(participant, marked=True)
@@ -45,7 +48,7 @@ def folder_for(root: Path, participant: str, visit_id: str) -> Path:
 
 
 def new_visit(root: Path, participant: str = "") -> Visit:
-    """A visit that begins now. Nothing is written yet."""
+    """Return a visit that begins now, without writing anything."""
     visit_id, now = f"{datetime.now():%Y-%m-%d_%H%M%S}_{secrets.token_hex(2)}", timestamp()
     return Visit(
         folder=folder_for(root, participant, visit_id),
@@ -60,7 +63,7 @@ def new_visit(root: Path, participant: str = "") -> Visit:
 def list_visits(
     root: Path, participant: str | None = None, problems: list[str] | None = None
 ) -> list[Visit]:
-    """The readable visits of everybody or of one participant, the last begun first.
+    """Return the readable visits of everybody or of one participant, the last begun first.
 
     Why any of them is left out is added to ``problems``.
     """
@@ -89,7 +92,7 @@ def find_visit(root: Path, visit_id: str) -> Visit:
 def with_owners(
     files: list[dict[str, Any]], root: Path, index: Index | None = None
 ) -> list[dict[str, Any]]:
-    """Rows that have a ``name`` in the data folder, each with its ``participant`` and ``visit``."""
+    """Add ``participant`` and ``visit`` to rows that have a ``name`` in the data folder."""
     index = index or read_index(root)
     owners: dict[str, dict[str, Any]] = {}
     for visit in (*index.copies, *index.visits):
@@ -107,7 +110,7 @@ def with_owners(
 
 
 def present_name(root: Path, name: str) -> str:
-    """What a file is called now that had this name before its visit was given another code."""
+    """Return the present name of a file named before its visit's code changed."""
     *folders, file = name.split("/")
     index = read_index(root)
     if not folders:
@@ -126,7 +129,7 @@ def present_name(root: Path, name: str) -> str:
 
 
 def visit_of(recording: Recording) -> Visit | None:
-    """The visit that a recording was made in, if it still lies in that visit's data folder."""
+    """Return the visit that a recording was made in, if it is still in that data folder."""
     visit_id, parent = recording.meta.get("visit"), recording.path.absolute().parent
     if not is_id(visit_id):
         return None
@@ -139,7 +142,7 @@ def visit_of(recording: Recording) -> Visit | None:
 
 
 def with_present_code(recording: Recording) -> Recording:
-    """The recording with the code that its visit has now, whichever its file holds."""
+    """Return the recording with the code that its visit has now, whichever its file holds."""
     visit = visit_of(recording)
     if visit is None or not visit.participant:
         return recording

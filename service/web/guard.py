@@ -88,7 +88,10 @@ class Access:
         return self._derived("cookie")
 
     def answers_to(self, hostname: str) -> bool:
-        """A page that rebinds its own name to this computer still sends that name."""
+        """Return whether requests for this host name are accepted.
+
+        A page that rebinds its own name to this computer still sends that name.
+        """
         if is_loopback(hostname) or hostname in map(str.lower, self.names):
             return True
         if is_loopback(self.host):
@@ -215,7 +218,7 @@ class Guard:
 
 
 async def _read_body(request: HTTPConnection, receive: Receive) -> bytes | None:
-    """The whole body, or None as soon as it proves too large."""
+    """Read the whole body, or None as soon as it proves too large."""
     stated = request.headers.get("content-length", "")
     if stated.isdecimal() and int(stated) > MAX_BODY_BYTES:
         return None

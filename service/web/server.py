@@ -42,7 +42,7 @@ _LISTEN_ERRORS = {
 
 
 def switch_interval_s(platform: str = sys.platform) -> float:
-    """How long a thread that wakes with samples waits for the interpreter, in place of 5 ms.
+    """Return how long a thread that wakes with samples waits for the GIL, in place of 5 ms.
 
     Windows counts whole milliseconds, and would turn less than one into a busy loop.
     """
@@ -66,7 +66,7 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 def address_of(listener: socket.socket, access: Access) -> str:
-    """The link that opens the console on this computer."""
+    """Return the link that opens the console on this computer."""
     host, port = listener.getsockname()[:2]
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     query = f"?token={quote(access.token, safe='')}" if access.token else ""
@@ -106,7 +106,7 @@ def server_of(app: FastAPI) -> uvicorn.Server:
 
 @contextmanager
 def _stopping_cleanly(engine: Engine, server: uvicorn.Server) -> Iterator[None]:
-    """Every way of ending the program asks the server to exit, and none interrupts the closing."""
+    """Make stop signals and a closed window end the server without interrupting its closing."""
 
     def ask(*_: object) -> None:
         server.should_exit = True
@@ -128,7 +128,7 @@ def _stopping_cleanly(engine: Engine, server: uvicorn.Server) -> Iterator[None]:
 
 @contextmanager
 def _reporting_dead_threads(engine: Engine) -> Iterator[None]:
-    """For the threads that the supervisor did not start itself."""
+    """Report uncaught errors in the threads that the supervisor did not start itself."""
 
     def report(death: threading.ExceptHookArgs) -> None:
         engine.supervisor.report(death.thread.name if death.thread else "", death.exc_value)

@@ -51,7 +51,7 @@ class Normalized:
     notices: list[str]
 
     def summary(self) -> dict[str, Any]:
-        """The content of the file, which ``Normalization.from_dict`` reads."""
+        """Return the content of the file, which ``Normalization.from_dict`` reads."""
         content = self.normalization.to_dict()
         for visit, wires in zip(content["sessions"], self.wires, strict=True):
             visit["wires"] = wires

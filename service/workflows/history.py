@@ -95,8 +95,9 @@ def target_in_words(target: Mapping[str, Any]) -> str:
 
 
 def readable_scores(scores: Iterable[Mapping[str, Any]]) -> list[Json]:
-    """Add to each round's score its ``number``, its target in ``words``, and whether it is
-    ``void`` because nothing was measured. A damaged one is left out.
+    """Return each round's score with its ``number``, target in ``words``, and ``void``.
+
+    A round is void if nothing was measured. A damaged one is left out.
     """
     rows = []
     for number, score in enumerate(scores, 1):

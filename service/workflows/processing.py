@@ -11,7 +11,7 @@ from service.study.calibration import Calibration
 
 
 def process_trial(trial: Trial, *, calibration: Calibration | None, **options: Any) -> Result:
-    """``run_trial``, but a calibration with no surface EMG to decode is refused."""
+    """Run ``run_trial``, but refuse a calibration with no surface EMG to decode."""
     has_grid = trial.recording.main("emg") is not None
     if calibration and not has_grid:
         raise InputError(

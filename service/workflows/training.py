@@ -87,7 +87,10 @@ def _refuse_repeats(trials: Sequence[Trial]) -> None:
 
 
 def _as_served(visits: Sequence[TrainingVisit]) -> Sequence[TrainingVisit]:
-    """A pooled model serves people with no wire, so no wire may label its units."""
+    """Relabel the visits' units without their wires, if several subjects are pooled.
+
+    A pooled model serves people with no wire.
+    """
     if len({visit.subject for visit in visits}) == 1:
         return visits
     served = []
@@ -114,7 +117,7 @@ def _given_scale(normalization: Normalization, trial: Trial) -> Normalization:
 def _scales(
     visits: Sequence[TrainingVisit], frames: Sequence[VisitFrames], targets: Targets
 ) -> tuple[list[list[Normalization]], list[str]]:
-    """The normalisation of each trial of each visit, and notices."""
+    """Return the normalisation of each trial of each visit, and notices."""
     own = [each for each, given in zip(frames, visits, strict=True) if not given.normalization]
     fitted, notices = fit_normalization(own, targets=targets, muscles=["CT"], fall_back=True)
     remaining, scales = iter(fitted.visits), []
@@ -139,7 +142,10 @@ def _scales(
 
 
 def _parts(trial: Trial, time_s: Floats) -> Ints:
-    """Each frame's marked trial, counted from 0. A rest is shared between its two neighbours."""
+    """Return each frame's marked trial, counted from 0.
+
+    A rest is shared between its two neighbours.
+    """
     marked = [each for each in marked_trials(trial.recording) if each.stop_s > trial.start_s]
     marked = [each for each in marked if each.start_s < trial.stop_s]
     edges_s = [(a.stop_s + b.start_s) / 2 for a, b in pairwise(marked)]
@@ -149,7 +155,7 @@ def _parts(trial: Trial, time_s: Floats) -> Ints:
 def examples_of(
     calibration: Calibration, processed: Result, target: Floats, spl_calibrated: bool
 ) -> Examples:
-    """What ``run_trial`` made with ``keep_measures``, as one trial of one subject."""
+    """Turn what ``run_trial`` made with ``keep_measures`` into one trial of one subject."""
     ct_units, surface = calibration.unit_table.in_muscle("ct"), calibration.surface
     features = Features(ct_units, calibration.templates_uv, spl_calibrated, surface)
     rows = np.array([features.step(measures) for measures in processed.measures])
@@ -162,7 +168,10 @@ def examples_of(
 
 
 def _with_surface_rescaled(examples: Examples) -> Examples:
-    """Where 1 means something else for the wire, that must not count against the surface."""
+    """Return the examples with the surface estimate scaled to the wire by least squares.
+
+    Where 1 means something else for the wire, that must not count against the surface.
+    """
     both = examples[np.isfinite(examples.surface + examples.target)]
     gain = both.surface @ both.target / (both.surface @ both.surface + 1e-9)
     return replace(examples, surface=gain * examples.surface)
@@ -242,7 +251,7 @@ def _doubts(examples: Examples, trials: Sequence[Trial], n_subjects: int) -> lis
 def _provenance(
     visits: Sequence[TrainingVisit], scales: Sequence[Sequence[Normalization]], *, pooled: bool
 ) -> tuple[Provenance, dict[str, str]]:
-    """The model's, and a notice for each kind of input that was another participant's."""
+    """Return the model's provenance, and a notice for each input of another participant."""
     made = provenance_of_all(trial.recording for visit in visits for trial in visit.trials)
     borrowed: dict[str, str] = {}
     for visit, own_scales in zip(visits, scales, strict=True):
@@ -262,7 +271,7 @@ def fit_activation(
     quick: bool = False,
     progress: Progress = no_progress,
 ) -> ActivationModel:
-    """A model of one subject, or a pooled one of several. Nothing is written.
+    """Fit a model of one subject, or a pooled one of several, without writing anything.
 
     ``quick`` fits in a fraction of the time, for a little accuracy and rougher scores.
     """
@@ -322,7 +331,7 @@ def fit_activation(
 
 
 def describe_scale(normalization: Normalization) -> str:
-    """What an activation of 1 means, in words."""
+    """Describe in words what an activation of 1 means."""
     scale = normalization.visits[0].muscles["CT"]
     if scale.target is not None:
         return f"1 is the CT wire's envelope at {scale.target:g} Hz ({scale.method} normalisation)"
@@ -349,5 +358,5 @@ def train(
     normalization: Normalization | None = None,
     **options: Any,
 ) -> dict[str, Any]:
-    """``train_visits`` for one visit."""
+    """Run ``train_visits`` for one visit."""
     return train_visits([TrainingVisit(trials, calibration, normalization)], output, **options)

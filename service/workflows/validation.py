@@ -72,7 +72,7 @@ class Validation:
     provenance: Provenance = field(default_factory=Provenance)
 
     def summary(self) -> dict[str, Any]:
-        """Everything but the trains and curves, as strict JSON."""
+        """Return everything but the trains and curves, as strict JSON."""
         info = self.wire.info
         calibration = self.processed.setup.calibration if self.processed else None
         wire_units = [
@@ -121,7 +121,7 @@ class Validation:
         }
 
     def to_arrays(self) -> dict[str, Any]:
-        """The content of ``crico validate``'s output."""
+        """Return the content of ``crico validate``'s output."""
         arrays: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "crico_version": __version__,
@@ -205,7 +205,7 @@ def _wire_units(trial: Trial, signal: Signal, progress: Progress) -> list[FoundU
 def _surface(
     trial: Trial, calibration: Calibration | None, notices: list[str], progress: Progress
 ) -> Result | None:
-    """The grid decoded with the calibration given, the one recorded with it, or a new one."""
+    """Decode the grid with the calibration given, the one recorded with it, or a new one."""
     grid = trial.recording.main("emg")
     if grid is None or (calibration is None and why_not_a_grid(grid.info)):
         reason = "there is no surface EMG" if grid is None else why_not_a_grid(grid.info)

@@ -23,7 +23,7 @@ GROUPINGS = ("auto", "one", "file", "folder")
 
 
 def names_of(trials: Sequence[Trial]) -> str:
-    """The trials' files, for messages."""
+    """Name the trials' files, for messages."""
     paths = list(dict.fromkeys(str(trial.recording.path) for trial in trials))
     return ", ".join(paths) if len(paths) <= 3 else f"{paths[0]} and {len(paths) - 1} more files"
 
@@ -50,20 +50,20 @@ def within(time_s: Floats, trials: Sequence[Trial]) -> Bools:
 
 
 def accepted_envelopes_uv(trial: Trial, processed: Result) -> Floats:
-    """The wires' envelopes, NaN during trials that the operator rejected."""
+    """Return the wires' envelopes, NaN during trials that the operator rejected."""
     rejected = within(processed.time_s, rejected_trials(trial.recording))
     return np.where(rejected[:, None], np.nan, processed.envelopes_uv)
 
 
 def wires_and_voice(trial: Trial) -> Result:
-    """The pipeline over all but the surface EMG, which is most of its work."""
+    """Run the pipeline on all but the surface EMG, which would be most of its work."""
     wires_of(trial)
     signals = tuple(each for each in trial.recording.signals if each.info.kind != "emg")
     return run_trial(replace(trial, recording=replace(trial.recording, signals=signals)))
 
 
 def frames_of_visit(name: str, trials: Sequence[Trial], processed: Sequence[Result]) -> VisitFrames:
-    """Trials of one placement of the wires, and what the pipeline made of each."""
+    """Join the pipeline's frames of the trials of one placement of the wires."""
     muscles = muscles_of(trials[0])
     tables, tasks = [], []
     for trial, frames in zip(trials, processed, strict=True):
@@ -95,7 +95,7 @@ def frames_of_visit(name: str, trials: Sequence[Trial], processed: Sequence[Resu
 
 
 def group_visits(trials: Sequence[Trial], by: str = GROUPINGS[0]) -> dict[str, list[Trial]]:
-    """The trials of each visit, under its name.
+    """Group the trials by visit, under each visit's name.
 
     ``auto`` parts files by folder, participant and visit. Files that name no visit, and lie
     beside no manifest, are one visit if their tasks differ, and a visit each if they repeat them.
@@ -120,13 +120,13 @@ def group_visits(trials: Sequence[Trial], by: str = GROUPINGS[0]) -> dict[str, l
 
 
 def visit_name(trials: Sequence[Trial]) -> str:
-    """The file's name or, for several files, their folder's."""
+    """Return the file's name or, for several files, their folder's."""
     paths = list(dict.fromkeys(trial.recording.path.absolute() for trial in trials))
     return paths[0].name if len(paths) == 1 else f"{paths[0].parent.name} ({len(paths)} files)"
 
 
 def _filed_visit(trial: Trial) -> str:
-    """The id of the visit whose manifest lies beside the trial's file; empty if none does."""
+    """Return the id of the visit whose manifest is beside the trial's file; empty if none."""
     with suppress(InputError):
         return load_visit(trial.recording.path.absolute().parent).id
     return ""
@@ -147,7 +147,7 @@ def _split_repeats(trials: list[Trial]) -> list[list[Trial]]:
 def share_out[Given](
     flag: str, given: Sequence[Given], trials: Sequence[Trial], by: str
 ) -> dict[Recording, Given]:
-    """Each recording's value of an option that was given once, or for each file or each visit."""
+    """Return each recording's value of an option given once, for each file or for each visit."""
     recordings = list(dict.fromkeys(trial.recording for trial in trials))
     visits = list(group_visits(trials, by).values())
     if len(given) <= 1:

@@ -48,14 +48,14 @@ F0Method = Annotated[
 
 
 def print_notices(notices: Iterable[str]) -> None:
-    """Each distinct notice once, on standard error."""
+    """Print each distinct notice once, on standard error."""
     for notice in dict.fromkeys(notices):
         print(f"Note: {notice}", file=sys.stderr)
 
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """A bar on standard error, shown only in a terminal."""
+    """Show a progress bar on standard error, if that is a terminal."""
     console = Console(stderr=True)
     columns = (
         bars.TextColumn("{task.description}", markup=False),

@@ -16,7 +16,7 @@ Report = Annotated[
 
 
 def show(result: Mapping[str, Any], lines: Iterable[str], *, as_json: bool) -> None:
-    """Strict JSON or the lines on standard output, and the notices on standard error."""
+    """Print strict JSON or the lines on standard output, and the notices on standard error."""
     print_notices(result["notices"])
     if as_json:
         print(json.dumps(result, allow_nan=False))
@@ -25,7 +25,7 @@ def show(result: Mapping[str, Any], lines: Iterable[str], *, as_json: bool) -> N
 
 
 def columns(header: Sequence[object], rows: Iterable[Sequence[object]]) -> list[str]:
-    """The lines of a table, whose first column is text."""
+    """Return the lines of a table, whose first column is text."""
     cells = [["-" if cell is None else str(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return [

@@ -95,7 +95,10 @@ def _writing_to(stream: TextIO) -> Callable[[str], None]:
 
 @contextmanager
 def _diverting_native_errors(*outputs: QueuedOutput) -> Iterator[None]:
-    """liblsl, PortAudio and child processes write to descriptor 2, past ``sys.stderr``."""
+    """Divert file descriptor 2 to these outputs during the block.
+
+    liblsl, PortAudio and child processes write to descriptor 2, past ``sys.stderr``.
+    """
     saved, (reading, writing) = os.dup(2), os.pipe()
 
     def drain() -> None:
@@ -127,7 +130,7 @@ def _is_descriptor_2(stream: TextIO) -> bool:
 
 @contextmanager
 def service_log(folder: DataFolder) -> Iterator[None]:
-    """While the block runs, warnings go to the terminal and the log file, and nothing waits."""
+    """Send warnings to the terminal and the log file during the block, without blocking."""
     with ExitStack() as stack:
         errors = sys.stderr
         if native := _is_descriptor_2(errors):

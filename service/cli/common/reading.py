@@ -73,7 +73,7 @@ def with_read_options(function: Callable[..., None]) -> Callable[..., None]:
 
 
 def with_pitch_and_read_options(function: Callable[..., None]) -> Callable[..., None]:
-    """``with_read_options`` and ``--f0-range``, for a command that measures pitch.
+    """Add the reading options and ``--f0-range`` to a command that measures pitch.
 
     ``open_reviewed`` and ``open_as_saved`` hand the range on to the recordings that they open.
     """

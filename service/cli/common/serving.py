@@ -35,7 +35,7 @@ __all__ = ["DATA_FOLDER", "DEFAULT_PORT", "Port", "announcer", "serve_rigs"]
 
 
 def announcer(*, browser: bool) -> Callable[[str], None]:
-    """A function that says where the console is, and with ``browser`` opens it."""
+    """Return a function that prints the console's address, and with ``browser`` opens it."""
 
     def announce(address: str) -> None:
         print(f"crico is running at {address} (Ctrl+C stops it)", flush=True)
@@ -46,7 +46,10 @@ def announcer(*, browser: bool) -> Callable[[str], None]:
 
 
 def _engine_on(rig: Rig, folder: DataFolder, kept: dict[str, Any]) -> Engine:
-    """An engine with no calibration or model, as those belong to the electrodes they were for."""
+    """Build an engine for a rig, with no calibration or model.
+
+    Those belong to the electrodes that they were made for.
+    """
     setup = AnalysisConfig.of(
         excluded=tuple(each - 1 for each in rig.excluded_channels) or None, **kept
     )

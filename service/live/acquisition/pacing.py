@@ -57,7 +57,11 @@ class BlockRhythm:
         self._first_s, self._first_block_s = math.nan, 0.0
 
     def arrived(self, now_s: float, silence_s: float, duration_s: float) -> None:
-        """One long silence is a stall and two are a habit. Until then the first block tells."""
+        """Update the estimate of how long the device's blocks are.
+
+        One long silence is taken for a stall, and two for the device's block length. Until then the
+        first block gives it.
+        """
         if math.isnan(self._first_s):
             self._first_s = now_s
         elif silence_s > _NOTABLE_SILENCE_S:
@@ -96,7 +100,7 @@ class Pacer:
         return PATIENCE_S + self.rhythm.block_s
 
     def restart(self, *, may_lose: bool = True, counter_period_s: float | None = None) -> None:
-        """The device was opened anew, so nothing from before can still be on its way.
+        """Restart after the device was reopened, when no earlier samples can still come.
 
         With neither ``may_lose`` nor a counter, time can go missing only across a restart.
         """
@@ -107,7 +111,7 @@ class Pacer:
     def arrived(
         self, now_s: float, device_s: float, duration_s: float = 0.0, *, jumped: bool = False
     ) -> Correction | None:
-        """``duration_s`` of samples have come, up to ``device_s``: is their count still right?
+        """Note ``duration_s`` of new samples, up to ``device_s``; return their count's correction.
 
         ``jumped`` says that their counter skipped, by a number that ``device_s`` includes. None
         is returned while a backlog may still be coming; the caller then holds the samples back,
@@ -129,7 +133,7 @@ class Pacer:
         return correction
 
     def conclude(self) -> Correction:
-        """The best correction by what has come so far, when no more can be waited for."""
+        """Return the best correction from what has come, when no more can be waited for."""
         check = self._check
         if check is None or math.isinf(check.least_late_s):
             return Correction()
@@ -175,7 +179,7 @@ class Pacer:
         return self.conclude() if now_s - check.since_s > _LONGEST_CHECK_S else None
 
     def _correction(self, check: _Check) -> Correction:
-        """Whole turns of the counter if they explain the delay, or else the delay itself."""
+        """Return whole turns of the counter if they explain the delay, or else the delay."""
         late_s = check.least_late_s
         if self._period_s is not None and check.cause != "reopening":
             turns_s = max(0, round(late_s / self._period_s)) * self._period_s
@@ -192,7 +196,7 @@ class Pacer:
         return Correction(correction.seconds + self.offset_s - right_s, exact=False)
 
     def _note_offset(self, silence_s: float, offset_s: float) -> None:
-        """The least offset of the last moments: a delay can only add to it.
+        """Track the least recent offset, as a delay can only add to it.
 
         Silences hardly count as time here, or the backlog after one would move the clock.
         """

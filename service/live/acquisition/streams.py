@@ -98,7 +98,7 @@ class LiveStream:
                 self._n_set_aside -= len(self._set_aside.popleft()[1])
 
     def next_held(self, start: int, stop: int, most: int) -> tuple[range, list[tuple[int, Array]]]:
-        """The first stretch between two counts that is still held, and its ``pieces``.
+        """Return the first stretch between two counts that is still held, and its ``pieces``.
 
         It has at most ``most`` samples, and is empty, at ``stop``, if all have been overwritten.
         """
@@ -121,12 +121,12 @@ class LiveStream:
         return self._ring.count >= (stop if self.length is None else min(stop, self.length))
 
     def pieces(self, start: int, stop: int) -> list[tuple[int, Array]]:
-        """Raw counts between two sample counts, in runs, each with the count it starts at."""
+        """Return raw counts between two sample counts, in runs, each with its first count."""
         with self._lock:
             return self._ring.pieces(start, stop)
 
     def values(self, start: int, stop: int) -> Floats:
-        """Samples in the stream's unit; NaN where they were lost or are no longer held."""
+        """Return samples in the stream's unit; NaN where lost or no longer held."""
         pieces = self.pieces(start, stop)
         if len(pieces) == 1 and len(pieces[0][1]) == stop - start:
             return self.info.in_unit(pieces[0][1])
@@ -136,7 +136,7 @@ class LiveStream:
         return values
 
     def read(self, start: int, stop: int) -> Floats:
-        """``values`` for the analysis, counting what it came too late for."""
+        """Return ``values`` for the analysis, counting the samples already overwritten."""
         gone_from, gone_to = max(start, self._overrun_until), min(stop, self.oldest)
         if gone_from < gone_to:
             self.overrun += self.arrived_between(gone_from, gone_to)
@@ -144,7 +144,7 @@ class LiveStream:
         return self.values(start, stop)
 
     def arrived_between(self, start: int, stop: int) -> int:
-        """How many of these samples did arrive, whether or not they are still held."""
+        """Count the samples in this range that arrived, whether or not they are still held."""
         if start >= stop:
             return 0
         with self._lock:
@@ -152,7 +152,7 @@ class LiveStream:
         return stop - start - sum(max(0, min(stop, b) - max(start, a)) for a, b in missing)
 
     def arrival_of(self, stop: int) -> float | None:
-        """When the sample just before ``stop`` arrived, on the host clock."""
+        """Return when the sample just before ``stop`` arrived, on the host clock."""
         with self._lock:
             index = bisect_left(self._arrivals, stop, key=lambda arrival: arrival[0])
             return self._arrivals[index][1] if index < len(self._arrivals) else None
@@ -161,11 +161,11 @@ class LiveStream:
         return alignment_at(self.alignments, time_s, self.info.rate_hz)
 
     def time_of(self, count: int) -> float:
-        """When a recent sample was taken, on the engine's clock."""
+        """Return when a recent sample was taken, on the engine's clock."""
         alignment = self.alignment_at(math.inf)
         return alignment.origin_s + count / alignment.rate_hz
 
     def sample_at(self, time_s: float) -> int:
-        """The first sample at or after a time on the engine's clock."""
+        """Return the first sample at or after a time on the engine's clock."""
         alignment = self.alignment_at(time_s)
         return max(self.first, samples_before(time_s - alignment.origin_s, alignment.rate_hz))

@@ -34,14 +34,14 @@ class History:
         return list(self._frames)
 
     def forget_spikes(self) -> None:
-        """The same ids now stand for other units."""
+        """Clear the kept frames' discharges, as the same ids now stand for other units."""
         self._frames = deque((f | {"spikes": []} for f in self._frames), self._frames.maxlen)
 
     def restart_agreement(self) -> None:
         self._pairs[:] = np.nan
 
     def agreement(self) -> dict[str, float | None]:
-        """R and RMSE of the estimate against the wire, over the kept frames that have both."""
+        """Return the estimate's R and RMSE against the wire, over kept frames with both."""
         pairs = self._pairs[np.isfinite(self._pairs).all(axis=1)]
         result: dict[str, float | None] = {"r": None, "rmse": None, "window_s": KEPT_S}
         if len(pairs) >= MIN_PAIRS:

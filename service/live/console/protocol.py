@@ -104,7 +104,10 @@ def protocol_as_text(settings: Mapping[str, Any]) -> str:
 
 
 def protocol_files(data_folder: Path) -> dict[str, Path]:
-    """Every protocol by its file's stem. A user's file takes the place of a shipped namesake."""
+    """Return every protocol's file by its stem.
+
+    A user's file replaces a shipped one of the same name.
+    """
     folders = [SHIPPED]
     with suppress(InputError):  # a link that leads out of the data folder is not followed
         folders.append(DataFolder(data_folder).resolve(OWN_FOLDER))

@@ -133,7 +133,7 @@ class ProtocolControl:
         """Pause, resume, repeat, reject, skip or jump."""
 
         def act() -> Runner | None:
-            """Returns the run if it has to wait for a recording."""
+            """Apply the action, and return the run if it has to wait for a recording."""
             runner = self._runner
             if runner is None or self._calibration_from_s is not None:
                 raise InputError("No protocol is running. Start one first.")
@@ -232,7 +232,10 @@ class ProtocolControl:
         return gone or self._stalled_s >= STALL_S or self._lost_s - earlier_s >= LOSS_S
 
     def _next_number(self) -> int:
-        """Trials count from 1 in each recording, as the review and the tables count them."""
+        """Return the next trial's number.
+
+        Trials count from 1 in each recording, as the review and the tables count them.
+        """
         if (recorder := self._engine.recorder) is not self._numbered_in:
             self._n_trials, self._numbered_in = 0, recorder
         self._n_trials += 1

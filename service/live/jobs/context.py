@@ -36,7 +36,10 @@ class JobContext:
     def of(
         cls, engine: Engine, paths: Sequence[Path], tasks: Sequence[str], stem: str, suffix: str
     ) -> JobContext:
-        """For a job that writes a new file of the visit under way, which must not change yet."""
+        """Build the context for a job that writes a new file of the current visit.
+
+        The visit must not change yet.
+        """
         visit, in_use = engine.visit, engine.pipeline.setup.fitted
         output, recording = visit.new_path(stem, suffix), engine.recording_status()
         file = recording["file"] if recording["active"] else None
@@ -66,7 +69,7 @@ class JobContext:
         return select_trials(map(self._open, self.paths), tasks=self.tasks)
 
     def own_trials(self) -> list[Trial]:
-        """The trials, for fitting something that this visit will use: none may be another's."""
+        """Return the trials to fit on for this visit; refuse those of another participant."""
         trials, here = self.trials(), self.provenance
         for recording in dict.fromkeys(trial.recording for trial in trials):
             if (own := provenance_of(recording)).is_of_another(here):
@@ -78,7 +81,9 @@ class JobContext:
         return trials
 
     def fitted_for(self, trials: Sequence[Trial]) -> dict[str, Fitted]:
-        """What to analyse the trials with. Where they need different files, each has its own.
+        """Return the calibration, model and normalisation to analyse the trials with.
+
+        Where they need different files, each has its own.
 
         None stands for what is stored in each recording.
         """
@@ -92,7 +97,7 @@ class JobContext:
         return first if all(ids(each) == ids(first) for each in others) else dict.fromkeys(KINDS)
 
     def _fitted_for(self, recording: Recording, in_use: Mapping[str, Fitted]) -> dict[str, Fitted]:
-        """What is in use only where it can be the recording's own, and else its own visit's."""
+        """Return the files in use where they can be the recording's own, else its visit's."""
         own = provenance_of(recording)
         if own.is_of_visit(self.visit_id):
             return dict(in_use)

@@ -49,7 +49,7 @@ class RecordingControl:
 
     @property
     def recorder(self) -> Recorder | None:
-        """The running recording's."""
+        """The recorder of the running recording, or None."""
         recorder = self._last
         return recorder if recorder is not None and recorder.active else None
 

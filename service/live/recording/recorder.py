@@ -56,7 +56,7 @@ class RecorderLimits:
 
 
 def idle_status(folder: DataFolder, limits: RecorderLimits) -> dict[str, Any]:
-    """The status while nothing is recorded."""
+    """Return the status while nothing is recorded."""
     return _empty_status(free_bytes(folder.root), limits)
 
 
@@ -140,7 +140,7 @@ class Recorder:
         return self._error
 
     def add_message(self, outgoing: Outgoing) -> None:
-        """Like the other ``add_`` methods, this only queues."""
+        """Queue a message for writing, as the other ``add_`` methods do."""
         message, text = outgoing.message, outgoing.text()
         time_s = message.get("time_s", self._acquisition.time_s)
         if message["type"] == "frame":
@@ -310,7 +310,10 @@ class Recorder:
         return True
 
     def _rewind(self, *, to_last_flush: bool) -> tuple[float, dict[str, int]]:
-        """Where the next file begins, in time and in each stream. Notes since are queued again."""
+        """Return where the next file begins, in time and in each stream.
+
+        Notes made since then are queued again.
+        """
         streams, flushed = self._acquisition.streams, self._flushed_cursors
         time_s = self._acquisition.time_s
         start_s = time_s - _REWIND_S
@@ -381,7 +384,7 @@ class Recorder:
         return True
 
     def _write_missing_tail(self, end_s: float) -> None:
-        """Samples that have not come by the end are a gap like any other."""
+        """Record as a gap the samples that have not come by the end."""
         self._tail_lost = 0
         for device, stream in self._acquisition.undelivered(end_s):
             info, stop = stream.info, stream.sample_at(end_s)

@@ -17,7 +17,7 @@ HUNG_S = 10.0
 
 
 def free_bytes(folder: Path) -> int | None:
-    """On the disk that holds a folder, or will hold it."""
+    """Return the free bytes on the disk that holds a folder, or will hold it."""
     try:
         existing = next(each for each in (folder, *folder.parents) if each.exists())
         return shutil.disk_usage(existing).free
@@ -65,14 +65,14 @@ class WatchedWriter(XdfWriter):
         self._on_flushed()
 
     def is_in_place(self) -> bool:
-        """Whether all that was flushed can still be found under the file's name."""
+        """Return whether all that was flushed can still be found under the file's name."""
         try:
             return not self.hung and self.path.stat().st_size >= self.size_bytes
         except OSError:
             return False
 
     def is_readable(self) -> bool:
-        """Whether it can still be read through the open file, as after a removal."""
+        """Return whether the open file can still be read, as after its removal."""
         try:
             return not self.hung and os.fstat(self._file.fileno()).st_size >= self.size_bytes
         except OSError, ValueError:

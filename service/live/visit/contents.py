@@ -76,7 +76,7 @@ class VisitContents:
 
     @contextmanager
     def changing(self) -> Iterator[None]:
-        """The visit stays the same during the block, and is saved after it."""
+        """Lock the visit during the block, and save it afterwards."""
         with self._lock:
             try:
                 yield
@@ -84,7 +84,7 @@ class VisitContents:
                 self._save()
 
     def new_path(self, stem: str, suffix: str) -> Path:
-        """An unused name for a file of this visit, which from then on is stored."""
+        """Return an unused path for a file of this visit, which from then on is stored."""
         self._store.has_begun = True
         return self._store.new_path(stem, suffix)
 
@@ -153,7 +153,10 @@ class VisitContents:
                 self.keeper.leave(store)
 
     def edit_unit(self, unit_id: int, *, dropped: bool | None, is_ct: bool | None) -> None:
-        """Edits go into a copy of the calibration's file, so the original stays as it was made."""
+        """Drop, restore or relabel a unit, in a copy of the calibration's file.
+
+        The original stays as it was made.
+        """
         with self.changing():
             if (calibration := self._loop.pipeline.setup.calibration) is None:
                 raise InputError("There are no units yet. Calibrate first.")
@@ -184,7 +187,7 @@ class VisitContents:
             self.update(excluded=excluded)
 
     def file_name(self, kind: str) -> str | None:
-        """The name of the calibration, model or normalisation in use."""
+        """Return the name of the calibration, model or normalisation in use."""
         manifest = self.manifest
         if (entry := getattr(manifest, kind)) is None:
             return self.given_names.get(kind)
@@ -196,7 +199,7 @@ class VisitContents:
         return self._loop.pipeline.setup.fitted
 
     def is_by_hand(self, kind: str) -> bool:
-        """Whether the user loaded it, as opposed to a job of this visit having made it."""
+        """Return whether the user loaded this kind, rather than a job of this visit making it."""
         entry = getattr(self.manifest, kind)
         return entry is None or entry.by_hand
 

@@ -83,7 +83,7 @@ class CurrentVisit(VisitContents):
         self._followers.append(follower)
 
     def look_around(self) -> None:
-        """Before samples flow: finish what an earlier run left, and offer its last visit."""
+        """Finish what an earlier run left, and offer its last visit, before samples flow."""
         if not self._is_carried_on:
             self.keeper.finish_corrections()
             self.offer = next(iter(read_index(self._folder.root).visits), None)
@@ -221,7 +221,7 @@ class CurrentVisit(VisitContents):
         store.touch()
 
     def carry_on(self, earlier: CurrentVisit, *, same_electrodes: bool) -> None:
-        """After a change of rig and before ``start``, take over the last engine's visit."""
+        """Take over the last engine's visit, after a change of rig and before ``start``."""
         with self.changing():
             self._is_carried_on = True
             self.keeper.left, self.keeper.alarms = earlier.keeper.left, earlier.keeper.alarms

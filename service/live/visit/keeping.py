@@ -102,7 +102,7 @@ class Keeper:
             self._retry_at_s[visit.id] = now_s() + _RETRY_S
 
     def rescue(self, *stores: VisitStore) -> None:
-        """When the service ends: put the manifests that are not saved in a fallback folder."""
+        """Put the unsaved manifests in a fallback folder, when the service ends."""
         for store in (*stores, *self.left.values()):
             visit = store.manifest
             for parent in fallback_folders() if store.has_unsaved_changes else ():

@@ -13,15 +13,15 @@ class Signals(NamedTuple):
     """The rig's name; empty for a replay, and for the simulator that runs until Connect."""
 
     def can_continue(self, visit: Visit) -> bool:
-        """Whether they are of the visit's kind. A rig may be changed within a visit."""
+        """Return whether the signals are of the visit's kind; its rig may have changed."""
         had_rig = bool(self.rig if visit.rig is None else visit.rig)
         return visit.simulated == self.simulated and had_rig == bool(self.rig)
 
     def may_replace(self, visit: Visit) -> bool:
-        """Whether the visit has only a code and notes, which were typed while the simulator ran."""
+        """Return whether the visit has only a code and notes, typed while the simulator ran."""
         is_rehearsal = visit.simulated and not (visit.rig and self.simulated)
         return is_rehearsal and bool(self.rig) and not visit.holds_results
 
     def must_wait(self, visit: Visit) -> bool:
-        """Whether the visit can go on once its own rig is connected."""
+        """Return whether the visit can go on once its own rig is connected."""
         return not self.can_continue(visit) and (not visit.simulated or bool(visit.rig))

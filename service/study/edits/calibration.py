@@ -41,7 +41,7 @@ def _load(journal: Journal, name: str, shown: str) -> Calibration | None:
 
 
 def _made_name(recording: Recording) -> str:
-    """Of the calibration that a review made. It holds only for the channels that it was made of."""
+    """Return the name of the calibration that a review made, specific to its channels."""
     return f"made-{channels_key(grid_signals(recording)[0])}"
 
 
@@ -82,7 +82,10 @@ def calibration_of_edits(recording: Recording) -> Calibration | None:
 def with_units(
     decomposition: Decomposition, ids: Sequence[int], corrections: Corrections
 ) -> Decomposition:
-    """These units, grid by grid. One split off has its origin's template, and no quality."""
+    """Return a decomposition of these units, grid by grid.
+
+    A unit that was split off has its origin's template, and no quality.
+    """
     known = decomposition.unit_ids.tolist()
     origins = np.array([known.index(corrections.origin(each, known)) for each in ids], int)
     order = np.argsort(decomposition.unit_grids[origins], kind="stable")
@@ -114,7 +117,7 @@ def with_units(
 def with_split_templates(
     decomposition: Decomposition, splits: Sequence[Split], folder: Path
 ) -> Decomposition:
-    """With the templates that were learnt when these units were split."""
+    """Return the decomposition with the templates learnt when these units were split."""
     known, sources_uv = (
         decomposition.unit_ids.tolist(),
         [grid.sources_uv.copy() for grid in decomposition.grids],
@@ -130,7 +133,10 @@ def with_split_templates(
 
 
 def _shares(ids: list[int], known: list[int], corrections: Corrections) -> Floats:
-    """(units, the calibration's units): how much of each earlier unit's firing each now has."""
+    """Return how much of each earlier unit's firing each unit now has.
+
+    The shape is (units, the calibration's units).
+    """
     shares = np.zeros((len(ids), len(known)))
     for unit in corrections.units.values():
         owner = unit
@@ -144,7 +150,10 @@ def _shares(ids: list[int], known: list[int], corrections: Corrections) -> Float
 def for_units(
     calibration: Calibration, decomposition: Decomposition, corrections: Corrections
 ) -> Calibration:
-    """The calibration with other units. One split off has its origin's muscle, and no place."""
+    """Return the calibration with the units of this decomposition.
+
+    A unit that was split off has its origin's muscle, and no place.
+    """
     known, ids = calibration.unit_ids, decomposition.unit_ids.tolist()
     origins = [known.index(corrections.origin(unit_id, known)) for unit_id in ids]
     muscles: dict[str, Any] = dict(calibration.muscles)
@@ -179,7 +188,10 @@ def for_units(
 def apply_corrections(
     calibration: Calibration, corrections: Corrections, folder: Path
 ) -> Calibration:
-    """The calibration that goes with corrected results. A merged unit stays, as a dropped one."""
+    """Return the calibration that goes with corrected results.
+
+    A merged unit stays, as a dropped one.
+    """
     decomposition = with_units(calibration.decomposition, list(corrections.units), corrections)
     splits = [edit for edit in corrections.edits if isinstance(edit, Split)]
     return for_units(calibration, with_split_templates(decomposition, splits, folder), corrections)

@@ -25,12 +25,12 @@ _LARGEST_BYTES = 500 * 2**20
 
 
 def review_folder(recording: Path) -> Path:
-    """Where a recording's journal and decoded results are kept."""
+    """Return where a recording's journal and decoded results are kept."""
     return recording.with_name(recording.name + FOLDER_SUFFIX)
 
 
 def is_inside(path: Path, folder: Path) -> bool:
-    """Whether a path, with all its links followed, lies below a folder."""
+    """Return whether a path, with all its links followed, lies below a folder."""
     try:
         return folder.resolve() in path.resolve().parents
     except OSError, RuntimeError:  # links that lead round in a circle
@@ -38,7 +38,7 @@ def is_inside(path: Path, folder: Path) -> bool:
 
 
 def find_review_folder(recording: Path) -> Path:
-    """Its ``review_folder``, unless its journal lies beside it under the name that it once had."""
+    """Return ``review_folder``, or the folder that has its journal under a former name."""
     own = review_folder(recording)
     with suppress(OSError):
         others = [each for each in own.parent.glob(f"*{FOLDER_SUFFIX}") if each != own]
@@ -49,7 +49,7 @@ def find_review_folder(recording: Path) -> Path:
 
 
 def _is_of(folder: Path, fingerprint: str) -> bool:
-    """Whether the header of a folder's journal holds this fingerprint, in whichever encoding."""
+    """Return whether a folder's journal has this fingerprint in its header, in any encoding."""
     try:
         with (folder / _JOURNAL).open("rb") as file:
             return fingerprint.encode() in file.read(1024).replace(b"\0", b"")
@@ -58,13 +58,16 @@ def _is_of(folder: Path, fingerprint: str) -> bool:
 
 
 def _has_owner(folder: Path) -> bool:
-    """Whether its recording still has that name. A copy of the recording then has no edits."""
+    """Return whether a review folder's recording still has that name.
+
+    A copy of the recording then has no edits.
+    """
     recording = folder.with_name(folder.name.removesuffix(FOLDER_SUFFIX))
     return recording.is_file() and _is_of(folder, file_fingerprint(recording))
 
 
 def file_fingerprint(path: Path) -> str:
-    """Names a file by its size and a few stretches of it, so that it may be moved or renamed."""
+    """Return a digest of a file's size and a few stretches, unchanged by moving or renaming."""
     size = path.stat().st_size
     digest = hashlib.sha256(str(size).encode())
     with path.open("rb") as file:
@@ -89,7 +92,7 @@ class Journal:
         return self.folder / _JOURNAL
 
     def calibration_path(self, name: str) -> Path:
-        """Where a calibration is kept beside the journal."""
+        """Return where a calibration is kept beside the journal."""
         return self.folder / f"{name}.calibration"
 
     @property
@@ -163,30 +166,30 @@ class Journal:
             self._read()
 
     def trial_edits(self) -> list[TrialEdit]:
-        """The edits of trials that are not undone, in order."""
+        """Return the edits of trials that are not undone, in order."""
         return [edit for number, edit in self._of_trials.items() if number not in self._undone]
 
     def unit_edits(self, units: str | None = None) -> list[UnitsEdit]:
-        """The edits that are not undone, in order: of these units, or of each set in turn."""
+        """Return the edits not undone, in order: of these units, or of each set in turn."""
         if units is None:
             return [edit for each in self._of_units for edit in self.unit_edits(each)]
         own = self._of_units.get(units, {})
         return [edit for number, edit in own.items() if number not in self._undone]
 
     def edited_units(self) -> list[str]:
-        """The names of the units that have edits in force. Those edited last come last."""
+        """Return the names of the units with edits in force, the last edited last."""
         newest = {units: self._newest_in_force(own) for units, own in self._of_units.items()}
         return sorted(filter(newest.get, newest), key=newest.__getitem__)
 
     def mentions(self, units: str) -> bool:
-        """Whether any edit is of these units, even one that is undone."""
+        """Return whether any edit is of these units, even one that is undone."""
         return units in self._of_units
 
     def _newest_in_force(self, numbers: Reversible[int]) -> int:
         return next((number for number in reversed(numbers) if number not in self._undone), 0)
 
     def next_undo(self, units: str) -> tuple[int, Edit] | None:
-        """The newest edit of the trials or of these units, and its number."""
+        """Return the newest edit of the trials or of these units, and its number."""
         number = max(
             self._newest_in_force(self._of_trials),
             self._newest_in_force(self._of_units.get(units, {})),
@@ -194,7 +197,7 @@ class Journal:
         return (number, self._edits[number - 1]) if number else None
 
     def next_redo(self, units: str) -> tuple[int, Edit] | None:
-        """The edit that was undone last, unless another has been made since."""
+        """Return the edit that was undone last, unless another has been made since."""
         of_trials, of_units = self._of_trials, self._of_units.get(units, {})
         newest = max(next(reversed(of_trials), 0), next(reversed(of_units), 0))
         for number, n_edits in reversed(self._undone.items()):
@@ -213,7 +216,7 @@ class Journal:
 
     @property
     def why_not_writable(self) -> str:
-        """Says so if a link would lead edits away from the recording; else empty."""
+        """A message if a link would lead edits away from the recording; else empty."""
         if is_inside(self.folder, self.folder.parent) and is_inside(self.path, self.folder):
             return ""
         return (
@@ -241,7 +244,7 @@ class Journal:
         return kept if kept and (kept / _JOURNAL).exists() else None
 
     def append(self, entry: Edit | Undo) -> None:
-        """Once this returns, the line is on the disk."""
+        """Append an entry, which is on the disk once this returns."""
         self.check_writable()
         if self.is_foreign or self._size() != self.revision:
             raise InputError(f"{self.path} was changed by another program. Make the edit again.")
@@ -272,7 +275,7 @@ class Journal:
             os.fsync(file.fileno())
 
     def _ends_as_written(self) -> bool:
-        """False once an editor has saved it in UTF-16, or without its last line break."""
+        """Return False if an editor saved the journal in UTF-16 or without its last newline."""
         with self.path.open("rb") as file:
             file.seek(max(self.revision - 3, 0))
             return file.read().endswith((b"}\n", b"}\r\n"))

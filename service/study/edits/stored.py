@@ -25,7 +25,7 @@ def save_stored(folder: Path, name: str, arrays: Mapping[str, Any]) -> None:
 
 
 def load_stored(folder: Path, name: str, keys: Collection[str] = ()) -> dict[str, Array]:
-    """These arrays of a file, or all of them."""
+    """Load these arrays of a file, or all of them."""
     path = folder / f"{name}.arrays"
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
@@ -41,12 +41,12 @@ def load_stored(folder: Path, name: str, keys: Collection[str] = ()) -> dict[str
 
 
 def stored_version(folder: Path, name: str) -> str:
-    """The version of crico that wrote a file."""
+    """Return the version of crico that wrote a file."""
     return str(load_stored(folder, name, ("crico_version",))["crico_version"])
 
 
 def load_trains(folder: Path, name: str) -> dict[int, Ints]:
-    """A stored decoding's discharges by unit id, without the rest of it."""
+    """Load a stored decoding's discharges by unit id, without the rest of it."""
     ids, lengths, samples = load_stored(folder, name, ("ids", "lengths", "samples")).values()
     trains = np.split(samples.astype(np.int64), lengths.cumsum())
     return dict(zip(ids.tolist(), trains, strict=False))

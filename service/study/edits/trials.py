@@ -20,7 +20,10 @@ _ADDED = "added_trials"
 
 
 def trials_of(recording: Recording) -> list[TrialEdit]:
-    """Every trial, kept or rejected, in order of time. With none marked, the whole is one."""
+    """Return every trial, kept or rejected, in order of time.
+
+    With none marked, the whole recording is one.
+    """
     if trials_are_edited(recording):
         return [TrialEdit(**each) for each in recording.meta[_EDITED]]
     spans = [(t.start_s, t.stop_s, t.task, False) for t in marked_trials(recording)]
@@ -37,12 +40,12 @@ def trials_are_edited(recording: Recording) -> bool:
 
 
 def added_trials(recording: Recording) -> list[int]:
-    """The numbers of the trials that were added in a review, and not recorded."""
+    """Return the numbers of the trials that were added in a review, and not recorded."""
     return list(recording.meta.get(_ADDED, ()))
 
 
 def with_trial_edits(recording: Recording, journal: Journal) -> Recording:
-    """The recording with markers for its edited trials, and a notice if there are any."""
+    """Return the recording with markers for its edited trials, and a notice if there are any."""
     if journal.is_foreign:
         notice = (
             f"The edits in {journal.folder} are of another file of this name, and are not used."
@@ -81,12 +84,12 @@ def _bounds_a_trial(marker: Marker) -> bool:
 
 
 def other_markers(recording: Recording) -> list[Marker]:
-    """Those that neither begin nor end a trial."""
+    """Return the markers that neither begin nor end a trial."""
     return [marker for marker in recording.markers if not _bounds_a_trial(marker)]
 
 
 def open_as_saved(path: Path, options: ReadOptions, *, listing: bool = False) -> Recording:
-    """``open_recording``, with its visit's present code and the options' pitch range."""
+    """Open a recording with its visit's present code and the options' pitch range."""
     recording = with_present_code(open_recording(path, options, listing=listing))
     return with_f0_range(recording, range_in(options))
 
@@ -94,6 +97,6 @@ def open_as_saved(path: Path, options: ReadOptions, *, listing: bool = False) ->
 def open_reviewed(
     path: Path, options: ReadOptions = _AS_SAVED, *, listing: bool = False
 ) -> Recording:
-    """``open_as_saved``, with the trials as a review has left them."""
+    """Open a recording like ``open_as_saved``, with the trials as a review left them."""
     recording = open_as_saved(path, options, listing=listing)
     return with_trial_edits(recording, Journal(recording.path))

@@ -29,7 +29,7 @@ _METHODS: dict[str, Callable[[UnitDraft, list[int]], None]] = {
 
 
 def channels_key(signal: Signal) -> str:
-    """Names a signal by its rate, its length and a few stretches of it."""
+    """Return a digest of a signal's rate, its length and a few stretches of it."""
     digest = hashlib.sha256(f"{signal.info.rate_hz:.3f} {signal.n_samples}".encode())
     for start in np.linspace(0, signal.n_samples, 4, endpoint=False, dtype=int).tolist():
         digest.update(np.nan_to_num(signal.read(start, start + 256)).astype("<f4").tobytes())
@@ -37,7 +37,7 @@ def channels_key(signal: Signal) -> str:
 
 
 def units_key(recording: Recording, calibration: Calibration) -> str:
-    """Names a calibration's templates and the channels that they decode; empty if there are none.
+    """Return a digest of a calibration's templates and their channels; empty with none.
 
     Edits of units hold under this name alone.
     """
@@ -53,7 +53,7 @@ def units_key(recording: Recording, calibration: Calibration) -> str:
 
 
 def unused_edits_notices(journal: Journal, key: str) -> list[str]:
-    """A notice for each calibration, other than that of ``key``, whose units have edits."""
+    """Return a notice for each calibration, except that of ``key``, whose units have edits."""
     notices = []
     for other in journal.edited_units():
         if other != key:
@@ -99,7 +99,10 @@ class Corrections:
         calibration: Calibration,
         trains_of: TrainsOf | None = None,
     ) -> Corrections:
-        """``trains_of`` gives a stored decoding's discharges; by default from the folder."""
+        """Apply a journal's edits to the calibration's decoded units.
+
+        ``trains_of`` gives a stored decoding's discharges; by default from the folder.
+        """
         trains_of = trains_of or partial(load_trains, journal.folder)
         rate_hz = calibration.decomposition.rate_hz
         trains = trains_of(key)
@@ -116,7 +119,10 @@ class Corrections:
             ) from error
 
     def with_edits(self, edits: Sequence[entries.UnitsEdit], trains_of: TrainsOf) -> Corrections:
-        """A copy with these further edits. Units that they do not touch stay the same objects."""
+        """Return a copy with these further edits.
+
+        Units that they do not touch stay the same objects.
+        """
         drafts, decoding = _Drafts(self.units), self.decoding
         for edit in edits:
             match edit:
@@ -144,11 +150,11 @@ class Corrections:
         return Corrections(units, decoding, [*self.edits, *edits])
 
     def with_edit(self, edit: entries.UnitsEdit) -> Corrections:
-        """A copy with one more edit, which must not be a refit."""
+        """Return a copy with one more edit, which must not be a refit."""
         return self.with_edits([edit], lambda name: {})
 
     def keeping_unchanged(self, earlier: Corrections) -> Corrections:
-        """With the earlier objects for units that are the same, so that their doubts stay known."""
+        """Return a copy that reuses unchanged units, so that their suggestions stay cached."""
 
         def kept(unit: CorrectedUnit) -> CorrectedUnit:
             old = earlier.units.get(unit.id, unit)
@@ -164,18 +170,18 @@ class Corrections:
 
     @cached_property
     def state(self) -> str:
-        """Names the edits that change any result; empty if there are none."""
+        """A digest of the edits that change any result; empty if there are none."""
         text = "".join([edit.result_text for edit in self.edits])
         return hashlib.sha256(text.encode()).hexdigest()[:16] if text else ""
 
     def origin(self, unit_id: int, among: Collection[int]) -> int:
-        """The unit itself or, if it is not among these, the one that it was split from."""
+        """Return the unit itself or, if it is not among these, the one it was split from."""
         while unit_id not in among and (parent := self.units[unit_id].split_from) is not None:
             unit_id = parent
         return unit_id
 
     def summary(self) -> str:
-        """In a few words, what was done."""
+        """Summarise the edits in a few words."""
         units = self.units.values()
         present = [unit for unit in units if unit.merged_into is None]
         marks = [edit for edit in self.edits if isinstance(edit, entries.UnitMark)]

@@ -70,7 +70,10 @@ def _preference(visit: Visit) -> tuple[float, int]:
 def _walk(
     folder: Path, visit: Visit | None, visits: list[Visit]
 ) -> Iterator[tuple[Path, Visit | None, str]]:
-    """Each file, with why it is skipped, if it is. The manifests on the way join ``visits``."""
+    """Yield each file with its visit and any reason to skip it.
+
+    The manifests on the way are added to ``visits``.
+    """
     try:
         paths = sorted(folder.iterdir())
     except OSError as error:
@@ -104,7 +107,7 @@ def _why_not_entered(folder: Path) -> str:
 
 
 def _reasons(files: list[Path]) -> dict[Path, str]:
-    """For the files of one folder. A recording has no reason."""
+    """Return why each file of one folder is skipped; empty for a recording."""
     pages = [each for each in files if each.suffix.lower() in (".html", ".htm")]
     tables = {table for page in pages for table in tables_of(page)}
     has_header = any(each.suffix.lower() in _HEADERS for each in files)
@@ -119,7 +122,10 @@ def _reasons(files: list[Path]) -> dict[Path, str]:
 
 
 def _why_no_recording(path: Path, has_header: bool) -> str:
-    """Empty also for a recording that is damaged, which must be seen to fail."""
+    """Return why a file is no recording, or an empty string if it is one.
+
+    A damaged recording counts as one, so that its failure is seen.
+    """
     suffix = path.suffix.lower()
     if path.name.startswith((".", "~$")):
         return "hidden"
@@ -142,12 +148,12 @@ def _why_no_recording(path: Path, has_header: bool) -> str:
 
 
 def _beginning(path: Path) -> str:
-    """Its ASCII characters, in whichever encoding it was saved."""
+    """Return the ASCII characters at the start of a file, whatever its encoding."""
     with path.open("rb") as file:
         return file.read(2**19).replace(b"\0", b"").decode("ascii", "ignore").replace("\r", "\n")
 
 
 def _rows_of_numbers(text: str) -> int:
-    """The lines that have more digits than letters."""
+    """Count the lines that have more digits than letters."""
     lines = text.split("\n")
     return sum(sum(map(str.isdigit, line)) > sum(map(str.isalpha, line)) for line in lines)

@@ -26,7 +26,7 @@ def save_json(path: Path, content: Mapping[str, Any]) -> None:
 
 
 def load_json(path: Path) -> Facts:
-    """What ``save_json`` wrote; nothing, if the file is missing or damaged."""
+    """Load what ``save_json`` wrote; nothing, if the file is missing or damaged."""
     try:
         return dict(json.loads(path.read_text("utf-8")))
     except OSError, ValueError, TypeError:
@@ -34,7 +34,7 @@ def load_json(path: Path) -> Facts:
 
 
 def digest(recording: Recording) -> str:
-    """Names a recording by what was read from it, so sidecars and paired sound count too."""
+    """Return a digest of all that was read from a recording, sidecars and paired sound too."""
     total = hashlib.sha256(repr((recording.markers, recording.meta.get("task"))).encode())
     for signal in recording.signals:
         info = signal.info
@@ -46,7 +46,7 @@ def digest(recording: Recording) -> str:
 
 
 def edits_digest(recording: Recording) -> str:
-    """Names a review's edits of a recording's units; empty if there are none."""
+    """Return a digest of a review's edits of a recording's units; empty if there are none."""
     edits = Journal(recording.path).unit_edits()
     text = "".join(edit.model_dump_json() for edit in edits)
     return hashlib.sha256(text.encode()).hexdigest() if edits else ""

@@ -41,7 +41,10 @@ class StudyVisit:
 def read_study(
     source: Path, reading: ReadOptions, skipped: dict[str, str] | None = None
 ) -> list[StudyVisit]:
-    """A folder's other files are added to ``skipped``, each with what it is."""
+    """Read a study's visits from a folder or a manifest.
+
+    A folder's other files are added to ``skipped``, each with what it is.
+    """
     skipped = {} if skipped is None else skipped
     entries = list(
         _in_folder(source, reading, skipped) if source.is_dir() else _in_manifest(source, reading)
@@ -72,7 +75,7 @@ def read_study(
 
 
 def _distinct(names: Iterable[str]) -> Iterator[str]:
-    """The names, numbered where a file system that ignores case would confuse them."""
+    """Yield the names, numbered where a file system that ignores case would confuse them."""
     taken: set[str] = set()
     for name in names:
         unique, number = name, 1
@@ -104,7 +107,7 @@ def _in_manifest(path: Path, reading: ReadOptions) -> Iterator[Entry]:
 
 
 def _located(manifest: Path, cell: str) -> Path:
-    """A path from the manifest's folder, with either slash and either way of storing accents."""
+    """Resolve a path from the manifest's folder, with either slash and either Unicode form."""
     text = cell.replace("\\", "/")
     forms = (text, unicodedata.normalize("NFC", text), unicodedata.normalize("NFD", text))
     paths = [(manifest.parent / form).resolve() for form in forms]
@@ -127,7 +130,7 @@ def _in_folder(folder: Path, reading: ReadOptions, skipped: dict[str, str]) -> I
 
 
 def _names_by_layout(path: Path, relative: Path, reading: ReadOptions) -> tuple[str, str, str]:
-    """Subject, visit and task, from ``subject/visit/file``, ``subject/file`` or BIDS names."""
+    """Return subject, visit and task from ``subject/visit/file``, ``subject/file`` or BIDS."""
     said = dict(re.findall(r"(?:^|[_/])(sub|ses|task)-([^_/.]+)", relative.as_posix()))
     parents = [part for part in relative.parts[:-1] if part != "emg" or not said]
     subject, visit = (*parents, "", "")[:2]

@@ -180,7 +180,10 @@ class _VisitSteps:
         return row | {"notices": " ".join(dict.fromkeys(notices)), "results": self.visit.folder}
 
     def _given(self) -> dict[str, Any]:
-        """Read back from their files, so that a resumed run uses the very same."""
+        """Load the visit's calibration and model, keeping only the scale of a poor model.
+
+        They are read back from their files, so that a resumed run uses the very same.
+        """
         loaders = {"calibration": (CALIBRATION, load_calibration), "model": (MODEL, load_model)}
         given: dict[str, Any] = {
             key: load(self.steps.folder / name)
@@ -192,7 +195,7 @@ class _VisitSteps:
         return given
 
     def _calibrate(self, trials: list[Trial], output: Path) -> Facts:
-        """The calibration with which a file's units were edited, or else a new one."""
+        """Save the calibration with which a file's units were edited, or else a new one."""
         edited = (calibration_of_edits(trial.recording) for trial in trials)
         chosen: list[Trial] = []
         if (calibration := next(filter(None, edited), None)) is None:
@@ -256,7 +259,7 @@ def _median(values: Floats) -> float | None:
 
 
 def _calibration_trials(files: list[Trial], tasks: Sequence[str]) -> list[Trial]:
-    """Whole files or marked trials of the tasks; by default ``calibration``, or else anything."""
+    """Return the files or marked trials of the tasks; by default ``calibration``, or else any."""
 
     def wanted(trial: Trial) -> bool:
         patterns = tasks or ["calibration*"]

@@ -13,7 +13,7 @@ from service.workflows.calibration.preparing import Prepared, names_of
 def fitted_trains(
     prepared: Prepared, discharges: Sequence[Ints], rate_hz: float, name: str
 ) -> tuple[list[Ints], list[int], list[str]]:
-    """The trains within the one prepared trial, the units that do not show in it, and notices."""
+    """Return the trains in the one prepared trial, the units not seen in it, and notices."""
     [trial], [samples], [first] = prepared.trials, prepared.samples, prepared.firsts
     trains: list[Ints] = [
         np.unique(np.round(np.asarray(train) * prepared.rate_hz / rate_hz)).astype(np.int64) - first

@@ -34,7 +34,7 @@ _MAX_SNIPPETS = 400
 
 
 def _ct_wire(trial: Trial) -> tuple[Floats, float, float] | None:
-    """The CT's wire channels, with their rate and the time of their first sample."""
+    """Return the CT's wire channels, with their rate and the time of their first sample."""
     signal = trial.recording.main("iemg")
     if signal is None:
         return None
@@ -50,7 +50,10 @@ def _ct_wire(trial: Trial) -> tuple[Floats, float, float] | None:
 
 
 def _levels(samples: Floats, rate_hz: float, edges_s: Floats) -> Floats:
-    """Each bin's mean slope, which ignores offsets, heartbeat and hum; NaN where samples lack."""
+    """Return each bin's mean absolute slope; NaN where samples are missing.
+
+    The slope ignores offsets, heartbeat and hum.
+    """
     edges = np.round(edges_s * rate_hz).astype(int).clip(0, len(samples))
     with np.errstate(invalid="ignore", over="ignore"):
         pieces = (np.abs(np.diff(piece, axis=0)) for piece in np.split(samples, edges)[1:-1])
@@ -58,7 +61,7 @@ def _levels(samples: Floats, rate_hz: float, edges_s: Floats) -> Floats:
 
 
 def pitch_hz(trial: Trial, times_s: Floats) -> Floats:
-    """f0 at these times, a hop apart; NaN without voice or microphone, and for slips."""
+    """Track f0 at these times, a hop apart; NaN without voice or microphone, and for slips."""
     f0_hz, signal = np.full(len(times_s), np.nan), trial.recording.main("audio")
     if signal is None:
         return f0_hz
@@ -78,7 +81,10 @@ def pitch_hz(trial: Trial, times_s: Floats) -> Floats:
 
 
 def _pitch_in_bins(trial: Trial, n_bins: int) -> Floats:
-    """f0 at the middle of each bin. It is tracked in every hop, or a glide would pass for slips."""
+    """Return f0 at the middle of each bin.
+
+    It is tracked in every hop, or a glide would pass for slips.
+    """
     hops = round(BIN_S / HOP_S)
     return pitch_hz(trial, trial.start_s + HOP_S * np.arange(n_bins * hops))[hops // 2 :: hops]
 
@@ -160,7 +166,7 @@ def identify_muscles(
     positions_mm: Floats | None,
     progress: Progress = no_progress,
 ) -> tuple[Bools, dict[str, Any]]:
-    """Whether each unit is cricothyroid, and the evidence as strict JSON.
+    """Return whether each unit is cricothyroid, and the evidence as strict JSON.
 
     ``discharge_times_s[trial][unit]`` are on each recording's clock.
     """
@@ -208,7 +214,7 @@ def identify_muscles(
 
 
 def without_wire(calibration: Calibration) -> Calibration:
-    """The calibration with the muscles that its units would have been given with no wire.
+    """Return the calibration with the muscles that its units would get with no wire.
 
     What the user chose is undone too, as they may have looked at the wire.
     """
@@ -220,7 +226,10 @@ def without_wire(calibration: Calibration) -> Calibration:
 
 
 def _by_shape_and_drive(calibration: Calibration) -> Bools:
-    """For an older calibration, which holds neither those muscles nor the pitch."""
+    """Return which units are CT by their shapes and drives alone.
+
+    This is for an older calibration, which holds neither the labels without a wire nor the pitch.
+    """
     decomposition, units = calibration.decomposition, calibration.muscles["units"]
     if all(unit["on_wire"] is None for unit in units):
         return calibration.unit_is_ct

@@ -41,7 +41,7 @@ def names_of(trials: Sequence[Trial]) -> str:
 
 
 def _channel_states(trial: Trial, signal: Signal) -> list[str]:
-    """Judged on half-second blocks spread over the trial, so that its length does not matter."""
+    """Assess the channels on half-second blocks spread over the trial, however long it is."""
     info = signal.info
     start, stop = signal.sample_at(trial.start_s), signal.sample_at(trial.stop_s)
     length = round(info.rate_hz / 2)

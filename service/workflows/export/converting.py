@@ -46,7 +46,7 @@ class Exported:
 
 
 def choose_format(output: Path, name: str | None) -> str:
-    """The format that was asked for, or else the one that the output's name suggests."""
+    """Return the format asked for, or else the one that the output's name suggests."""
     endings = (each for ending, each in _BY_ENDING.items() if output.name.lower().endswith(ending))
     chosen = name.strip().lower() if name else next(endings, None)
     if chosen is None:
@@ -138,7 +138,7 @@ def export(
 def export_processed(
     path: Path, arrays: Mapping[str, Any], output: Path, kind: str, *, force: bool = False
 ) -> Exported:
-    """Convert what `{Phrase.PROCESS}` wrote, which holds results but no signals."""
+    """Convert what ``crico process`` wrote, which holds results but no signals."""
     if kind not in ("csv", "mat"):
         raise InputError(
             t"{path} holds results but no signals, so only csv and mat can be made of it. "
@@ -192,7 +192,7 @@ def _export_bids(
     force: bool,
     progress: Progress,
 ) -> Exported:
-    """The signals and, if there is a calibration, the discharges as a derivative."""
+    """Export the signals and, if there is a calibration, the discharges as a derivative."""
     recording, results = trial.recording, None
     notices = [*recording.notices, *label_notices(trial), *model_notices(recording)]
     calibration = last_calibration(setups_for(recording, **given))
@@ -218,7 +218,7 @@ def _export_bids(
 
 
 def _dropped_notices(arrays: Mapping[str, Any]) -> list[str]:
-    """Names the units of `{Phrase.PROCESS}`'s arrays that no export holds."""
+    """Return a notice that names the dropped or merged units, which no export holds."""
     pairs = zip(arrays.get("unit_ids", ()), arrays.get("unit_dropped", ()), strict=False)
     ids = ", ".join(str(unit_id) for unit_id, is_dropped in pairs if is_dropped)
     return [f"Units that were dropped or merged into another are left out: {ids}."] if ids else []
@@ -237,7 +237,7 @@ def _results(
     units: list[dict[str, Any]] | None = None,
     alignment: Alignment | None = None,
 ) -> Results:
-    """Return what is exported of the arrays of `{Phrase.PROCESS}`, less the dropped units."""
+    """Return what is exported of the arrays of ``crico process``, less the dropped units."""
     frames = {
         key: np.asarray(arrays[key], float) for key in ("time_s", *COLUMN_NAMES) if key in arrays
     }

@@ -28,7 +28,10 @@ def grid_units(
     force_channel: SignalChannel | None,
     filtered: bool,
 ) -> GridUnits:
-    """What the format ``kind``, openhdemg or muedit, holds of a trial. Adds to the notices."""
+    """Collect what the format ``kind``, openhdemg or muedit, holds of a trial.
+
+    Adds to the notices.
+    """
     calibration = processed.setup.calibration
     if calibration and calibration.decomposition.n_channels != grid_of(trial).info.n_channels:
         trial = with_first_grid(trial)
@@ -103,13 +106,16 @@ def grid_units(
 
 
 def _estimate(processed: Result, times_s: Floats) -> Trace:
-    """The first of ``_ESTIMATES`` that has any value."""
+    """Return the first of ``_ESTIMATES`` that has any value."""
     key = next((key for key in _ESTIMATES if np.isfinite(getattr(processed, key)).any()), "cst")
     return Trace(_ESTIMATES[key], "", np.interp(times_s, processed.time_s, getattr(processed, key)))
 
 
 def _auxiliary_signals(trial: Trial, rate_hz: float) -> list[Signal]:
-    """The streams that MUedit can hold beside a grid. It has one rate, too low for faster ones."""
+    """Return the streams that MUedit can hold beside a grid.
+
+    It has one rate, too low for faster ones.
+    """
     return [
         signal
         for signal in trial.recording.signals

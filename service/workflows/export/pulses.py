@@ -11,7 +11,7 @@ _MAX_DELAYS = 16
 
 
 def source_estimates(samples: Floats, discharges: Sequence[Ints]) -> Floats:
-    """(samples, units): the linear estimate of each train from the signal, 1 at a mean discharge.
+    """Estimate each train linearly from the signal: (samples, units), 1 at a mean discharge.
 
     Each filter is the unit's mean waveform over the covariance of the delayed channels (Holobar
     and Zazula, 2007), as the editors fit it again after a correction.

@@ -29,7 +29,10 @@ class Names:
 def manifest_rows(
     manifest: Path, columns: Sequence[str], optional: Sequence[str], notices: list[str]
 ) -> list[tuple[Row, Path]]:
-    """Each row with its recording. A few rows may lack one; they are left out with a notice."""
+    """Return each row with its recording's path.
+
+    A few rows may lack one; they are left out with a notice.
+    """
     rows = read_table(manifest, columns, optional)
     located = [(row, _locate(manifest, row["file"])) for row in rows if row["file"]]
     if not located:
@@ -68,7 +71,7 @@ def filled(row: Row, column: str) -> str:
 
 
 def some(items: Iterable[str], limit: int = 5) -> str:
-    """The first few items, and how many more there are."""
+    """List the first few items, and how many more there are."""
     listed = list(items)
     more = f" and {len(listed) - limit} more" if len(listed) > limit else ""
     return ", ".join(listed[:limit]) + more

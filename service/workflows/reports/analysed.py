@@ -62,7 +62,7 @@ class Analysed:
         return [self.wire_name((channel,)) for channel in range(len(self.processed.wire_muscles))]
 
     def wire_name(self, channels: Sequence[int]) -> str:
-        """By its muscle, and by its channels' numbers where that would not be enough."""
+        """Name a wire by its muscle, and by its channels' numbers if that is not enough."""
         muscles = self.processed.wire_muscles
         muscle = muscles[channels[0]]
         name = f"{muscle} wire" if muscle else "Wire"
@@ -85,7 +85,7 @@ class Analysed:
 
     @property
     def ct_channel(self) -> int | None:
-        """As in the live path, the first wire is the CT's if none is labelled."""
+        """The index of the CT's wire. As in the live path, it is the first if none is labelled."""
         muscles = self.processed.wire_muscles
         if "CT" in muscles:
             return muscles.index("CT")
@@ -125,7 +125,7 @@ def wire_unit_label(index: int) -> str:
 
 
 def estimate_scores(analysed: Sequence[Analysed]) -> dict[str, Any]:
-    """R and RMSE of the CT estimate against the wire over these trials; None where absent."""
+    """Return the CT estimate's R and RMSE against the wire in these trials; None if absent."""
     from models.activation.fitting import score  # onnxruntime is slow to import
 
     parts = [(a.processed.ct, a.reference, np.isfinite(a.processed.f0_hz)) for a in analysed]
@@ -133,7 +133,7 @@ def estimate_scores(analysed: Sequence[Analysed]) -> dict[str, Any]:
 
 
 def trial_names(trials: Sequence[Trial]) -> list[str]:
-    """The shortest of file, task and number that tells the trials apart."""
+    """Name the trials by the shortest of file, task and number that tells them apart."""
     files = [trial.recording.path.name for trial in trials]
     folders = [
         f"{trial.recording.path.parent.name}/{trial.recording.path.name}" for trial in trials
@@ -193,7 +193,7 @@ def analyse(
 
 
 def _busiest_s(trial: Trial, processed: Result, seconds: float) -> tuple[float, float]:
-    """The stretch of this length in which the wires are active for most of the time."""
+    """Return the stretch of this length in which the wires are active for most of the time."""
     if trial.stop_s - trial.start_s <= seconds + 1:
         return trial.start_s, trial.stop_s
     level_uv = np.nan_to_num(processed.envelopes_uv).mean(axis=1)

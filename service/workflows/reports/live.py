@@ -26,7 +26,7 @@ def _source_of_ct(setup: AnalysisConfig) -> str:
 
 
 def _ct_ids(setup: AnalysisConfig) -> tuple[object, ...]:
-    """Two set-ups with the same ids give the same CT estimate."""
+    """Return ids that are equal for two set-ups that give the same CT estimate."""
     return setup.ct_scale, setup.calibration.scale_id if setup.calibration else None
 
 
@@ -77,13 +77,13 @@ class AsShown:
         return np.array(rows).reshape(-1, 2)
 
     def ct_mean(self, start_s: float, stop_s: float) -> float | None:
-        """The mean of the CT estimates that were shown between two times."""
+        """Return the mean of the CT estimates that were shown between two times."""
         time_s, ct = self._ct_frames.T
         values = ct[(time_s >= start_s) & (time_s < stop_s)]
         return round(float(values.mean()), 4) if len(values) else None
 
     def recomputation(self, start_s: float, stop_s: float, given: AnalysisConfig) -> str:
-        """A notice if the files ``given`` for this span are not those behind the CT shown."""
+        """Return a notice if the files ``given`` for this span did not give the CT shown."""
         ends_s = [time_s for time_s, _ in self._timeline[1:]] + [np.inf]
         for (from_s, live), until_s in zip(self._timeline, ends_s, strict=False):
             used = AnalysisConfig(given.calibration or live.calibration, given.model or live.model)

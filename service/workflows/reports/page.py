@@ -62,13 +62,13 @@ class Page:
         self._parts.append(f"<p>{escape(text)}</p>")
 
     def notes(self, texts: Iterable[str]) -> None:
-        """A box of cautions, or of what is missing and how to get it. Nothing if there are none."""
+        """Add a box of cautions, or of what is missing and how to get it, if there are any."""
         items = "".join(f"<li>{escape(self._reword(text))}</li>" for text in dict.fromkeys(texts))
         if items:
             self._parts.append(f'<ul class="notes">{items}</ul>')
 
     def facts(self, facts: Mapping[str, object]) -> None:
-        """A row of headline values, each under its name."""
+        """Add a row of headline values, each under its name."""
         items = "".join(
             f"<div><dt>{escape(name)}</dt><dd>{escape(shown(value))}</dd></div>"
             for name, value in facts.items()
@@ -105,7 +105,10 @@ class Page:
         *,
         most_shown: int = 200,
     ) -> None:
-        """``name`` (letters, digits and ``_``) ends the name of the CSV, which holds every row."""
+        """Add a table, with a link to its CSV.
+
+        ``name`` (letters, digits and ``_``) ends the name of the CSV, which holds every row.
+        """
         if name in self._tables or not re.fullmatch(r"\w+", name, re.ASCII):
             raise ValueError(f"{name!r} cannot name a table")
         cells = [[c.item() if isinstance(c, np.generic) else c for c in row] for row in rows]
@@ -166,7 +169,7 @@ class Page:
 
 
 def shown(value: object, decimals: int | None = None) -> str:
-    """A value for reading: by default three digits, and a dash for one that is absent."""
+    """Format a value for reading: by default three digits, and a dash if it is absent."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, float | np.floating):
@@ -184,7 +187,7 @@ def _decimals(size: float) -> int:
 
 
 def _grid(columns: Sequence[Sequence[object]]) -> str:
-    """A table from columns that start with their titles. A column's numbers line up."""
+    """Return an HTML table of columns that start with their titles, with numbers aligned."""
     shaped = []
     for title, *cells in columns:
         if cells and all(cell is None for cell in cells) and len(columns) > 8:

@@ -108,12 +108,12 @@ def write_report(
 
 
 def _are_recordings(trials: Sequence[Trial]) -> bool:
-    """Whether each is a recording of its own, which may hold many marked trials."""
+    """Return whether each trial is a recording of its own, which may hold marked trials."""
     return len({trial.recording for trial in trials}) == len(trials)
 
 
 def _extent(trials: Sequence[Trial]) -> str:
-    """How many recordings the report covers, and how many of their marked trials."""
+    """Say how many recordings the report covers, and how many of their marked trials."""
     n_recordings = len({trial.recording for trial in trials})
     n_marked = sum(
         marked.start_s < trial.stop_s and marked.stop_s > trial.start_s
@@ -131,7 +131,7 @@ def _normalized(
     missing: list[str],
     progress: Progress,
 ) -> Normalized | None:
-    """The trials with wires and voice, normalised by the method and targets that are in use."""
+    """Normalise the trials with wires and voice, by the method and targets in use."""
     trials = [
         each.trial for each in analysed if each.wire_labels and each.trial.recording.main("audio")
     ]
@@ -160,7 +160,7 @@ def _normalized(
 
 
 def _notices(analysed: Sequence[Analysed]) -> list[str]:
-    """Each notice once, with the trials it concerns unless that is all of them."""
+    """Return each notice once, with the trials it concerns unless that is all of them."""
     concerned: dict[str, list[str]] = {}
     for each in analysed:
         for notice in dict.fromkeys(each.notices):

@@ -7,13 +7,13 @@ from drivers.export.tidy import is_exported_table
 
 
 def table_path(page: Path, name: str) -> Path:
-    """``NAME_units.csv``, or ``NAME_report_units.csv`` where an export's table has that name."""
+    """Return ``NAME_units.csv``, or ``NAME_report_units.csv`` if an export has that name."""
     plain, apart = (page.with_name(f"{page.stem}_{each}{name}.csv") for each in ("", "report_"))
     return apart if apart.is_file() or is_exported_table(plain) else plain
 
 
 def tables_of(page: Path) -> set[Path]:
-    """The CSV files that were written with a page; none, if it is no report or cannot be read."""
+    """Return the CSV files written with a page; none if it is no report or is unreadable."""
     try:
         text = page.read_text("utf-8", "replace")
     except OSError:

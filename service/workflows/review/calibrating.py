@@ -14,7 +14,7 @@ _SHORTEST_S = 1.0
 
 
 def calibration_trials(span: Trial) -> list[Trial]:
-    """The first ``_LONGEST_S`` of the kept trials within a span. No sample is taken twice."""
+    """Return the first ``_LONGEST_S`` of the kept trials in a span, with no sample twice."""
     trials, left_s, reached_s = [], _LONGEST_S, span.start_s
     for each in trials_of(span.recording):
         start_s = max(each.start_s, reached_s)
@@ -26,7 +26,7 @@ def calibration_trials(span: Trial) -> list[Trial]:
 
 
 def calibrate_within(span: Trial, progress: Progress) -> Calibration:
-    """A calibration whose notices say what it was made from."""
+    """Calibrate on the kept trials in a span, with a notice of what was used."""
     if not (trials := calibration_trials(span)):
         raise InputError(
             "There is no kept trial of a second or more in view to calibrate on. Zoom out, or "

@@ -32,7 +32,7 @@ def n_decoded_samples(recording: Recording, decomposition: Decomposition) -> int
 
 
 def load_sources(folder: Path, name: str, shape: tuple[int, int]) -> Array | None:
-    """A decoding's sources, read from the disk as they are needed; None if they are not there."""
+    """Memory-map a decoding's sources; None if they are not there."""
     path = folder / f"{name}{SOURCES_SUFFIX}"
     try:
         sources = np.load(path, mmap_mode="r", allow_pickle=False)

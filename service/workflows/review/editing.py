@@ -39,7 +39,7 @@ def trial_edit(
     rejected: bool | None = None,
     removed: bool = False,
 ) -> entries.TrialEdit:
-    """A trial with what is given changed. With no number, a new trial."""
+    """Return a trial with the given fields changed; with no number, a new trial."""
     trials = {trial.number: trial for trial in trials_of(recording)}
     if number is None:
         number = max(trials) + 1
@@ -108,7 +108,7 @@ class UnitEditor:
         return own
 
     def _free(self, unit_id: int, samples: Ints) -> Ints:
-        """Those that are clear of the unit's discharges; of two that are close, the higher."""
+        """Return the samples clear of the unit's discharges; of two close ones, the higher."""
         unit, evidence = self.unit(unit_id), self.decoded.evidence(self.corrections, unit_id)
         samples = np.unique(samples[(samples >= 0) & (samples < len(evidence.source))])
         samples = samples[~is_near(samples, unit.train, unit.tolerance)]
@@ -152,7 +152,10 @@ class UnitEditor:
     def reassign(
         self, unit: int, samples: Sequence[int], to: int, to_samples: Sequence[int] = ()
     ) -> entries.Reassignment:
-        """``to_samples`` are the same discharges on the other unit's instant, if that is known."""
+        """Return the edit that moves discharges to another unit.
+
+        ``to_samples`` are the same discharges on the other unit's instant, if that is known.
+        """
         self._check_move(unit, to)
         own, lag = self._own(unit, samples), self._lag(unit, to)
         moved = self._free(to, self.inside(to_samples) if to_samples else own + lag)

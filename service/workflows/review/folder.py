@@ -47,14 +47,14 @@ class ReviewFolder:
         return Path(self._scratch.name)
 
     def checked(self) -> Path:
-        """The path to write in. Refused if the recording has gone, or the folder became a link."""
+        """Return the folder to write in; refuse if the recording is gone or it is a link."""
         self._journal.check_recording()
         if self.path == self._journal.folder:
             self._journal.check_writable()
         return self.path
 
     def checking(self, progress: Progress) -> Progress:
-        """A ``progress`` that also ends long work as soon as the folder is refused."""
+        """Return a ``progress`` that also ends long work as soon as the folder is refused."""
 
         def report(fraction: float, step: str) -> None:
             progress(fraction, step)
@@ -63,7 +63,7 @@ class ReviewFolder:
         return report
 
     def exports(self) -> Path:
-        """The folder of exports, which need not exist yet."""
+        """Return the folder of exports, which need not exist yet."""
         if not is_inside(exports := self.checked() / "exports", self.path):
             raise InputError(
                 f"{self.path.name}/exports is a link to another place, which crico does not "
@@ -72,7 +72,7 @@ class ReviewFolder:
         return exports.resolve()
 
     def exported(self, name: str) -> Path:
-        """The path of a name among the exports. One that leads out of them is refused."""
+        """Return the path of a name among the exports; refuse one that leads out of them."""
         exports = self.exports()
         with suppress(InputError):
             if is_inside(path := DataFolder(exports).resolve(name), exports):

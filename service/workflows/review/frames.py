@@ -26,7 +26,7 @@ _KEPT = 3
 
 
 def signals_key(recording: Recording) -> str:
-    """Names the samples as they were read, which reading options and a paired sound file change."""
+    """Return a digest of the samples as read, which options and paired sound change."""
     digest = hashlib.sha256(f"{__version__} {file_fingerprint(recording.path)}".encode())
     for signal in recording.signals:
         info, middle = signal.info, signal.n_samples // 2
@@ -37,7 +37,7 @@ def signals_key(recording: Recording) -> str:
 
 
 def setups_key(timeline: SetupHistory) -> str:
-    """Names all that the pipeline is given besides the samples."""
+    """Return a digest of all that the pipeline is given besides the samples."""
     parts = []
     for time_s, setup in timeline:
         ids = [as_input(kind, each).id for kind, each in setup.fitted.items() if each]
@@ -56,7 +56,10 @@ class StoredFrames:
 
     @classmethod
     def of(cls, result: Result, recording: Recording) -> StoredFrames:
-        """Leave out the notices on the file and on the edits, which a review gives afresh."""
+        """Keep a result's frames, without the notices on the file and on the edits.
+
+        A review gives those afresh.
+        """
         known = (*recording.notices, *result.edit_notices)
         return cls(result.frames, [each for each in result.notices if each not in known])
 
@@ -73,7 +76,7 @@ class StoredFrames:
 
     @classmethod
     def load(cls, folder: Path, key: str) -> StoredFrames | None:
-        """Return None if they were not kept, are damaged, or lack a column."""
+        """Load stored frames; None if they were not kept, are damaged, or lack a column."""
         try:
             arrays = load_stored(folder, f"frames-{key}")
             parts = json.loads(str(arrays.get(PARTS_KEY, "null")))
@@ -84,7 +87,7 @@ class StoredFrames:
 
 
 def _amplitudes(signal: Signal, n_hops: int, progress: Progress) -> Array:
-    """(hops, channels): half the range of each hop's samples, and NaN where there are none."""
+    """Return half the range of each hop's samples, (hops, channels); NaN without samples."""
     table = np.full((n_hops, signal.info.n_channels), np.nan, np.float32)
     for first in range(0, n_hops, FRAME_RATE_HZ):
         progress(first / n_hops, "Measuring the channels")
@@ -98,7 +101,7 @@ def _amplitudes(signal: Signal, n_hops: int, progress: Progress) -> Array:
 
 
 def amplitudes_of(recording: Recording, folder: Path, key: str, progress: Progress) -> list[Array]:
-    """For each signal, what stands in for its samples when many seconds are shown at once."""
+    """Return each signal's amplitude by hop, shown in place of its samples in long views."""
     names = [f"signal_{index}" for index in range(len(recording.signals))]
     with suppress(InputError):
         return list(load_stored(folder, f"amplitudes-{key}", names).values())

@@ -22,7 +22,7 @@ ENDINGS = {
 
 
 def summary_rows(review: Review) -> list[Row]:
-    """As ``crico summarize`` gives them, once the review's frames are current."""
+    """Return the rows of ``crico summarize``; the review's frames must be current."""
     assert review.frames is not None
     units = None
     if review.key and (calibration := review.calibration):

@@ -97,7 +97,7 @@ class Review:
     def calibrated(
         self, start_s: float | None, stop_s: float | None, progress: Progress = no_progress
     ) -> Review:
-        """A new, prepared review, with a calibration made from the kept trials in this span."""
+        """Return a new, prepared review, calibrated on the kept trials in this span."""
         if not self.can_calibrate:
             raise InputError("This recording has a calibration already, or no grid to make one of.")
         self.journal.check_writable()
@@ -129,7 +129,10 @@ class Review:
         self.amplitudes = amplitudes_of(self.saved, self.folder, self._signals_key, last)
 
     def _has_first_decoding(self) -> bool:
-        """One that edits rest on is kept, even if this version of crico would decode otherwise."""
+        """Return whether a usable first decoding is stored.
+
+        One that edits rest on is kept, even if this version of crico would decode otherwise.
+        """
         if self.journal.mentions(self.key):
             return True
         with suppress(InputError):
@@ -156,7 +159,7 @@ class Review:
         return traced.decoding(name)
 
     def _use_decoding(self, decoding: Decoding) -> None:
-        """``decoded`` becomes None if the sources are not on the disk."""
+        """Set ``decoded`` from a decoding, or to None if its sources are not on the disk."""
         assert self.calibration is not None
         decomposition = decoding.decomposition
         shape = decomposition.n_units, decodings.n_decoded_samples(self.saved, decomposition)
@@ -314,12 +317,12 @@ class Review:
         return self.editor.decoded.grid.samples_at(np.array(spans_s).reshape(-1, 2))
 
     def doubts(self, count: int = 1, unit: int | None = None) -> list[SuggestedEdit]:
-        """The likeliest errors that are left, the likeliest first, outside rejected trials."""
+        """Return the likeliest remaining errors outside rejected trials, likeliest first."""
         editor = self.editor
         return editor.decoded.doubts(editor.corrections, self.rejected_samples, count, unit)
 
     def edited_calibration(self) -> Calibration:
-        """The corrected units for other recordings of this placement, and for live use."""
+        """Return the corrected units, for this placement's other recordings and live use."""
         editor = self.editor
         assert self.calibration is not None
         decomposition, corrections = editor.decoded.decoding.decomposition, editor.corrections

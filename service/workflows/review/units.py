@@ -58,7 +58,7 @@ class ConditionedGrid:
         return self.between(max(second - 0.1, 0), second + 1.1)
 
     def busiest(self, units: Sequence[CorrectedUnit]) -> list[Stretch]:
-        """All of a short recording, and else where these units were edited or fire most."""
+        """Return all of a short recording, or else where these units were edited or fire most."""
         if self.duration_s <= _LEARNT_S:
             return [self.between(0, self.duration_s)]
         edges_s = np.arange(0, self.duration_s + _STRETCH_S, _STRETCH_S)
@@ -81,11 +81,11 @@ class DecodedUnits:
     _doubts: dict[int, tuple[bytes, UnitSuggestions]] = field(default_factory=dict)
 
     def origin(self, corrections: Corrections, unit_id: int) -> int:
-        """The unit whose template stands for this one: itself, unless it was split off since."""
+        """Return the unit whose template stands for this one: itself, unless split off since."""
         return corrections.origin(unit_id, self.decoding.templates)
 
     def template(self, corrections: Corrections, unit_id: int) -> tuple[int, int]:
-        """A unit's grid, and its template there."""
+        """Return a unit's grid, and its template there."""
         return self.decoding.templates[self.origin(corrections, unit_id)]
 
     def evidence(self, corrections: Corrections, unit_id: int) -> UnitEvidence:
@@ -98,7 +98,7 @@ class DecodedUnits:
         return self._evidence[origin]
 
     def known_doubts(self, unit: CorrectedUnit, skipped: Ints) -> UnitSuggestions | None:
-        """A unit's doubts, if they have been worked out since it last changed."""
+        """Return a unit's suggestions, if they were worked out since it last changed."""
         state, doubts = self._doubts.get(unit.id, (b"", None))
         return doubts if doubts and doubts.unit is unit and state == skipped.tobytes() else None
 
@@ -113,7 +113,7 @@ class DecodedUnits:
     def doubts(
         self, corrections: Corrections, skipped: Ints, count: int, only: int | None
     ) -> list[SuggestedEdit]:
-        """The likeliest errors outside the ``skipped`` samples, of units that are not reviewed."""
+        """Return the likeliest errors of unreviewed units, outside the ``skipped`` samples."""
         units = [unit for unit in corrections.units.values() if unit.is_open]
         templates = {unit.id: self.template(corrections, unit.id) for unit in units}
         doubts = [self.doubts_of(corrections, unit, skipped) for unit in units]
@@ -143,13 +143,13 @@ class DecodedUnits:
     def fit(
         self, corrections: Corrections, grid: int, stretches: Sequence[Stretch]
     ) -> tuple[CorrectedFit, list[int]]:
-        """A grid's signal with the corrected discharges subtracted, and its members' ids."""
+        """Return a grid's signal less the corrected discharges, and its members' ids."""
         members, model = self._members(corrections, grid), self.decoding.decomposition.grids[grid]
         fit = CorrectedFit(model, self.decoding.traces[grid], list(members.values()), stretches)
         return fit, list(members)
 
     def relearnt(self, corrections: Corrections) -> Decomposition:
-        """The units that were not merged away, with templates from their corrected discharges."""
+        """Return the units not merged away, with templates from their corrected discharges."""
         units = [unit for unit in corrections.units.values() if unit.merged_into is None]
         decomposition = with_units(
             self.decoding.decomposition, [unit.id for unit in units], corrections

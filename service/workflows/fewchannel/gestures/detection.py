@@ -33,7 +33,10 @@ class GestureEvents:
     notices: list[str]
 
     def hourly(self) -> list[dict[str, Any]]:
-        """An hour without signal has no counts, rather than counts of zero."""
+        """Count each label's events in each hour.
+
+        An hour without signal has no counts, rather than counts of zero.
+        """
         counts = Counter((int(event.start_s // HOUR_S), event.label) for event in self.events)
         return [
             {
@@ -63,7 +66,7 @@ class GestureEvents:
 def detect_gestures(
     recording: Recording, model: GestureModel, progress: Progress = no_progress
 ) -> GestureEvents:
-    """Holds 20 s of signal at a time."""
+    """Find the gestures in a recording, reading 20 s of signal at a time."""
     signal = surface_emg(recording)
     info = signal.info
     try:
@@ -94,7 +97,7 @@ def detect_gestures(
 
 
 def _misfits(recording: Recording, model: GestureModel) -> list[str]:
-    """Signs that the recording was not made the way the training examples were."""
+    """Return notices of how the recording differs from the model's training examples."""
     signal = surface_emg(recording)
     rate_hz, notices = signal.info.rate_hz, []
     mains_hz = choose_mains_hz(mains_prominence(signal.read(0, round(10 * rate_hz)), rate_hz))

@@ -106,7 +106,7 @@ def as_examples(cuts: Sequence[Cut], labels: Sequence[str]) -> GestureExamples:
 def collect(
     sources: Sequence[Path], reading: ReadOptions, subject: str | None, progress: Progress
 ) -> Collection:
-    """Every usable example in these manifests and recordings, in order of file and time."""
+    """Collect every usable example in these manifests and recordings, by file and time."""
     notices: list[str] = []
     marks = _read_marks(sources, reading, subject, notices)
     paths = list(dict.fromkeys(mark.path for mark in marks))
@@ -192,7 +192,10 @@ def _rows(
 
 
 def _settle_decimal_commas(rows: Sequence[Row], columns: Sequence[str]) -> None:
-    """4,125 alone may be thousands; beside a cell like 3,5 its comma marks decimals."""
+    """Replace decimal commas by points, if any cell shows that commas mark decimals.
+
+    4,125 alone may be thousands; beside a cell like 3,5 it is not.
+    """
     if any(re.fullmatch(r"0,\d+|\d+,(\d\d?|\d{4,})", row[k]) for row in rows for k in columns):
         for row in rows:
             row.update({column: row[column].replace(",", ".") for column in columns})
@@ -211,7 +214,10 @@ def _samples(signal: Signal, mark: Mark) -> tuple[int, int]:
 
 
 def _cut(signal: Signal, marks: Sequence[Mark], band: Band) -> Iterator[Cut]:
-    """Reads the file in pieces around the marks, so that its length does not matter."""
+    """Yield the features of each usable marked example.
+
+    Reads the file in pieces around the marks, so that its length does not matter.
+    """
     rate_hz, channels = signal.info.rate_hz, signal.info.labels
     spans = [_samples(signal, mark) for mark in marks]
     overhang = round(_OVERHANG_S * rate_hz)

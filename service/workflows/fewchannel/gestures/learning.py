@@ -108,7 +108,7 @@ def evaluate_gestures(
     reading: ReadOptions = _AS_SAVED,
     progress: Progress = no_progress,
 ) -> dict[str, Any]:
-    """Cross-validated scores, JSON-ready. Each example is predicted once."""
+    """Return cross-validated scores, ready for JSON; each example is predicted once."""
     collection = collect(sources, reading, None, part_of(progress, 0, 0.2))
     _require_examples(sources, collection.cuts)
     groups, across_subjects = _groups(sources, collection, across_subjects)
@@ -167,7 +167,7 @@ def evaluate_gestures(
 def _groups(
     sources: Sequence[Path], collection: Collection, across_subjects: bool
 ) -> tuple[list[list[Cut]], bool]:
-    """The sets of examples that are validated apart, and whether folds go by subject."""
+    """Return the sets of examples to validate apart, and whether folds go by subject."""
     by_subject: dict[str, list[Cut]] = {}
     for cut in collection.cuts:
         by_subject.setdefault(cut.mark.subject, []).append(cut)
@@ -194,7 +194,7 @@ def _groups(
 
 
 def _folds(groups: Sequence[Sequence[Cut]], labels: Sequence[str], across_subjects: bool) -> str:
-    """How the examples are divided, in words."""
+    """Describe how the examples are divided, in words."""
     if across_subjects:
         return f"Up to {N_FOLDS} folds by subject: nobody is tested with a model that saw them."
     by_file = [recording_folds(as_examples(cuts, labels), N_FOLDS) is not None for cuts in groups]
@@ -205,7 +205,7 @@ def _folds(groups: Sequence[Sequence[Cut]], labels: Sequence[str], across_subjec
 
 
 def _chance(groups: Sequence[Sequence[Cut]]) -> float:
-    """The balanced accuracy of guessing among the labels that an example's own group has."""
+    """Return the balanced accuracy of guessing among the labels of an example's own group."""
     odds: dict[str, list[float]] = {}
     for cuts in groups:
         n_labels = len({cut.mark.label for cut in cuts})
@@ -215,7 +215,7 @@ def _chance(groups: Sequence[Sequence[Cut]]) -> float:
 
 
 def _confound_notices(groups: Sequence[Sequence[Cut]]) -> list[str]:
-    """A warning where labels follow files, and there are too few files to rule their noise out."""
+    """Return a warning if labels follow files, and too few files rule out their noise."""
     alone: set[str] = set()
     few: set[str] = set()
     for cuts in groups:

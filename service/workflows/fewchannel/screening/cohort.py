@@ -73,7 +73,7 @@ class Cohort:
     notices: list[str]
 
     def rows(self) -> Iterator[dict[str, Any]]:
-        """JSON-ready, one for each task that a subject has features of."""
+        """Yield a JSON-ready row for each task that a subject has features of."""
         for subject, task in np.argwhere(np.isfinite(self.values).any(axis=2)):
             values = [None if math.isnan(v) else v for v in self.values[subject, task].tolist()]
             yield {
@@ -112,7 +112,7 @@ def manifest_entries(
 def source_entries(
     source: Path, task: str | None, reading: ReadOptions, notices: list[str]
 ) -> list[CohortEntry]:
-    """A manifest's rows, or a recording's marked tasks, or the recording as one task."""
+    """Return a manifest's rows, a recording's marked tasks, or the recording as one task."""
     if _is_manifest(source):
         entries = manifest_entries(source, notices, grouped=False)
         if chosen := [each for each in entries if task is None or fold(each.task) == fold(task)]:
@@ -126,7 +126,7 @@ def source_entries(
 
 
 def _is_manifest(source: Path) -> bool:
-    """A table with a ``file`` column, as opposed to one of samples."""
+    """Return whether a file is a table with a ``file`` column, rather than one of samples."""
     if source.suffix.lower() not in TABLE_SUFFIXES:
         return False
     try:
@@ -224,7 +224,7 @@ def _describe(entry: CohortEntry, extraction: Extraction, high_hz: float) -> Des
 
 
 def _spans_s(recording: Recording, task: str) -> list[tuple[float, float]]:
-    """The task's marked trials with some rest around them, or else the whole recording."""
+    """Return the task's marked trials with some rest around them, or the whole recording."""
     trials = marked_trials(recording)
     if len({fold(trial.task) for trial in trials}) < 2 and not any(
         fold(trial.task) == fold(task) for trial in trials

@@ -22,7 +22,7 @@ _SIDES = {"L": "l|left|lt|izq", "R": "r|right|rt|der"}
 
 
 def channel_names(labels: Sequence[str]) -> list[str]:
-    """Labels as compared: ``Left CT``, ``ct-l`` and ``LCT`` beside ``RCT`` are ``L_CT``."""
+    """Normalise labels: ``Left CT``, ``ct-l`` and ``LCT`` beside ``RCT`` become ``L_CT``."""
     plain = [re.sub(r"[\s_.:()-]+", "_", label).strip("_").upper() for label in labels]
     names = []
     for name in plain:
@@ -39,7 +39,7 @@ def channel_names(labels: Sequence[str]) -> list[str]:
 
 
 def side_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
-    """The indices of each left channel and its right partner."""
+    """Return the indices of each left channel and its right partner."""
     return [
         (left, names.index(f"R{name[1:]}"))
         for left, name in enumerate(names)
@@ -54,7 +54,7 @@ def task_features(
     high_hz: float,
     heartbeat: HeartbeatMethod,
 ) -> tuple[dict[str, float], list[str]]:
-    """Features by name, NaN where absent, and what was amiss in a few fixed words."""
+    """Return features by name, NaN where absent, and fixed phrases for what was amiss."""
     names = channel_names(labels)
     raw_uv, usable, troubles = _mended(raw_uv)
     cleaned = clean(raw_uv, rate_hz, high_hz, heartbeat)
@@ -94,7 +94,10 @@ def _named(table: Mapping[str, Floats], names: Sequence[str]) -> dict[str, float
 
 
 def _mended(raw_uv: Floats) -> tuple[Floats, Bools, list[str]]:
-    """Finite samples, and which channels are worth describing; the others are set to zero."""
+    """Bridge lost samples; return the signal, which channels are usable, and what was amiss.
+
+    Channels that lost too many samples are set to zero.
+    """
     finite = np.isfinite(raw_uv)
     mended = np.zeros(raw_uv.shape)
     usable = finite.mean(axis=0) >= 1 - _MOST_LOST

@@ -54,7 +54,7 @@ def evaluate_screening(
     extraction: Extraction = _USUAL,
     progress: Progress = no_progress,
 ) -> dict[str, Any]:
-    """Scores by folds of subjects, JSON-ready: of all tasks together, and of each alone."""
+    """Return JSON-ready scores by folds of subjects, of all tasks together and each alone."""
     cohort, groups, names = _two_groups(manifest, positive, extraction, part_of(progress, 0, 0.4))
     validation = CrossValidation(cohort.values, groups)
     overall = validation.scores([CHOSEN, *CLASSIFIERS], n_permutations, part_of(progress, 0.4, 0.5))
@@ -84,7 +84,7 @@ def evaluate_screening(
 def _single_tasks(
     cohort: Cohort, groups: Ints, n_permutations: int, extraction: Extraction, progress: Progress
 ) -> dict[str, Any]:
-    """Each task's scores, on the subjects who did it."""
+    """Return each task's scores, on the subjects who did it."""
     jobs = {}
     for index, task in enumerate(cohort.tasks):
         done = np.isfinite(cohort.values[:, index]).any(axis=1)
@@ -123,7 +123,10 @@ def _selected(
     tasks: Sequence[str],
     features: Sequence[str],
 ) -> list[dict[str, Any]]:
-    """What all subjects together select, and how many folds agree. No score rests on this."""
+    """Return the features that all subjects together select, and how many folds agree.
+
+    No score rests on this.
+    """
     agreeing = Counter(np.concatenate(validation.selections()).tolist())
     columns, ratios = ranked_features(values, groups)
     return [
@@ -178,7 +181,7 @@ def predict_screening(
     extraction: Extraction = _USUAL,
     progress: Progress = no_progress,
 ) -> dict[str, Any]:
-    """Which of the model's two groups each subject of a manifest or recording resembles."""
+    """Predict which of two groups each subject of a manifest or recording resembles."""
     model = load_screening_model(model_file)
     card = model.card
     notices: list[str] = []
@@ -218,7 +221,7 @@ def predict_screening(
 def _two_groups(
     manifest: Path, positive: str | None, extraction: Extraction, progress: Progress
 ) -> tuple[Cohort, Ints, list[str]]:
-    """The cohort, each subject's group as 0 or 1, and the names of the two."""
+    """Return the cohort, each subject's group as 0 or 1, and the names of the two."""
     notices: list[str] = []
     entries = manifest_entries(manifest, notices)
     present = sorted({entry.group for entry in entries})
@@ -259,7 +262,7 @@ def _two_groups(
 def _positives(
     manifest: Path, present: list[str], positive: str | None, notices: list[str]
 ) -> list[str]:
-    """The groups that sensitivity refers to."""
+    """Return the groups that sensitivity refers to."""
     if len(present) < 2:
         raise InputError(f"{manifest}: everyone is in the group '{present[0]}'. Two are needed.")
     if positive is not None:

@@ -8,12 +8,12 @@ from service.workflows.reports.page import Page
 
 
 def colour_of(group_name: str) -> str:
-    """Blue is the cricothyroid from the skin, orange the other muscles, and green a wire."""
+    """Return blue for the CT from the skin, orange for other muscles, and green for a wire."""
     return {SURFACE_CT: BLUE, SURFACE_OTHER: ORANGE}.get(group_name, GREEN)
 
 
 def each_drawn(page: Page, some: Sequence[Analysed], of: Sequence[Analysed]) -> Iterator[Analysed]:
-    """Those that get figures, each under its name if the report has several trials."""
+    """Yield the trials that get figures, each under its name if the report has several."""
     for each in some:
         if each.drawn:
             if len(of) > 1:

@@ -105,7 +105,7 @@ def _covered_percent(each: Analysed) -> float | None:
 
 
 def _seen_in_training(each: Analysed) -> bool:
-    """Whether the recording gave the model its examples, or their scale."""
+    """Return whether the recording gave the model its examples, or their scale."""
     model = each.processed.setup.model
     if model is None:
         return False

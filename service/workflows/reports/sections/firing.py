@@ -78,7 +78,10 @@ def _bars(page: Page, each: Analysed) -> None:
 
 
 def _spread_s(contraction: firing.Contraction) -> tuple[float, int]:
-    """Largest where many units come in one after another, which shows their order best."""
+    """Return a sort key: the spread of recruitment times, then the units with a plateau rate.
+
+    It is largest where many units come in one after another, which shows their order best.
+    """
     recruited_s = contraction.recruited_s[np.isfinite(contraction.recruited_s)]
     spread_s = np.abs(recruited_s - np.median(recruited_s)).sum() if len(recruited_s) else 0
     return float(spread_s), int(np.isfinite(contraction.plateau_rate_hz).sum())

@@ -24,7 +24,7 @@ _CHECKS = {
 
 
 def add_normalization(page: Page, normalized: "Normalized") -> None:
-    """The section on what ``crico normalize`` finds."""
+    """Add the section on what ``crico normalize`` finds."""
     page.section("Normalisation and visits" if len(normalized.visits) > 1 else "Normalisation")
     page.notes(normalized.notices)
     _against_the_voice(page, normalized)

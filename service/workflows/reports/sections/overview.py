@@ -59,7 +59,7 @@ _GAPS: dict[str, Callable[[Analysed], bool]] = {
 
 
 def missing_from(analysed: Sequence[Analysed], wire_seconds: float) -> list[str]:
-    """What the report cannot show, why, and how to get it."""
+    """List what the report cannot show, why, and how to get it."""
     missing = []
     for text, applies in _GAPS.items():
         names = [each.name for each in analysed if applies(each)]
@@ -92,7 +92,7 @@ def _headlines(analysed: Sequence[Analysed]) -> dict[str, object]:
 
 
 def _add_inputs(page: Page, analysed: Sequence[Analysed]) -> None:
-    """The participant and visit, and every file that the report was made from."""
+    """Add a table of every file that the report was made from, with participant and visit."""
     inputs = dict.fromkeys(one for each in analysed for one in each.processed.provenance.inputs)
     rows = [
         (NOUNS.get(kind, kind), name, participant or None, visit or None, digest)

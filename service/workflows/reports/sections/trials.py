@@ -40,7 +40,7 @@ _FEWEST_FRAMES = 2
 
 
 def _rows(each: Analysed) -> Iterator[Row]:
-    """The table of trials, and what the console showed of each."""
+    """Yield the rows of the table of trials, with what the console showed of each."""
     shown = each.shown
     for row in rows_of(each.trial, each.processed):
         number = shown.numbers[row["trial"]]
@@ -90,7 +90,7 @@ def add_trials(page: Page, analysed: Sequence[Analysed]) -> None:
 
 
 def _add_notes(page: Page, recordings: Sequence[Recording]) -> None:
-    """A visit's newest notes, or else those that the recording holds; and its markers."""
+    """Add a visit's newest notes, or else the recording's own, and its markers."""
     notes = [
         visit.notes if (visit := visit_of(each)) else str(each.meta.get("notes", ""))
         for each in recordings

@@ -52,7 +52,10 @@ def replacing(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def writing(path: Path, *, force: bool = False) -> Iterator[Path]:
-    """The same for a result. If another program holds the old one, the new one is kept beside."""
+    """Yield a temporary path for a result, and move it to ``path`` afterwards.
+
+    If another program holds the old file, the new one is kept beside it.
+    """
     with _beside(path, force=force) as temporary:
         yield temporary
         try:
@@ -69,7 +72,7 @@ def writing(path: Path, *, force: bool = False) -> Iterator[Path]:
 
 @contextmanager
 def _beside(path: Path, *, force: bool) -> Iterator[Path]:
-    """A temporary path in the folder of ``path``, at which nothing is left afterwards."""
+    """Yield a temporary path in the folder of ``path``, and remove its file afterwards."""
     check_output(path, force=force)
     temporary = path.with_name(f".{uuid.uuid4().hex[:12]}.part{path.suffix}")
     try:

@@ -26,12 +26,12 @@ class Trial:
 
 
 def trial_marker(event: TrialEvent, task: str, trial: int) -> str:
-    """The marker text that starts, stops, rejects or flags the trial with this number."""
+    """Return the marker text that starts, stops, rejects or flags the trial with this number."""
     return json.dumps({"event": event, "task": task, "trial": trial}, ensure_ascii=False)
 
 
 def trial_event(text: str) -> tuple[str, str, int] | None:
-    """The event, task and trial number in a marker's text; None for any other marker."""
+    """Parse the event, task and trial number in a marker's text; None for other markers."""
     try:
         fields = json.loads(text)
         return str(fields["event"]), str(fields["task"]), int(fields["trial"])
@@ -58,17 +58,17 @@ def _kept_and_rejected(recording: Recording) -> tuple[list[Trial], list[Trial]]:
 
 
 def marked_trials(recording: Recording) -> list[Trial]:
-    """The trials that were started and stopped, and not rejected, in order of time."""
+    """Return the trials that were started and stopped, and not rejected, in order of time."""
     return _kept_and_rejected(recording)[0]
 
 
 def rejected_trials(recording: Recording) -> list[Trial]:
-    """The trials that the operator rejected."""
+    """Return the trials that the operator rejected."""
     return _kept_and_rejected(recording)[1]
 
 
 def whole(recording: Recording, start_s: float | None = None, stop_s: float | None = None) -> Trial:
-    """The recording as one trial, cut to ``--start`` and ``--stop``."""
+    """Return the recording as one trial, cut to ``start_s`` and ``stop_s``."""
     duration_s = recording.duration_s
     start = 0.0 if start_s is None else start_s
     if not (0 <= start < duration_s):
@@ -91,7 +91,10 @@ def select_trials(
     start_s: float | None = None,
     stop_s: float | None = None,
 ) -> list[Trial]:
-    """One trial a recording or, given ``tasks`` (names, ``*`` allowed), the marked ones."""
+    """Return one trial for each recording or, given ``tasks``, their marked trials.
+
+    ``tasks`` are names, in which ``*`` is allowed.
+    """
     spans = [whole(recording, start_s, stop_s) for recording in recordings]
     if not tasks:
         return spans

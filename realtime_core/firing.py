@@ -103,7 +103,10 @@ def template_train(template: Floats, starts: Ints, n_samples: int) -> Floats:
 
 
 def firing_runs(train_s: Floats) -> Floats:
-    """Start and stop, (runs, 2), of sustained firing. A few stray discharges make no run."""
+    """Return the start and stop of each run of sustained firing, (runs, 2).
+
+    A few stray discharges make no run.
+    """
     runs = np.split(train_s, np.flatnonzero(np.diff(train_s) >= PAUSE_S) + 1)
     return np.array([run[[0, -1]] for run in runs if len(run) >= _RUN_DISCHARGES]).reshape(-1, 2)
 

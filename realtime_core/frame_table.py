@@ -62,7 +62,7 @@ class FrameTable:
 
     @classmethod
     def from_names(cls, values: Mapping[str, Any]) -> FrameTable:
-        """Reverse ``by_name`` or ``to_arrays``. Raises ``KeyError`` if anything is missing."""
+        """Rebuild from ``by_name`` or ``to_arrays``; raise ``KeyError`` if anything is missing."""
         rest: dict[str, Any] = {name: values[name] for name in _BESIDE_COLUMNS} | {
             "ct_source": str(values["ct_source"]),
             "wire_muscles": tuple(map(str, values["wire_muscles"])),

@@ -27,7 +27,7 @@ WARNINGS = {
 
 
 def frame_time_s(seq: int) -> float:
-    """Centre of frame ``seq``'s window; frame 0 covers the first 50 ms."""
+    """Return the centre of frame ``seq``'s window; frame 0 covers the first 50 ms."""
     return (seq + 1) / FRAME_RATE_HZ
 
 

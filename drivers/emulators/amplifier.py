@@ -74,7 +74,7 @@ class AmplifierEmulator(Emulator):
         self._free_buffer = 500 if on else FREE_BUFFER_BYTES
 
     def drop_bytes(self, n_bytes: int) -> None:
-        """Lose the frame alignment."""
+        """Drop the next bytes, so that the client loses the frame alignment."""
         self._bytes_to_drop = n_bytes
 
     def rig_text(self) -> str:
@@ -139,7 +139,7 @@ class AmplifierEmulator(Emulator):
             self._disconnect()
 
     def _connect(self) -> None:
-        """A new client takes the place of the old one."""
+        """Accept or dial a client, which replaces any earlier one."""
         try:
             if self._server is not None:
                 client, _ = self._server.accept()

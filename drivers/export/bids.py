@@ -159,14 +159,17 @@ def _removing_new_folders(*folders: Path) -> Iterator[None]:
 
 
 def _runs(folder: Path, of_task: str) -> dict[int, str]:
-    """The task's numbered runs, each with its number as the dataset writes it."""
+    """Return the task's numbered runs, each with its number as the dataset writes it."""
     names = (path.name for path in folder.glob(f"{of_task}_run-*_emg.?df"))
     matches = (re.search(r"_run-(\d+)_emg", name) for name in names)
     return {int(match[1]): match[1] for match in matches if match}
 
 
 def _with_run(folder: Path, of_task: str, run: str) -> str:
-    """The start of the files' names. Runs 2 and 02 are one run."""
+    """Return the start of the files' names, with the run's number.
+
+    Runs 2 and 02 are one run.
+    """
     if not run:
         return of_task
     if not (match := re.fullmatch(r"(?:run-)?([0-9]{1,6})", run.strip())):
@@ -177,7 +180,7 @@ def _with_run(folder: Path, of_task: str, run: str) -> str:
 
 
 def model_notices(recording: Recording) -> list[str]:
-    """A notice if the sidecars cannot name the model of each grid."""
+    """Return a notice if the sidecars cannot name the model of each grid."""
     infos = [signal.info for signal in recording.signals]
     return [NO_MODEL] if any(_is_grid(each) and not grid_model(each) for each in infos) else []
 
@@ -187,14 +190,14 @@ def _is_grid(info: StreamInfo) -> bool:
 
 
 def discharge_table(data: Path) -> Path:
-    """Where the discharges of a dataset's data file are kept."""
+    """Return where the discharges of a dataset's data file are kept."""
     root = data.parents[3 if data.parents[1].name.startswith("ses-") else 2]
     name = data.stem.removesuffix("_emg") + ENDING
     return root / _DERIVATIVES / data.relative_to(root).with_name(name)
 
 
 def _derivative(trial: Trial, results: Results, data: Path) -> dict[str, str]:
-    """The table of discharges and its sidecar."""
+    """Return the texts of the table of discharges and of its sidecar."""
     grids = grid_signals(trial.recording)
     excerpt, rows = Excerpt.of(grids[0], trial), []
     for index, unit in enumerate(results.units):
@@ -315,7 +318,7 @@ def _sidecars(trial: Trial, streams: Sequence[Stream], task: str, version: str) 
 
 
 def _events(trial: Trial) -> list[tuple[float, float, str]]:
-    """A row for each marked trial, and for each marker that does not begin or end one."""
+    """Return a row for each marked trial, and for each marker that does not begin or end one."""
     events = [
         (each.start_s - trial.start_s, min(each.stop_s, trial.stop_s) - each.start_s, each.task)
         for each in marked_trials(trial.recording)

@@ -39,7 +39,7 @@ class SignalChannel:
         return self.signal.info.unit
 
     def at(self, trial: Trial, times_s: Floats) -> Floats:
-        """Its values at times within the trial, interpolated linearly; NaN where it has none."""
+        """Interpolate the channel linearly at times in the trial; NaN where it has no values."""
         excerpt = Excerpt.of(self.signal, trial)
         if not len(excerpt):
             return np.full(len(times_s), np.nan)
@@ -52,7 +52,7 @@ def channels_of(*signals: Signal) -> list[SignalChannel]:
 
 
 def reference_channel(recording: Recording, label: str | None = None) -> SignalChannel | None:
-    """The channel with this label or, with none, the force if the recording says which that is."""
+    """Return the channel with this label or, given none, the recording's force channel if any."""
     channels = channels_of(*(each for each in recording.signals if each.info.kind != "emg"))
     if label:
         for channel in channels:
@@ -68,7 +68,7 @@ def reference_channel(recording: Recording, label: str | None = None) -> SignalC
 
 
 def _force_rank(channel: SignalChannel) -> int | None:
-    """0 for a measured force, more for what stands in for one, and ``None`` for anything else."""
+    """Return 0 for a measured force, more for a substitute, and ``None`` for anything else."""
     stream = channel.signal.info.name
     if stream in (*UNITS_STREAMS, TIME):
         return None
@@ -80,7 +80,7 @@ def _force_rank(channel: SignalChannel) -> int | None:
 
 
 def not_exported(recording: Recording, written: Collection[SignalChannel], kind: str) -> list[str]:
-    """A notice that names each channel that is not among those written."""
+    """Return a notice that names each channel that is not among those written."""
     parts = []
     for signal in recording.signals:
         if labels := [each.label for each in channels_of(signal) if each not in written]:

@@ -49,12 +49,12 @@ class Stream:
         return self.excerpt.signal.info
 
     def steps(self) -> tuple[Floats, Floats]:
-        """Each channel's lowest value, and the worth of one count."""
+        """Return each channel's lowest value, and the size of one count."""
         low, high = np.array(self.ranges, float).T
         return low, (high - low) / (self.digital[1] - self.digital[0])
 
     def records(self, first: int, count: int, width: int) -> Array:
-        """(records, bytes). What is absent is stored as the value nearest to zero."""
+        """Encode data records as (records, bytes); absent values become the one nearest zero."""
         values = self.excerpt.read(first * self.per_record, (first + count) * self.per_record)
         low, step = self.steps()
         counts = np.round((np.nan_to_num(values) - low) / step) + self.digital[0]
@@ -95,7 +95,10 @@ def write_edf(
 
 
 def _record_duration_s(infos: Sequence[StreamInfo], width: int) -> float:
-    """A duration that holds whole samples of every stream, and no more bytes than is advised."""
+    """Return a record duration that holds whole samples of every stream.
+
+    Where it can, it keeps a record within the advised number of bytes.
+    """
     whole = [
         each
         for each in (round(each, 8) for each in _DURATIONS_S)
@@ -115,7 +118,7 @@ def _ascii(text: str) -> str:
 
 
 def _labels(infos: Sequence[StreamInfo]) -> list[list[str]]:
-    """Unique labels of at most 16 letters: a channel's own, or its start, or else its number."""
+    """Return unique labels of up to 16 letters: a channel's own, its start, or its number."""
     whole = [[_ascii(label) for label in info.labels] for info in infos]
     own = [[label[:16].rstrip() for label in labels] for labels in whole]
     uses = Counter(label for labels in own for label in labels)
@@ -132,7 +135,7 @@ def _labels(infos: Sequence[StreamInfo]) -> list[list[str]]:
 
 
 def label_notices(trial: Trial) -> list[str]:
-    """A notice if any channel cannot keep its label in EDF or BDF."""
+    """Return a notice if any channel cannot keep its label in EDF or BDF."""
     infos = [signal.info for signal in trial.recording.signals if signal.n_samples]
     changes = [
         f"'{old}' is now '{new}'"
@@ -181,7 +184,7 @@ def _decimal(value: float, digits: int = 7) -> str:
 
 
 def _eight(value: float, direction: int) -> str:
-    """A number in the header's eight characters, rounded down (-1), up (1) or to the nearest."""
+    """Format a number in eight characters, rounded down (-1), up (1) or to the nearest (0)."""
     digits = max(0, 7 - len(f"{int(abs(value))}") - (value < 0))
     rounding = {-1: math.floor, 0: round, 1: math.ceil}[direction]
     return _decimal(rounding(value * 10**digits) / 10**digits, digits)  # type: ignore[operator]
@@ -198,7 +201,7 @@ def _annotations(trial: Trial, streams: Sequence[Stream], length_s: float) -> li
 
 
 def _notes(annotations: list[Annotation], n_records: int, duration_s: float, width: int) -> Array:
-    """The annotation signal, (records, bytes): each record's time, then its share of the texts."""
+    """Encode the annotation signal, (records, bytes): a record's time, then its share of texts."""
     stated_s = float(_eight(duration_s, 0))
     pace = stated_s / duration_s  # where the header must round the duration, times follow it
     lists = [f"+{_decimal(at * stated_s)}\x14\x14\x00".encode() for at in range(n_records)]

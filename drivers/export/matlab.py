@@ -25,7 +25,7 @@ _OWN_VARIABLES = (
 
 
 def _cell(items: Iterable[Any]) -> Array:
-    """A cell array of one row."""
+    """Build a cell array of one row."""
     listed = list(items)
     cell = np.empty((1, len(listed)), object)
     for index, item in enumerate(listed):
@@ -41,7 +41,10 @@ def _save(path: Path, variables: Mapping[str, Any], *, force: bool) -> None:
 
 
 def write_mat(path: Path, trial: Trial | None, results: Results, *, force: bool = False) -> None:
-    """Signals named as in our ``.npz``, and results. Times count from the first sample."""
+    """Write a MATLAB file of the signals, named as in our ``.npz``, and the results.
+
+    Times count from the first sample.
+    """
     start_s = trial.start_s if trial else 0.0
     variables: dict[str, Any] = {
         "format_version": float(FORMAT_VERSION),
@@ -96,7 +99,7 @@ def _signals(trial: Trial) -> dict[str, Any]:
 
 
 def _variable_name(stream: str, earlier: list[str]) -> str:
-    """A name that MATLAB allows, and that no other variable of the file has."""
+    """Return a name that MATLAB allows, and that no other variable of the file has."""
     stem = re.sub(r"[^a-z0-9]+", "_", stream.lower()).strip("_")[:40]
     stem = stem if stem[:1].isalpha() else f"stream_{stem}".rstrip("_")
     taken = {*KEYS, *_OWN_VARIABLES, FURTHER, *earlier}
@@ -107,7 +110,7 @@ def _variable_name(stream: str, earlier: list[str]) -> str:
 
 
 def _rows(traces: Iterable[Trace]) -> Array:
-    """(channels, samples), with zeros for what is absent."""
+    """Stack the traces as (channels, samples), with zeros for absent values."""
     return np.nan_to_num(np.array([each.values for each in traces], float), posinf=0, neginf=0)
 
 

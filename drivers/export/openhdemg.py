@@ -71,13 +71,16 @@ def write_openhdemg(path: Path, grid: GridUnits, *, force: bool = False) -> list
 
 
 def _landmarks(train: Ints) -> list[int]:
-    """Discharges spread over a train. They name its row, as openhdemg renumbers the units."""
+    """Pick discharges spread over a train, which identify its row.
+
+    They are needed because openhdemg renumbers the units.
+    """
     places = np.linspace(0, len(train), 2 * len(LANDMARKS) + 1)[1::2].astype(int)
     return train[places].tolist() if len(train) else [-1] * len(LANDMARKS)
 
 
 def _table(values: Array, columns: Sequence[str] = ()) -> Iterator[str]:
-    """A pandas table in its "split" layout, in pieces."""
+    """Yield the JSON of a pandas table in its "split" layout, in pieces."""
     names = json.dumps(list(columns or range(values.shape[1])))
     length = len(values) if values.size else 0
     yield f'{{"columns":{names},"index":[{",".join(map(str, range(length)))}],"data":['

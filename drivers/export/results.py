@@ -117,7 +117,7 @@ class Excerpt:
         return samples_before(self.trial.stop_s, self.rate_hz) - self.first
 
     def read(self, start: int, stop: int) -> Floats:
-        """Values in the stream's unit; NaN where it has none, and past the trial's end."""
+        """Read values in the stream's unit; NaN where it has none, and past the trial's end."""
         values = np.full((stop - start, self.signal.info.n_channels), np.nan, np.float32)
         step = max(1, round(self.rate_hz))
         for first in range(start, min(stop, len(self)), step):
@@ -133,7 +133,7 @@ class Excerpt:
 
 
 def markers_in(trial: Trial) -> list[Marker]:
-    """The markers within a trial, timed from its start."""
+    """Return the markers within a trial, timed from its start."""
     return [
         Marker(marker.time_s - trial.start_s, marker.text)
         for marker in trial.recording.markers

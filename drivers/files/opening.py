@@ -29,7 +29,9 @@ _AS_SAVED = ReadOptions()
 def open_recording(
     path: Path, options: ReadOptions = _AS_SAVED, *, listing: bool = False
 ) -> Recording:
-    """A file's signals, read lazily where its format allows. The analysed grid is named ``grid``.
+    """Open a file's signals, lazily where its format allows.
+
+    The analysed grid is named ``grid``.
 
     A file with nothing to analyse, or with EMG in no known unit, is refused with the option that
     would help. With ``listing`` that message is a notice instead.
@@ -44,7 +46,10 @@ def open_recording(
 
 
 def recording_from_arrays(name: Path, arrays: dict[str, Any], options: ReadOptions) -> Recording:
-    """The recording that an ``.npz`` file of these arrays would give. Messages call it ``name``."""
+    """Build the recording that an ``.npz`` file of these arrays would give.
+
+    Messages call it ``name``.
+    """
     contents = npz.from_arrays(name, arrays, options)
     return _checked(_assembled(name, contents, options), options, listing=False)
 
@@ -70,7 +75,10 @@ def _check_numbers(path: Path, options: ReadOptions) -> None:
 
 
 def _in_dataset(path: Path) -> Path:
-    """An openhdemg module stands for its recording, and so does a BIDS folder with just one."""
+    """Return the recording in an openhdemg module, or in a BIDS folder with just one.
+
+    Any other path is returned as it is.
+    """
     if (path / ".openhdemg_module").is_file():
         return path / "manifest.json"
     if not (path.is_dir() and (path.name.startswith("sub-") or any(path.glob("sub-*")))):
@@ -92,7 +100,7 @@ def _with_sound(recording: Recording, options: ReadOptions) -> Recording:
 
 
 def _unused(recording: Recording, options: ReadOptions) -> list[str]:
-    """A notice for each option that was given and has nothing to apply to."""
+    """Return a notice for each option that was given and has nothing to apply to."""
     has_variables = recording.path.suffix.lower() == ".mat"
     wishes = (
         (Option.GRID, options.grid, recording.main("emg"), "surface EMG"),
@@ -136,7 +144,7 @@ def _assembled(path: Path, contents: Contents, options: ReadOptions) -> Recordin
 
 
 def _several_grids(recording: Recording) -> list[str]:
-    """A notice of which surface streams are decomposed, if there is more than one."""
+    """Return a notice of which surface streams are decomposed, if there is more than one."""
     names = [each.info.name for each in recording.signals if each.info.kind == "emg"]
     if len(names) < 2:
         return []
@@ -150,7 +158,7 @@ def _several_grids(recording: Recording) -> list[str]:
 
 
 def _apply_rate(path: Path, contents: Contents, given_hz: float | None) -> None:
-    """``--rate`` replaces the leading track's rate only if no EMG has that rate."""
+    """Replace the leading track's rate by ``given_hz``, unless a track has that or an EMG rate."""
     rates = [track.rate_hz for track in contents.tracks]
     if not given_hz or not rates or given_hz in rates:
         return

@@ -25,7 +25,7 @@ FREE_EXPANSION_BYTES = 512 * 2**20
 
 @contextmanager
 def parsing(path: Path, what: str) -> Iterator[None]:
-    """Whatever a parser or a format's library raises on a damaged file becomes one message."""
+    """Turn whatever a parser or a library raises on a damaged file into one ``InputError``."""
     with reading(path):
         try:
             yield
@@ -86,7 +86,7 @@ def check_xml_size(path: Path, size: int) -> None:
 
 
 def parse_xml(path: Path, content: bytes | str) -> Element:
-    """XML of bounded size, without entities, and with namespaces taken off the tags."""
+    """Parse XML of bounded size, refusing entities and taking namespaces off the tags."""
     from defusedxml import DefusedXmlException, ElementTree
 
     check_xml_size(path, len(content))
@@ -103,7 +103,7 @@ def parse_xml(path: Path, content: bytes | str) -> Element:
 
 
 def extra_library(path: Path, name: str) -> Any:
-    """A reader that few need, and that is therefore installed on request."""
+    """Import an optional reader, or raise ``InputError`` that says how to install it."""
     try:
         return import_module(name)
     except ImportError:

@@ -129,7 +129,10 @@ def side_by_side(tracks: Sequence[Track]) -> list[Track]:
 
 
 def _joined(tracks: list[Track]) -> Track:
-    """One odd last sample is dropped. A track that ends sooner than that is filled with NaN."""
+    """Join tracks side by side into one.
+
+    One odd last sample is dropped. A track that ends sooner than that is filled with NaN.
+    """
     shortest, longest = (pick(each.n_samples for each in tracks) for pick in (min, max))
     ragged = longest - shortest > 1
 
@@ -153,12 +156,12 @@ def cut_off(path: Path) -> str:
 
 
 def left_out(path: Path, names: Sequence[str], why: Text) -> list[str]:
-    """A notice that names what a file holds and is not read, if there is any such thing."""
+    """Return a notice that names what a file holds and is not read, if anything."""
     return [say(t"{path}: not read: {listed(names)}. {why}")] if names else []
 
 
 def listed(names: Sequence[str]) -> str:
-    """Names in quotes for a message. Of a long list, the first and the last stand for all."""
+    """Quote names for a message; of a long list, only the first and the last."""
     quoted = [f"'{name}'" for name in names]
     if len(quoted) > 2 and sum(map(len, quoted)) > _LISTED_LETTERS:
         return f"the {len(quoted)} from {quoted[0]} to {quoted[-1]}"
@@ -166,7 +169,7 @@ def listed(names: Sequence[str]) -> str:
 
 
 def event_stream(header: Element, n_samples: int) -> dict[str, Any]:
-    """How ``meta["events"]`` lists an XDF stream of texts or irregular values."""
+    """Describe an XDF stream of texts or irregular values, for ``meta["events"]``."""
     return {
         "name": header.findtext("name", ""),
         "kind": "events",

@@ -96,7 +96,7 @@ class StampCheck:
         self._delays_s.append(arrival_s - self._released * self._period_s)
 
     def _hold(self, samples: Array, stamps_s: Floats, arrival_s: float) -> None:
-        """Keep the least that the stamps, and the arrivals, have been ahead of the count."""
+        """Hold samples back, and track the least lead of stamps and arrivals over the count."""
         due_s = (self._n_held + 1 + np.arange(len(samples))) * self._period_s
         step_s = float((stamps_s - due_s).min()) - (self._stamp_s or 0.0)
         if step_s < self._gained_to_s - self._tolerance_s():

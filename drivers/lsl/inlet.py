@@ -80,7 +80,7 @@ class Inlet:
         return self._counter_check.period / self.rate_hz if self._counter_check else None
 
     def connectors(self) -> dict[str, list[int]]:
-        """A Quattrocento's inputs, where labels such as ``MULTIN1-7`` tell them."""
+        """Return the columns of a Quattrocento's inputs, from labels such as ``MULTIN1-7``."""
         columns: dict[str, list[int]] = {}
         for column, label in enumerate(self.description.labels):
             if match := re.fullmatch(r"((?:MULT(?:IPLE )?)?IN\d|AUX)-\d+|(TRIGGER)", label.upper()):
@@ -153,7 +153,10 @@ class Inlet:
             self.routes.append(replace(route, info=info))
 
     def _in_its_own_unit(self, info: StreamInfo, columns: Array) -> StreamInfo:
-        """A stream may hold, say, a grid in microvolts and a wire in millivolts."""
+        """Return the stream scaled by its own channels' unit.
+
+        A stream may hold, say, a grid in microvolts and a wire in millivolts.
+        """
         scales = {_MICROVOLTS.get(self._units[column], info.scale) for column in columns}
         if len(scales) > 1:
             raise InputError(
@@ -163,7 +166,10 @@ class Inlet:
         return replace(info, scale=scales.pop())
 
     def measure_clock(self, *, wait: bool) -> None:
-        """The first measurement takes over half a second; later ones are at hand."""
+        """Measure the offset of the sender's clock.
+
+        The first measurement takes over half a second; later ones are at hand.
+        """
         self._correction_s: float = self._inlet.time_correction(self._timeout_s if wait else 0.0)
         self._measured_s = now_s()
 
@@ -171,7 +177,7 @@ class Inlet:
         self._inlet.open_stream(self._timeout_s)
 
     def pull(self, timeout_s: float) -> tuple[Array, Floats]:
-        """Samples with their stamps on the host's clock."""
+        """Return samples with their stamps on the host's clock."""
         samples, stamps_s = self._inlet.pull_chunk(timeout_s, self._most, min_samples=1)
         if len(samples) and now_s() - self._measured_s > _CLOCK_EVERY_S:
             self.measure_clock(wait=True)

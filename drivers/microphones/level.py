@@ -31,7 +31,7 @@ class Level:
     reference_cm: float = 30.0
 
     def apply(self, info: StreamInfo) -> StreamInfo:
-        """A stream in its converter's unit as one in Pa, or else in fractions of full scale."""
+        """Rescale a stream from its converter's unit to Pa, or else to fractions of full scale."""
         meta = dict(info.meta)
         factor, meta["spl_calibration"] = self._pa_per_unit(info)
         unit = "Pa"
@@ -67,7 +67,7 @@ class Level:
 def measure_tone(
     samples: Floats, rate_hz: float, full_scale: float | None = None
 ) -> tuple[float, float]:
-    """RMS and frequency of a calibrator's tone, without the hum and noise around it."""
+    """Return the RMS and frequency of a calibrator's tone, without hum and noise."""
     samples = np.asarray(samples, float).ravel()
     if len(samples) < rate_hz / 2 or not np.isfinite(samples).all():
         raise InputError("The calibrator's tone was too short, or samples were lost. Try again.")

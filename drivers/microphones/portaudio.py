@@ -53,7 +53,7 @@ def started() -> Iterator[Any]:
 
 
 def open_stream(sounddevice: Any, **settings: Any) -> Any:
-    """Call it within ``started``."""
+    """Open an input stream; call this within ``started``."""
     _streams.append(stream := sounddevice.InputStream(**settings))
     return stream
 

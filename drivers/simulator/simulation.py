@@ -62,7 +62,7 @@ def simulate(
     progress: Progress = no_progress,
     **options: Any,
 ) -> Simulation:
-    """One pass of a task or a list of tasks, or as many as fill ``seconds``.
+    """Simulate one pass of a task or a list of tasks, or as many as fill ``seconds``.
 
     ``options`` are those of ``Settings.of``, such as ``subject``, ``seed`` and ``troubles``.
     """

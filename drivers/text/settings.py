@@ -23,7 +23,7 @@ _LINE_END = r"(?=\s*(#.*)?$)"
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML file. Slips with only one possible meaning, such as ``True`` or ``0,5``, are read."""
+    """Read a TOML file, accepting unambiguous slips such as ``True`` or ``0,5``."""
     lines = read_text(path, max_bytes=MAX_SETTINGS_BYTES).split("\n")
     _drop_title(lines)
     repairs = 0
@@ -46,7 +46,10 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def check_version(settings: Mapping[str, Any], path: Path, known: int) -> None:
-    """To be called first, or a newer file's keys would be reported as misspelt."""
+    """Refuse settings of a newer format.
+
+    Call this first, or a newer file's keys would be reported as misspelt.
+    """
     for key, version in settings.items():
         if fold(key) == "format_version" and isinstance(version, int | float):
             refuse_newer(path, version, known)
@@ -99,7 +102,7 @@ def refusal_of(path: Path | str, problem: Text) -> InputError:
 
 
 def _leaves(annotation: Any) -> Iterator[Any]:
-    """The classes and literal values inside an annotation."""
+    """Yield the classes and literal values inside an annotation."""
     arguments = get_args(annotation)
     if get_origin(annotation) is Literal:
         yield from arguments
@@ -120,7 +123,7 @@ def _is_mapping(annotation: Any) -> bool:
 
 
 def _respelt(value: Any, annotation: Any, path: Path | str, place: tuple[Any, ...]) -> Any:
-    """The value with its keys and choices spelt as the models spell them."""
+    """Return the value with its keys and choices spelt as the models spell them."""
     leaves = list(_leaves(annotation))
     if isinstance(value, str):
         choices = (leaf for leaf in leaves if isinstance(leaf, str) and fold(leaf) == fold(value))

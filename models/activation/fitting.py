@@ -114,7 +114,7 @@ def recipe_for(preset: str) -> Recipe:
 
 
 def recipe_on(examples: Examples, preset: str) -> Recipe:
-    """The preset; but with no CT pattern, the default takes the best amplitude that there is."""
+    """Return the preset's recipe; with no CT pattern, the default uses the best amplitude left."""
     recipe = recipe_for(preset)
     if recipe.published or examples.present("pattern").any():
         return recipe
@@ -122,7 +122,7 @@ def recipe_on(examples: Examples, preset: str) -> Recipe:
 
 
 def score(estimate: Floats, target: Floats, voiced: Bools) -> dict[str, Any]:
-    """R and RMSE over the frames that have both values, and over the voiced ones among them."""
+    """Return R and RMSE over the frames with both values, and over the voiced ones of those."""
     scores: dict[str, Any] = {}
     both = np.isfinite(estimate) & np.isfinite(target)
     for prefix, rows in (("", both), ("voiced_", both & voiced)):
@@ -134,7 +134,10 @@ def score(estimate: Floats, target: Floats, voiced: Bools) -> dict[str, Any]:
 
 
 def fit(examples: Examples, recipe: Recipe, steps: int = _STEPS) -> Network:
-    """One network. The default also learns from a copy of its frames as a worse day would give."""
+    """Fit one network.
+
+    The default recipe also learns from a degraded copy of its frames.
+    """
     features, target = examples.features, examples.target
     if not recipe.published:
         target = np.where(np.isfinite(examples.early_target), examples.early_target, target)
@@ -145,7 +148,7 @@ def fit(examples: Examples, recipe: Recipe, steps: int = _STEPS) -> Network:
 
 
 def baselines(recipe: Recipe) -> dict[str, Recipe]:
-    """The same network given f0 and SPL alone, and the CST alone."""
+    """Return recipes for the same network given f0 and SPL alone, and the CST alone."""
     recipes = {
         "voice_only": recipe.only(lambda name: name in VOICE),
         "cst_only": recipe.only(lambda name: name in named("cst")),
@@ -156,7 +159,7 @@ def baselines(recipe: Recipe) -> dict[str, Recipe]:
 def _cross_predict(
     examples: Examples, recipe: Recipe, folds: Sequence[Bools], steps: int, progress: Progress
 ) -> Floats:
-    """Each fold's estimates by a network trained on the rest: with the voice, and without."""
+    """Predict each fold with a network trained on the rest, with the voice and without."""
     estimates = np.full((2, len(examples.target)), np.nan)
     for index, held in enumerate(folds):
         progress(index / len(folds), "Scoring on frames held out")
@@ -166,7 +169,7 @@ def _cross_predict(
 
 
 def _trial_folds(trial: Ints, target: Floats) -> list[Bools]:
-    """Trials dealt in order of their peaks, so that no fold takes all the high ones away."""
+    """Deal the trials into folds in order of their peaks, so that no fold has all high ones."""
     numbers, members = np.unique(trial, return_inverse=True)
     peaks = [np.percentile(target[trial == number], 95) for number in numbers]
     fold = np.argsort(np.argsort(peaks, kind="stable"))[members] % _FOLDS
@@ -175,7 +178,7 @@ def _trial_folds(trial: Ints, target: Floats) -> list[Bools]:
 
 
 def _simple_estimates(examples: Examples, folds: Sequence[Bools]) -> dict[str, Floats]:
-    """Each fold's estimates by the mean of the others, and by the surface estimate."""
+    """Return each fold's estimates by the mean of the others, and by the surface estimate."""
     constant, surface = np.full(len(examples.target), np.nan), examples.surface
     for held in folds:
         constant[held] = examples.target[~held].mean()
@@ -183,7 +186,7 @@ def _simple_estimates(examples: Examples, folds: Sequence[Bools]) -> dict[str, F
 
 
 def _why_poor(estimate: Floats, rivals: Mapping[str, Floats], target: Floats) -> str | None:
-    """Which simpler estimate does as well, in the frames that both have."""
+    """Say which simpler estimate does as well in the frames that both have; None if none."""
     for name, rival in rivals.items():
         both = np.isfinite(estimate + rival)
         own, other = (float(np.linalg.norm((each - target)[both])) for each in (estimate, rival))
@@ -196,7 +199,7 @@ def _why_poor(estimate: Floats, rivals: Mapping[str, Floats], target: Floats) ->
 def _evaluate(
     examples: Examples, recipe: Recipe, steps: int, quick: bool, progress: Progress
 ) -> dict[str, Floats]:
-    """Estimates of unseen frames, by the names of ``SCORES``."""
+    """Return estimates of unseen frames, by the names of ``SCORES``."""
     trials = _trial_folds(examples.trial, examples.target)
     subjects = [examples.subject == each for each in np.unique(examples.subject)]
     some_trials = trials[:1] if quick else trials
@@ -219,7 +222,7 @@ def _evaluate(
 
 
 def _ranges(examples: Examples, recipe: Recipe) -> dict[str, Any]:
-    """For each measure that the network takes, what it saw and what passes without a flag."""
+    """Return each input measure's range in training, and the range accepted without a flag."""
     inputs = (*recipe.inputs, *(("f0_hz",) if "octave" in recipe.inputs else ()))
     ranges = {}
     for measure, choices in _RANGES.items():
@@ -237,7 +240,7 @@ def _ranges(examples: Examples, recipe: Recipe) -> dict[str, Any]:
 
 
 def usable(examples: Examples, recipe: Recipe) -> Examples:
-    """The frames that have a target and all that the recipe requires."""
+    """Return the frames that have a target and all that the recipe requires."""
     rows = examples.present(*recipe.required) & np.isfinite(examples.target)
     if recipe.required_one_of:
         rows &= np.any([examples.present(name) for name in recipe.required_one_of], axis=0)

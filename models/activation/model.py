@@ -87,13 +87,13 @@ class ActivationModel:
         self._spl_calibrated = bool(card["spl_calibrated"])
 
     def predict(self, inputs: Floats) -> Floats:
-        """Activation for each row of the card's ``inputs``, which may hold NaN."""
+        """Return the activation for each row of the card's ``inputs``, which may hold NaN."""
         return self._session.run(["ct"], {INPUT: np.asarray(inputs, np.float32)})[0][:, 0]
 
     def estimator(
         self, *, ct_units: Bools, templates_uv: Floats, surface: SurfaceModel | None = None
     ) -> Estimator:
-        """The state for one stream of frames, decoded with these units."""
+        """Return an estimator for one stream of frames, decoded with these units."""
         return Estimator(self, Features(ct_units, templates_uv, self._spl_calibrated, surface))
 
 

@@ -25,7 +25,7 @@ _DAMAGE = (
 
 
 def model_arrays(kind: str, card: Mapping[str, Any], arrays: Mapping[str, Array]) -> dict[str, Any]:
-    """Everything that goes into the file."""
+    """Return everything that goes into the file."""
     text = json.dumps(card, allow_nan=False)
     return {"format_version": FORMAT_VERSION, "kind": kind, "card": text, **arrays}
 
@@ -60,5 +60,5 @@ def reading_model(
 
 
 def rebuild(kind: Any, arrays: Mapping[str, Array], prefix: str = "") -> Any:
-    """A dataclass of arrays, from those that bear its fields' names."""
+    """Build a dataclass of arrays from those that bear its fields' names."""
     return kind(*(arrays[prefix + field.name] for field in fields(kind)))

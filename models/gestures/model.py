@@ -75,7 +75,7 @@ class GestureModel:
         return model_arrays(_KIND, self.card, asdict(self.classifier) | typical)
 
     def classify(self, filtered_uv: Floats, rate_hz: float) -> tuple[str, float]:
-        """The label and confidence of one burst."""
+        """Return the label and confidence of one burst."""
         if len(filtered_uv) > self.longest_s * rate_hz or not np.isfinite(filtered_uv).all():
             return UNKNOWN, 0.0
         features = describe(filtered_uv, rate_hz, self.band)
@@ -113,7 +113,7 @@ class GestureDetector:
         self._n_samples = 0
 
     def push(self, raw_uv: Floats) -> list[GestureEvent]:
-        """The gestures that ended, with times counted from the first sample pushed."""
+        """Return the gestures that ended, timed from the first sample pushed."""
         events = []
         for start in range(0, len(raw_uv), self._step):
             part = raw_uv[start : start + self._step]
@@ -167,7 +167,10 @@ def fit_gesture_model(
 
 
 def _farthest(examples: GestureExamples, features: GestureFeatures) -> float:
-    """A distance from its class that a true gesture seldom reaches, judged on unseen examples."""
+    """Return a distance from its class that a true gesture seldom reaches.
+
+    It is judged on held-out examples.
+    """
     distances: list[Floats] = []
     for train, test in splits(examples, 10):
         present, numbered = np.unique(examples.classes[train], return_inverse=True)

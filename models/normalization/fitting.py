@@ -69,7 +69,7 @@ class _Axis:
         return visit.f0_hz if self.is_pitch else voiced_db
 
     def distance(self, values: Floats, target: float) -> Floats:
-        """From the target, in neighbourhoods of 6 semitones or 8 dB."""
+        """Return the distance from the target, in units of 6 semitones or 8 dB."""
         return 2 * np.log2(values / target) if self.is_pitch else (values - target) / 8
 
 
@@ -86,7 +86,7 @@ class _Sweep:
         self._preferred = visit.during(*axis.tasks)
 
     def frames_around(self, target: float) -> Bools | None:
-        """The sweeping tasks' frames near the target, or else any, if they pass through it."""
+        """Return the frames near the target, preferring sweeping tasks; None if not reached."""
         for chosen in (self._preferred, np.ones(len(self.values), bool)):
             values = np.where(chosen, self.values, np.nan)
             distance = self._axis.distance(values, target)
@@ -126,7 +126,7 @@ def fit_normalization(
     muscles: Sequence[str] = MUSCLES,
     fall_back: bool = False,
 ) -> tuple[Normalization, list[str]]:
-    """Each visit's scale for those of ``muscles`` that have a live wire, and notices.
+    """Fit each visit's scale for the ``muscles`` that have a live wire; also return notices.
 
     A muscle gets the same method in every visit, so that they can be compared. Where a target
     was not reached that is the peak method if ``fall_back``; otherwise ``TargetNotReached``.
@@ -193,7 +193,7 @@ def _acoustic(
 
 
 def _nearest_reached(sweeps: Sequence[_Sweep], axis: _Axis, wanted: float) -> int | None:
-    """The nearest round target that every visit passed through."""
+    """Return the nearest round target that every visit passed through."""
     low, high = map(int, F0_LIMITS_HZ) if axis.is_pitch else (20, 140)
     choices = range(low, high + 1, axis.step)
     for target in sorted(choices, key=lambda choice: abs(choice - wanted)):
@@ -210,7 +210,7 @@ def _offer(target: int | None, axis: _Axis, n_visits: int) -> str:
 
 
 def level_at_pitch(levels: Floats, f0_hz: Floats, wanted_hz: float) -> tuple[float, float] | None:
-    """Acoustic normalisation of any measure of the CT, given frame by frame with the pitch.
+    """Normalise any measure of the CT acoustically, given frame by frame with the pitch.
 
     Returns the level and its pitch: the wanted one, or else the nearest that was reached.
     """

@@ -54,12 +54,12 @@ class Normalization:
     """The file that it was read from."""
 
     def divisor_uv(self, muscle: str) -> float | None:
-        """None for a muscle with no scale, and while there are several visits to choose from."""
+        """Return a muscle's divisor; None without a scale, or with several visits."""
         scale = self.visits[0].muscles.get(muscle) if len(self.visits) == 1 else None
         return None if scale is None else scale.divisor_uv
 
     def of_recording(self, fingerprint: str) -> Normalization | None:
-        """The visit that was fitted on this recording, if there is one."""
+        """Return the visit that was fitted on this recording, if there is one."""
         own_visits = (each for each in self.visits if fingerprint in each.recordings)
         return next((Normalization((each,), self.name) for each in own_visits), None)
 
@@ -69,7 +69,7 @@ class Normalization:
 
     @classmethod
     def from_dict(cls, content: Any, name: object = "The normalisation") -> Normalization:
-        """The reverse of ``to_dict``; ``name`` says in messages where it came from."""
+        """Rebuild from ``to_dict``; ``name`` says in messages where it came from."""
         remedy = t"Make one with {Phrase.NORMALIZE}."
         if not isinstance(content, Mapping) or content.get("kind") != _KIND:
             raise InputError(t"{name} is not a normalisation file, or is cut off. {remedy}")
@@ -106,7 +106,7 @@ def load_normalization(path: Path | str) -> Normalization:
 
 
 def read_stored(path: Path, what: str, command: Phrase) -> bytes:
-    """The bytes of a small file that ``command`` writes."""
+    """Read the bytes of a small file that ``command`` writes."""
     remedy = t"Give {what} written by {command}."
     try:
         if not path.is_file():

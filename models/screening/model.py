@@ -19,13 +19,13 @@ _KIND = "screening"
 
 
 def column_name(column: int, tasks: Sequence[str], features: Sequence[str]) -> dict[str, str]:
-    """The task and feature behind one of a ``Scaler``'s columns."""
+    """Return the task and feature behind one of a ``Scaler``'s columns."""
     task, feature = divmod(column, len(features))
     return {"task": [*tasks, ALL_TASKS][task], "feature": features[feature]}
 
 
 def ranked_features(values: Floats, groups: Ints) -> tuple[Ints, Floats]:
-    """The columns that all subjects together select, and their Fisher ratios."""
+    """Return the columns that all subjects together select, and their Fisher ratios."""
     standard = np.nan_to_num(Scaler.fit(values).transform(values))
     columns = select(standard, groups)
     return columns, fisher_ratios(standard[:, columns], groups)
@@ -40,7 +40,10 @@ class ScreeningModel:
     classifier: Classifier
 
     def scores(self, values: Floats) -> Floats:
-        """For the card's tasks and features; NaN for a subject who lacks over half the inputs."""
+        """Score each subject, from values for the card's tasks and features.
+
+        NaN for a subject who lacks over half the inputs.
+        """
         inputs = self.scaler.transform(values)[:, self.columns]
         scores = self.classifier.score(np.nan_to_num(inputs))
         return np.where(np.isnan(inputs).mean(axis=1) > 0.5, np.nan, scores)
@@ -60,7 +63,7 @@ def fit_screening_model(
     features: Sequence[str],
     facts: Mapping[str, Any],
 ) -> ScreeningModel:
-    """Only the selected features are kept."""
+    """Fit a screening model, keeping only the selected features."""
     columns, ratios = ranked_features(values, groups)
     selected = [
         column_name(column, tasks, features) | {"fisher_ratio": ratio}

@@ -46,7 +46,7 @@ class SurfaceModel:
     def from_arrays(
         cls, arrays: Mapping[str, Array], n_channels: int, n_units: int, n_lags: int
     ) -> SurfaceModel:
-        """Reverse ``to_arrays``. Raises ``KeyError`` or ``ValueError`` if they are damaged."""
+        """Rebuild from ``to_arrays``; raise ``KeyError`` or ``ValueError`` if damaged."""
         n_filters, n_shapes = arrays["filters"].shape[-1:], max(arrays["shape_levels"].size, 2)
         sizes = {
             "filters": (n_lags, n_channels, *n_filters),

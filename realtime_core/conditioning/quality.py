@@ -210,7 +210,7 @@ class ChannelMonitor:
         self._clean_run = np.zeros(n_channels, int)
 
     def push(self, samples_uv: Array) -> None:
-        """Take raw (samples, channels)."""
+        """Add raw (samples, channels), and judge the channels anew after each full block."""
         thinned = samples_uv[self._wait :: self._stride]
         self._wait = (self._wait - len(samples_uv)) % self._stride
         while len(thinned):

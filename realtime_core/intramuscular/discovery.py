@@ -169,7 +169,7 @@ def _coincidences(first: Ints, second: Ints, reach: float) -> int:
 
 
 def _one_unit_odds(fit: WireFit, first: Ints, second: Ints) -> float:
-    """Log odds that two trains avoid each other, as the discharges of a single unit do."""
+    """Return the log odds that two trains avoid each other, as one unit's discharges do."""
     intervals = np.diff(np.sort(np.concatenate([first, second])))
     if not (len(first) and len(second)):
         return 0.0

@@ -58,7 +58,10 @@ def without_strays(times_s: Floats) -> Floats:
 
 
 def rhythm_evidence(times_s: Floats, at_s: Floats) -> Floats:
-    """Log odds, against a Poisson train, of a discharge at each moment given those around it."""
+    """Return the log odds of a discharge at each moment, given those around it.
+
+    The odds are against a Poisson train.
+    """
     if len(times_s) < 10 or regularity(times_s) < 0.45:
         return np.zeros(len(at_s))
     typical = _typical_intervals(times_s)

@@ -52,7 +52,9 @@ def _confidence(log_odds: Floats | float) -> Floats:
 
 
 def _by_shape(clues: MuscleEvidence) -> tuple[Floats, float] | None:
-    """Log odds of the short, deep group, and its contrast; None unless it is a muscle of its own.
+    """Return each unit's log odds of being in the short, deep group, and the contrast.
+
+    None unless that group is a muscle of its own.
 
     Shapes alone often split within a muscle, into near and far units. So the groups must also be
     driven differently, which the split did not look at, or else be built differently.

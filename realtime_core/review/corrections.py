@@ -113,14 +113,14 @@ class UnitDraft:
         self._by_hand = dict(unit.by_hand)
 
     def move_in(self, samples: Iterable[int]) -> None:
-        """Take these discharges. One that was removed before counts as the decoder's again."""
+        """Add discharges; one that was removed before counts as the decoder's again."""
         for sample in set(samples):
             (self._confirmed if sample in self._removed else self._added).add(sample)
             self._removed.discard(sample)
             self._declined.discard(sample)
 
     def move_out(self, samples: Iterable[int]) -> None:
-        """Give up these discharges."""
+        """Remove these discharges."""
         for sample in set(samples):
             (self._declined if sample in self._added else self._removed).add(sample)
             self._added.discard(sample)

@@ -81,7 +81,7 @@ def _around(values: Floats, places: Ints) -> Floats:
 
 
 def _interval_likelihood(intervals: Floats, usual: Floats, spread: float) -> Floats:
-    """Log density of an interval: log-normal, with room for a doublet and for a pause."""
+    """Return an interval's log density: log-normal, with room for a doublet or a pause."""
     ratio = np.maximum(intervals / usual, 1e-3)
     regular = np.exp(-0.5 * (np.log(ratio) / spread) ** 2) / (2.5 * spread * ratio)
     return np.log(regular + np.where(ratio < 1, 0.01, 0.03))

@@ -28,12 +28,12 @@ class Coherence:
 
     @property
     def mean(self) -> float:
-        """Above 0 and below 10 Hz."""
+        """The mean coherence above 0 and below 10 Hz."""
         return float(self._band().mean())
 
     @property
     def peak(self) -> float:
-        """In the same band."""
+        """The peak coherence above 0 and below 10 Hz."""
         return float(self._band().max())
 
 

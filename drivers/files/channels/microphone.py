@@ -17,9 +17,10 @@ _LOUDER = 3
 def choose_microphone(
     path: Path, candidates: Sequence[Channel], file: str = ""
 ) -> tuple[Channel, list[str]]:
-    """The first channel, or the loudest if the first is silent. A notice says if one is louder.
+    """Choose the first channel, or the loudest if the first is silent.
 
-    ``file`` is the sound file that the user would have to name before choosing a channel of it.
+    A notice says if another is louder. ``file`` is the sound file that the user would have to name
+    before choosing a channel of it.
     """
     first = candidates[0]
     if len(candidates) < 2 or first.track.n_samples < 2:

@@ -22,7 +22,7 @@ def is_emg_rate(rate_hz: float) -> bool:
 
 
 def window_rms(signal: Signal, n_windows: int) -> Floats:
-    """(windows, channels): the RMS about the mean in 50 ms windows spread over the signal.
+    """Return the RMS about the mean in 50 ms windows over the signal, (windows, channels).
 
     It is 0 where samples were lost.
     """
@@ -34,7 +34,7 @@ def window_rms(signal: Signal, n_windows: int) -> Floats:
 
 
 def typical_rms(signal: Signal) -> float | None:
-    """The median channel's RMS in the signal's louder parts; ``None`` if all are flat."""
+    """Return the median channel's RMS in the louder parts; ``None`` if all are flat."""
     if signal.n_samples < 2:
         return None
     levels = np.quantile(window_rms(signal, 24), 0.9, axis=0)
@@ -48,7 +48,7 @@ def unit_option(signal: Signal, wanted_factor: float) -> Mention:
 
 
 def implausibilities(path: Path, signal: Signal) -> list[str]:
-    """Notices on an EMG signal whose rate, amplitude or first channel cannot be right."""
+    """Return notices if an EMG signal's rate, amplitude or first channel is implausible."""
     info, notices = signal.info, []
     if not is_emg_rate(info.rate_hz):
         # The number may be in kHz or mHz, or be the interval between samples.

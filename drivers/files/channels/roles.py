@@ -38,7 +38,7 @@ class Channel:
 
 
 def assign_roles(path: Path, contents: Contents, options: ReadOptions) -> list[Channel]:
-    """Every channel with its kind, unit and stream. Adds to the notices.
+    """Return every channel with its kind, unit and stream, and add to the notices.
 
     Channels come in the file's order, except that those chosen by an option come as it lists them.
     """
@@ -58,7 +58,7 @@ def assign_roles(path: Path, contents: Contents, options: ReadOptions) -> list[C
 
 
 def select(path: Path, channels: list[Channel], choice: str, option: Option) -> list[Channel]:
-    """The channels that ``1-64,70``, a stream's name or a label with ``*`` stands for."""
+    """Return the channels that ``1-64,70``, a stream's name or a label with ``*`` stands for."""
     chosen: list[Channel] = []
     whole = _named(channels, choice)
     for part in [choice] if whole else choice.split(","):
@@ -170,7 +170,7 @@ def _guess_surface(path: Path, channels: list[Channel], options: ReadOptions) ->
 
 
 def _convert_unit(path: Path, channel: Channel, options: ReadOptions) -> list[str]:
-    """EMG to microvolts where its unit is known, and sound to pascals or else full scale."""
+    """Convert EMG of a known unit to microvolts, and sound to pascals or else full scale."""
     column, notices = channel.column, []
     factor: float | None = None
     if column.kind in ("emg", "iemg"):
@@ -199,7 +199,7 @@ def _convert_unit(path: Path, channel: Channel, options: ReadOptions) -> list[st
 
 
 def _limit_of_16_bits(channel: Channel) -> float | None:
-    """The largest magnitude that a channel can hold, if it is stored as 16-bit counts."""
+    """Return the largest magnitude that a channel can hold, if it is stored in 16 bits."""
     dtype, column = channel.track.counts(0, 0).dtype, channel.column
     if dtype.name not in ("int16", "uint16"):
         return None
@@ -212,7 +212,7 @@ def _holds_counts(track: Track) -> bool:
 
 
 def _given_unit(path: Path, unit: str) -> tuple[float, bool]:
-    """The microvolts that ``--unit`` stands for, and whether it gives the size of a count."""
+    """Return the microvolts that ``--unit`` stands for, and whether that is one count's size."""
     match = re.fullmatch(r"\s*(\d*[.,]?\d+(?:e[-+]?\d{1,2})?)?\s*(\D+)", unit)
     factor = microvolts_in(match[2]) if match else None
     if not (match and factor and parse_number(match[1] or "1")):

@@ -23,7 +23,7 @@ _SMALLEST_GRID = 4
 def make_signals(
     path: Path, channels: list[Channel], options: ReadOptions, notices: list[str]
 ) -> list[Signal]:
-    """One signal a stream, the grid first and the others in the file's order."""
+    """Build one signal for each stream, the grid first and the others in the file's order."""
     streams: dict[str, list[Channel]] = {}
     for channel in channels:
         streams.setdefault(channel.stream, []).append(channel)
@@ -52,7 +52,7 @@ def make_signals(
 
 
 def _overlapping_grids(positions_mm: Floats | None, groups: list[str]) -> list[list[int]]:
-    """The channels of each grid, if several have coordinates that overlap; otherwise nothing.
+    """Return each grid's channels if several grids' coordinates overlap; otherwise nothing.
 
     A further grid begins with another group, or where a position comes again.
     """
@@ -71,7 +71,10 @@ def _overlapping_grids(positions_mm: Floats | None, groups: list[str]) -> list[l
 
 
 def signal_of(members: list[Channel]) -> Signal:
-    """Raw counts stay raw if one scale fits them all; otherwise they become float32 in the unit."""
+    """Build one signal from these channels.
+
+    Raw counts stay raw if one scale fits them all; otherwise they become float32 in the unit.
+    """
     track, columns = members[0].track, [member.column for member in members]
     indices = [member.index for member in members]
     adjacent = indices == list(range(indices[0], indices[-1] + 1))
@@ -113,7 +116,7 @@ def signal_of(members: list[Channel]) -> Signal:
 
 
 def given_positions(grid: str) -> Floats:
-    """Those of ``--grid``: a model's name, or a table of x_mm and y_mm."""
+    """Return the positions of ``--grid``: a model's name, or a table of x_mm and y_mm."""
     if Path(grid).suffix.lower() not in (".csv", ".tsv", ".txt"):
         return grid_positions(grid)
     rows = read_table(Path(grid), ("x_mm", "y_mm"))

@@ -22,7 +22,7 @@ _BLOCK = 2**16
 
 
 def read_discharges(path: Path, recording: Recording | None = None) -> tuple[list[Ints], float]:
-    """The trains in a file of openhdemg, MUedit, DEMUSE, OT BioLab or BIDS, and their rate.
+    """Read the trains and their rate from openhdemg, MUedit, DEMUSE, OT BioLab or BIDS.
 
     They count from the start of the recording, also when crico exported only a part of it. If the
     ``recording`` that they are meant for is itself such a part, they count from its start.

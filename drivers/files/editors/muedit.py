@@ -52,7 +52,7 @@ def read(path: Path, variables: Variables, options: ReadOptions) -> Contents:
 def _add_other_channels(
     path: Path, contents: Contents, signal: Variables, parameters: Variables
 ) -> None:
-    """The force and its target, the auxiliary inputs, and the EMG that is of no grid.
+    """Add the force and its target, the auxiliary inputs, and the EMG that is of no grid.
 
     MUedit keeps no units or muscles for these. crico's export has them among its parameters.
     """
@@ -86,7 +86,7 @@ def _add_other_channels(
 
 
 def _grid_columns(signal: Variables, width: int, is_ours: bool) -> list[Column]:
-    """The grids' channels, which come first in ``data``, one grid after another."""
+    """Describe the grids' channels, which come first in ``data``, one grid after another."""
     names = texts(signal.get("gridname")) or [""] * min(int(numbers(signal["ngrid"])[0]), width)
     types, masks = numbers(signal.get("emgtype")), cells(signal.get("emgmask"))
     columns: list[Column] = []
@@ -116,7 +116,7 @@ def _grid_columns(signal: Variables, width: int, is_ours: bool) -> list[Column]:
 
 
 def _positions(signal: Variables, grid: int, name: str) -> Floats | None:
-    """By our map of the grid's model, or else by the rows and columns that the file gives."""
+    """Return a grid's positions from our map of its model, or else from the file's coordinates."""
     if known_grid(name):
         return grid_positions(name)
     places, pitches_mm = cells(signal.get("coordinates")), numbers(signal.get("ied"))

@@ -22,7 +22,7 @@ FIRST_SAMPLE_S = "exported_from_s"
 def firings(
     trains: Sequence[Array], rate_hz: float, n_samples: int, labels: Sequence[str] = ()
 ) -> list[Track]:
-    """The track of these units' discharges, given as sample indices; none if there is no unit."""
+    """Return a track of these discharges, given as sample indices; none without units."""
     labels = labels or [f"unit {number + 1}" for number in range(len(trains))]
     columns = [
         Column(label, kind="other", group=FIRINGS)
@@ -69,13 +69,13 @@ def add_rows(
 
 
 def auxiliary_column(column: Column) -> Column:
-    """An auxiliary input is the microphone or the sync pulse if its label says so, but not EMG."""
+    """Give an auxiliary input the role of microphone or sync if its label says so, never EMG."""
     role = kind_of(column.label)
     return replace(column, kind=column.kind or (role if role in ("audio", "sync") else "other"))
 
 
 def discarded_notices(path: Path, mask: Array) -> list[str]:
-    """A notice if the mask, with a value for each surface channel, marks any."""
+    """Return a notice if the mask, with a value for each surface channel, marks any."""
     listed = ",".join(map(str, np.flatnonzero(mask) + 1))
     if not listed:
         return []

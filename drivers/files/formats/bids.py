@@ -23,7 +23,7 @@ def _entities(path: Path) -> dict[str, str]:
 
 
 def _sidecars(path: Path, ending: str) -> list[Path]:
-    """The files with this ending that apply to a recording, the most particular last."""
+    """Return the files with this ending that apply to a recording, the most specific last."""
     own = _entities(path)
     found: list[Path] = []
     for folder in list(path.absolute().parents)[:_DEPTH]:
@@ -42,7 +42,10 @@ def _sidecars(path: Path, ending: str) -> list[Path]:
 
 
 def _is_of_another_run(sidecar: Path, path: Path) -> bool:
-    """Whether a sidecar has the exact name of another data file: a first run with no number."""
+    """Return whether a sidecar has the exact name of another data file.
+
+    That is so for a first run with no number.
+    """
     stem = sidecar.name.rpartition("_")[0]
     owners = (sidecar.with_name(f"{stem}_emg{suffix}") for suffix in (".edf", ".bdf"))
     return any(each.is_file() and each.stem != path.stem for each in owners)
@@ -94,7 +97,7 @@ def describe(path: Path, contents: Contents) -> None:
 
 
 def _places(path: Path) -> dict[tuple[str, str], tuple[float, float]]:
-    """Electrode positions in mm by group and name; under the group "" too."""
+    """Return electrode positions in mm by group and name; under the group "" too."""
     factors = {
         _entities(each).get("space"): _MILLIMETRES.get(str(_json(each).get("EMGCoordinateUnits")))
         for each in _sidecars(path, "_coordsystem.json")

@@ -47,13 +47,13 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def keys_to_read(arrays: Mapping[str, Any]) -> set[str]:
-    """``KEYS``, and those of the further streams that these arrays name."""
+    """Return ``KEYS``, and those of the further streams that these arrays name."""
     names = _further_names(arrays)
     return {*KEYS, FURTHER, *names, *(f"{name}_{fact}" for name in names for fact in FACTS)}
 
 
 def signal_like(shapes: Mapping[str, tuple[int, ...]], contents: Contents) -> list[str]:
-    """The arrays that are as long as a track and are not named as times, labels or ground truth."""
+    """Return the arrays as long as a track, except those named as times, labels or truth."""
     lengths = {track.n_samples for track in contents.tracks if track.n_samples > 1}
     return [
         name
@@ -68,7 +68,7 @@ def _further_names(arrays: Mapping[str, Any]) -> list[str]:
 
 
 def read_results(path: Path) -> dict[str, Any] | None:
-    """The arrays of a file that ``crico process`` wrote; ``None`` for any other file."""
+    """Read the arrays of a file that ``crico process`` wrote; ``None`` for any other file."""
     if path.suffix.lower() != ".npz":
         return None
     marks = open_arrays(path, {"time_s", "cst"}.__contains__, lazy=False)
@@ -118,7 +118,7 @@ def from_arrays(path: Path, arrays: dict[str, Any], options: ReadOptions) -> Con
 
 
 def _further(path: Path, arrays: dict[str, Any], name: str, lead: Signal) -> Signal | None:
-    """A further stream. With no rate of its own, it must be as long as the leading one."""
+    """Read a further stream, which without its own rate must be as long as the leading one."""
     values = _upright(arrays, name)
     if len(values.shape) not in (1, 2) or values.dtype.kind not in "iuf" or not all(values.shape):
         return None
@@ -157,7 +157,7 @@ def _positions(path: Path, arrays: dict[str, Any], key: str, n_channels: int) ->
 
 
 def _upright(arrays: dict[str, Any], key: str) -> Any:
-    """A signal with its samples in rows, however it was saved."""
+    """Return a signal with its samples in rows, however it was saved."""
     kind = "emg" if key in _EMG_KEYS else key
     described = [f"{kind}_labels", f"{kind}_muscles", *["positions_mm"] * (kind == "emg")]
     shapes = (np.shape(arrays[name]) for name in described if name in arrays)

@@ -38,7 +38,7 @@ Leaves = dict[str, Any]
 
 
 def names_emg(variables: Variables) -> bool:
-    """Whether any signal's name says that it is EMG."""
+    """Return whether any signal's name says that it is EMG."""
     return any(kind_of(name) in ("emg", "iemg") for name in _signals(dict(leaves(variables))))
 
 
@@ -60,7 +60,7 @@ def read(
 
 
 def _field(name: str) -> str:
-    """The last part of a name, in lower case and without an index."""
+    """Return the last part of a name, in lower case and without an index."""
     return re.sub(r"[({]\d+[)}]", "", name.rpartition(".")[2]).lower()
 
 
@@ -69,7 +69,7 @@ def _listed(names: list[str]) -> str:
 
 
 def _signals(found: Leaves) -> list[str]:
-    """The arrays that are long enough for a signal, and are neither times nor rates."""
+    """Return the arrays that are long enough for a signal, and are neither times nor rates."""
     return [
         name
         for name, value in found.items()
@@ -79,7 +79,7 @@ def _signals(found: Leaves) -> list[str]:
 
 
 def _named(path: Path, found: Leaves, wish: str) -> list[str]:
-    """The array with this name, or the signals within the structure or cell array that has it."""
+    """Return the array with this name, or the signals in the structure or cell array so named."""
     word = wish.strip().lower()
     arrays = [name for name, value in found.items() if is_numeric(value)]
     exact = [name for name in arrays if name == wish.strip()]
@@ -93,7 +93,7 @@ def _named(path: Path, found: Leaves, wish: str) -> list[str]:
 
 
 def _evident_signals(path: Path, found: Leaves) -> list[str]:
-    """One matrix, or several vectors that are each named as a channel."""
+    """Choose the arrays of samples: one matrix, or several vectors each named as a channel."""
     signals = _signals(found)
     if not signals:
         raise InputError(
@@ -120,7 +120,7 @@ def _evident_signals(path: Path, found: Leaves) -> list[str]:
 
 
 def _beside(found: Leaves, signal: str, *patterns: re.Pattern[str]) -> list[str]:
-    """The variables with such a name that are nearest to a signal's own structure."""
+    """Return the variables of these name patterns that are nearest to a signal's structure."""
     names = [name for name in found if any(each.fullmatch(_field(name)) for each in patterns)]
     owners = signal.split(".")[:-1]
     for depth in range(len(owners), -1, -1):
@@ -133,7 +133,7 @@ def _beside(found: Leaves, signal: str, *patterns: re.Pattern[str]) -> list[str]
 def stated_rates(
     path: Path, variables: Variables, signal: str, options: ReadOptions
 ) -> list[StatedRate]:
-    """The distinct rates that may be a signal's. More than one is a conflict."""
+    """Return the distinct rates that may be a signal's; more than one is a conflict."""
     rates = _rates(path, dict(leaves(variables)), signal, options)
     return about_emg([rate for each in rates for rate in each])
 
@@ -141,7 +141,10 @@ def stated_rates(
 def checked_rate(
     path: Path, variables: Variables, signal: str, stated: StatedRate, options: ReadOptions
 ) -> float:
-    """The stated rate, unless rising times beside the signal conflict and ``--rate`` settles it."""
+    """Return the stated rate, checked against any rising times beside the signal.
+
+    If they conflict, a rate given by the user settles it.
+    """
     found = dict(leaves(variables))
     timed = _times(found, signal, max(found[signal].shape))
     if timed is None or len(timed[1]) < _LEAST_SAMPLES or not (np.diff(timed[1]) > 0).all():
@@ -151,7 +154,7 @@ def checked_rate(
 
 
 def _rates(path: Path, found: Leaves, signal: str, options: ReadOptions) -> list[list[StatedRate]]:
-    """For each variable that states a rate, its readings, or its rate for each channel."""
+    """Return each rate variable's possible readings, or its rate for each channel."""
     if options.rate_variable:
         names = _named(path, found, options.rate_variable)[:1]
     else:
@@ -219,7 +222,7 @@ def _read_one(
 
 
 def _times(found: Leaves, signal: str, n_samples: int) -> tuple[Column, Array] | None:
-    """The vector of times that goes with a signal."""
+    """Return the vector of times that goes with a signal."""
     for name in _beside(found, signal, _TIMES):
         value = found[name]
         if is_numeric(value) and n_samples == max(value.shape) == math.prod(value.shape):
@@ -229,7 +232,10 @@ def _times(found: Leaves, signal: str, n_samples: int) -> tuple[Column, Array] |
 
 
 def _at_own_rates(values: Array, columns: list[Column], rates: list[StatedRate]) -> Contents:
-    """Delsys stores channels of several rates in one matrix, and pads the slower ones."""
+    """Split a padded matrix into channels at their own rates.
+
+    Delsys stores channels of several rates in one matrix, and pads the slower ones.
+    """
     duration_s = len(values) / max(rate.hz for rate in rates)
     tracks = [
         Track.from_array("", rate.hz, values[: round(duration_s * rate.hz), at, None], [column])

@@ -69,7 +69,7 @@ def _noting_unread(
 
 
 def _is_named_as_ours(variables: Variables, lower: Variables) -> bool:
-    """Whether the signals have the names of our ``.npz``, and sound does not hide other EMG."""
+    """Return whether the signals are named as in our ``.npz``, and sound hides no other EMG."""
     named = {key for key in npz.SIGNAL_KEYS if is_numeric(lower.get(key))}
     return bool(named) and (named != {"audio"} or not evident.names_emg(variables))
 

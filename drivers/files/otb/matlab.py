@@ -50,7 +50,7 @@ def read(path: Path, variables: Variables, options: ReadOptions) -> Contents:
 
 
 def described_column(description: str) -> Column:
-    """From a text such as ``Muscle - IN 1 (Channel 1->64) - GR08MM1305 (7)[uV]``."""
+    """Parse a text such as ``Muscle - IN 1 (Channel 1->64) - GR08MM1305 (7)[uV]``."""
     label, _, unit = description.strip().rstrip("]").rpartition("[")
     label, unit = (label.strip(), unit.strip()) if label else (unit, "")
     if "Source for decomposition" in label:

@@ -39,7 +39,7 @@ def pair_with_sound_beside(recording: Recording, options: ReadOptions) -> Record
 
 
 def pair(recording: Recording, path: Path, options: ReadOptions) -> Recording:
-    """The recording with the microphone of the file at ``path`` as its stream ``audio``."""
+    """Return the recording with the microphone in ``path`` as its stream ``audio``."""
     alone = ReadOptions(audio_scale_pa=options.audio_scale_pa)
     with expecting(path, RECORDING):
         contents = read_contents(path, alone)
@@ -81,14 +81,17 @@ def pair(recording: Recording, path: Path, options: ReadOptions) -> Recording:
 
 
 def _as_auxiliary(signal: Signal) -> Signal:
-    """Sound that another file's replaces stays in the recording, so that exports hold it."""
+    """Keep sound that another file's replaces as an auxiliary stream, so that exports hold it."""
     if signal.info.kind != "audio":
         return signal
     return replace(signal, info=replace(signal.info, name=f"own {signal.info.name}", kind="other"))
 
 
 def _sync_channel(channels: list[Channel]) -> tuple[Channel | None, Floats]:
-    """The first channel that holds pulses, and their times. Those labelled as sync come first."""
+    """Return the first channel that holds pulses, and their times.
+
+    Channels labelled as sync are tried first.
+    """
     for channel in sorted(channels, key=lambda each: each.column.kind != "sync"):
         if len(times_s := _pulse_times_s(signal_of([channel]), 0)):
             return channel, times_s
@@ -96,7 +99,7 @@ def _sync_channel(channels: list[Channel]) -> tuple[Channel | None, Floats]:
 
 
 def _voices(path: Path, channels: list[Channel], pulsed: Channel | None) -> list[Channel]:
-    """The channels that may be the microphone: those of sound, or else the first of any kind."""
+    """Return the possible microphones: the sound channels, or else the first of any kind."""
     rest = [each for each in channels if each is not pulsed and each.column.kind != "sync"]
     if not rest:
         raise InputError(t"{path} has no microphone channel. Give another {Option.AUDIO} file.")
@@ -104,7 +107,7 @@ def _voices(path: Path, channels: list[Channel], pulsed: Channel | None) -> list
 
 
 def _fit(recording: Recording, path: Path, pulses_s: Floats) -> tuple[float, float, str]:
-    """Offset and scale of the sound's clock, and how they were found."""
+    """Return the offset and scale of the sound's clock, and how they were found."""
     marked = [signal for signal in recording.signals if signal.info.kind == "sync"]
     trains_s = (_pulse_times_s(each, at) for each in marked for at in range(each.info.n_channels))
     lead_s = next(filter(len, trains_s), np.empty(0))
@@ -128,7 +131,7 @@ def _fit(recording: Recording, path: Path, pulses_s: Floats) -> tuple[float, flo
 
 
 def _pulse_times_s(signal: Signal, at: int) -> Floats:
-    """When pulses begin in a channel; never, if it holds anything else of their size."""
+    """Return when pulses begin in a channel; none if it holds anything else of their size."""
     size = max(2, round(_PIECE_S * signal.info.rate_hz))
     swings, last = [0.0], np.empty(0, np.float32)
     for block in signal.blocks():

@@ -74,7 +74,7 @@ def _block(
 
 
 def end_to_end(path: Path, blocks: list[Contents]) -> Contents:
-    """All blocks in the first one's units, with a marker where each further one begins."""
+    """Join all blocks in the first one's units, with a marker where each further one begins."""
     first = blocks[0].tracks[0]
     contents, tracks, start_s = Contents([]), [], 0.0
     for number, block in enumerate(blocks, 1):

@@ -26,7 +26,9 @@ def from_matrix(
     given_hz: float | None,
     texts: Sequence[tuple[int, str]] = (),
 ) -> Contents:
-    """Each column of times governs the columns after it. ``stated`` has each column's rates.
+    """Build tracks from a matrix, in which each column of times governs those after it.
+
+    ``stated`` has each column's rates.
 
     ``texts`` are rows with words, which become markers.
     """
@@ -82,7 +84,7 @@ def from_matrix(
 
 
 def _time_columns(values: Array, columns: list[Column]) -> list[int]:
-    """Where the times are. Columns that count rows, or repeat the times, lose any role."""
+    """Return the columns of times; those that count rows or repeat the times lose any role."""
     timed = [at for at, each in enumerate(columns) if times.named_as_time(each, values[:, at])]
     for at, column in enumerate(columns if len(columns) > 1 else ()):
         # Unnamed times come first, after a row number, or before each channel of a table.
@@ -105,7 +107,10 @@ def _time_columns(values: Array, columns: list[Column]) -> list[int]:
 
 
 def _filled_rows(values: Array, time: int | None, members: list[int]) -> int:
-    """Slower channels end sooner. Their further cells are empty, or their times are zero."""
+    """Count the rows that these channels fill.
+
+    Slower channels end sooner. Their further cells are empty, or their times are zero.
+    """
     if time is None:
         filled = np.isfinite(values[:, members]).any(axis=1)
     else:

@@ -64,13 +64,13 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _first_unnamed(table: NumberTable) -> Column:
-    """The index that R and pandas write without a name: row numbers, or else times."""
+    """Describe the unnamed index that R and pandas write: row numbers, or else times."""
     index = table.values[:, 0]
     return Column("index", kind="other") if (index == np.round(index)).all() else Column("")
 
 
 def _column(name: str, unit: str) -> Column:
-    """A header's label and unit, from ``EMG 1 [uV]``, ``EMG 1 (uV)``, ``EMG,uV`` or ``emg1_uv``."""
+    """Parse a label and unit from ``EMG 1 [uV]``, ``EMG 1 (uV)``, ``EMG,uV`` or ``emg1_uv``."""
     name = " ".join(name.translate(_WIDE_BRACKETS).split())
     if grid_in(name) and name.endswith("]"):
         return described_column(name)

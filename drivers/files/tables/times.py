@@ -28,7 +28,7 @@ _AGREEMENT = 0.01
 
 
 def named_as_time(column: Column, values: Floats) -> bool:
-    """Whether a column's name, or its unit with its rising values, says that it holds times."""
+    """Return whether a column's name, or its unit and rising values, mark it as times."""
     name = fold(column.label)
     if TIME_NAME.fullmatch(re.sub(r"[._]?\d+$", "", name)):
         return TIME_NAME.fullmatch(name) is not None or _rises(values)
@@ -37,7 +37,7 @@ def named_as_time(column: Column, values: Floats) -> bool:
 
 
 def looks_like_time(column: Column, values: Floats) -> bool:
-    """Whether a column that has no role rises in even steps, as no signal does."""
+    """Return whether a column that has no role rises in even steps, as no signal does."""
     if column.kind or column.unit or kind_of(column.label) or len(values) < 4:
         return False
     values = values[np.isfinite(values)]
@@ -49,7 +49,7 @@ def looks_like_time(column: Column, values: Floats) -> bool:
 
 
 def counts_rows(values: Floats) -> bool:
-    """Whether values go up by one from row to row, but for lost rows."""
+    """Return whether values go up by one from row to row, but for lost rows."""
     return bool((values == np.round(values)).all() and np.median(np.diff(values)) == 1)
 
 
@@ -60,7 +60,10 @@ def _rises(values: Floats) -> bool:
 
 
 def choose_rate(path: Path, stated: Sequence[StatedRate], given_hz: float | None) -> float:
-    """The rate of samples that have no times. ``--rate`` settles what the file leaves open."""
+    """Return the rate of samples that have no times.
+
+    A rate given by the user settles what the file leaves open.
+    """
     if len(stated) == 1 and (is_emg_rate(stated[0].hz) or not given_hz):
         return stated[0].hz
     if given_hz:
@@ -78,7 +81,7 @@ def choose_rate(path: Path, stated: Sequence[StatedRate], given_hz: float | None
 def clock_from_times(
     path: Path, times: Floats, column: Column, stated: Sequence[StatedRate], given_hz: float | None
 ) -> SampleClock:
-    """The start, the rate and the lost rows, from a column of times that may be rounded."""
+    """Fit the start, the rate and the lost rows to a column of times that may be rounded."""
     steps = np.diff(times)
     if not ((steps >= 0).all() and 0 < times[-1] - times[0] < np.inf):
         row = int(np.argmin(steps >= 0)) + 2
@@ -106,7 +109,7 @@ def clock_from_times(
 
 
 def _unit_s(rough_hz: float, expected_hz: list[float]) -> float | None:
-    """The unit of time in which a column comes near a rate that is expected of it."""
+    """Return the unit of time, in seconds, that brings a column near an expected rate."""
     units_s = (1.0, 1e-3, 1e-6)
     near = (u for hz in expected_hz for u in units_s if abs(np.log(rough_hz / u / hz)) <= 0.5)
     return next(near, None)
@@ -123,7 +126,10 @@ def _check_jumps(path: Path, steps_s: Floats, held_s: float) -> None:
 
 
 def _roundest(clock: SampleClock, expected_hz: list[float]) -> float:
-    """Printed times are rounded, so take an expected rate, or else the roundest, that fits."""
+    """Return an expected rate that fits the times, or else the roundest that does.
+
+    Printed times are rounded.
+    """
     span_s = clock.indices[-1] / clock.rate_hz
     doubt_hz = clock.rate_hz * max(2 * clock.error_s / span_s, 1e-9)
     rounder = (round(clock.rate_hz, digits) for digits in range(7))

@@ -177,7 +177,7 @@ def _columns(root: Element) -> list[Column]:
 
 
 def _input(label: str) -> str:
-    """The amplifier input in a label such as ``MULTIN1-17``: each holds a grid of its own."""
+    """Return the amplifier input in a label such as ``MULTIN1-17``; each holds its own grid."""
     head, dash, _ = label.rpartition("-")
     return head if dash and head.upper().startswith(("IN", "MULT")) else ""
 

@@ -46,7 +46,10 @@ class _Index:
         return 1 + self.info.n_channels * np.dtype(self.info.dtype).itemsize
 
     def add_chunk(self, chunk: chunks.Chunk, zero_s: float) -> None:
-        """The first sample's stamp gives its index, by the alignment that was last written."""
+        """Add a chunk of samples to the index.
+
+        The first sample's stamp gives its index, by the alignment that was last written.
+        """
         count, at = chunks.read_count(chunk.head)
         (stamp,) = struct.unpack_from("<d", chunk.head, at + 1)
         held, extra = divmod(chunk.size - at - 8, self.stride)
@@ -77,7 +80,7 @@ class _Index:
         return counts
 
     def signal(self, start_s: float) -> Signal:
-        """The signal on a clock that begins at ``start_s`` of the run."""
+        """Return the signal on a clock that begins at ``start_s`` of the run."""
         rate_hz, alignments = self.info.rate_hz, self.alignments
         if alignments:
             base = self.starts[0] if self.starts and start_s else 0
@@ -210,7 +213,9 @@ def read(path: Path) -> Contents:
 
 
 def read_notes(recording: Recording, channel: str) -> Iterator[Marker]:
-    """The texts that the recorder kept under ``channel``, on the recording's clock, as written.
+    """Yield the texts that the recorder kept under ``channel``, on the recording's clock.
+
+    They come in the order in which they were written.
 
     Any other kind of recording has none.
     """

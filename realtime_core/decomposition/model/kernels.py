@@ -38,7 +38,7 @@ def _add(signal: Floats, wave: Floats, width: int, first: int, size: float, dela
 
 @kernel
 def subtract(signal: Floats, waves: Floats, width: int, table: Floats, before: int) -> None:
-    """Take from the signal each discharge's row of ``waves``, begun ``before`` samples early."""
+    """Subtract each discharge's row of ``waves``, begun ``before`` samples early."""
     for i in range(len(table)):
         wave, first = waves[int(table[i, UNIT])], int(table[i, TIME]) - before
         _add(signal, wave, width, first, -table[i, SIZE], table[i, FRACTION])

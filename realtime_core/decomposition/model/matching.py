@@ -88,7 +88,10 @@ class FilterBank:
         )
 
     def renew(self, units: Ints, templates: Floats, taps: Floats) -> None:
-        """Take these units' templates. All units must be given whenever the whitening changes."""
+        """Recompute these units' filters from their templates.
+
+        All units must be given whenever the whitening changes.
+        """
         whole, matched = self._whole, self._matched
         by_time, gram, energies = self.filters
         n, rows = len(gram), len(self._forward)

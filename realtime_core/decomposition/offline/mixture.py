@@ -105,7 +105,7 @@ class Mixture:
 
     @property
     def heights_mm(self) -> Floats:
-        """Of the places."""
+        """Each place's height along the axis of movement."""
         return self.places_mm @ self.axis
 
     def violations(self, source: FittedSource) -> float:
@@ -116,7 +116,7 @@ class Mixture:
         return float(np.log(source.height + 1e-9) - 3 * self.violations(source))
 
     def prior_mobility(self, source: FittedSource) -> float:
-        """Log odds that a source moves, given only the heights at which it is seen.
+        """Return the log odds that a source moves, from only the heights at which it is seen.
 
         One that moves is found at a single height at first.
         """

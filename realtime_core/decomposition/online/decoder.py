@@ -54,7 +54,7 @@ class UnitDecoder:
 
     @property
     def n_samples(self) -> int:
-        """How many have been pushed or skipped."""
+        """How many samples have been pushed or skipped."""
         return self._grids[0].n_samples
 
     @property

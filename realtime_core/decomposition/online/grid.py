@@ -67,7 +67,7 @@ class GridDecoder:
         return self._monitor.usable[: self._model.n_units] & (not self._too_few_channels)
 
     def push(self, conditioned: Floats, good: Bools | None) -> tuple[Ints, Ints]:
-        """Take contiguous float32 (samples, channels)."""
+        """Decode contiguous float32 (samples, channels), and return the discharges decided."""
         if self._matcher is None:
             return self._report()
         for piece in self._pieces(conditioned):

@@ -81,7 +81,7 @@ class UnitQualityMonitor:
         self.drift = False
 
     def take_scores(self, left: Floats) -> None:
-        """Take what the discharges have left of the scores."""
+        """Accumulate the powers of the scores left once the discharges are subtracted."""
         _add_powers(left, self._sums)
         self._n_scores += len(left)
 

@@ -68,7 +68,7 @@ class AdaptiveTemplates:
         """Whether a template in use has come to be of the wrong size."""
 
     def learn(self, residual: Floats, table: Floats, first: int) -> None:
-        """Take what these discharges left in the residual, which begins at sample ``first``."""
+        """Learn from the residual around these discharges; it begins at sample ``first``."""
         self.gains_moved = _learn_gains(table, self._applied_gains, self._gains, self._seen)
         left = self._left.reshape(len(self._left), -1)
         gather(residual.reshape(-1), left, residual.shape[1], table, self._spans.before + first)
@@ -122,7 +122,7 @@ class AdaptiveTemplates:
 
 @brief_kernel
 def _learn_gains(table: Floats, applied: Floats, gains: Floats, seen: Floats) -> bool:
-    """Count the discharges and heed their sizes; returns whether any applied gain is stale."""
+    """Update each unit's count and gain; return whether any applied gain is stale."""
     for i in range(len(table)):
         unit = int(table[i, UNIT])
         size = min(max((1 + STIFFNESS) * table[i, SIZE] - STIFFNESS, 0.5), 1.5)

@@ -63,7 +63,7 @@ class AdaptiveWhitening:
     def update(
         self, elapsed_s: float, signal: Floats, residual: Floats, misfit: float, trusted: bool
     ) -> bool:
-        """Take the newest ``length`` samples of each signal; returns whether ``taps`` changed.
+        """Adapt to each signal's newest ``length`` samples; return whether ``taps`` changed.
 
         ``misfit`` is the scores' variance over the expected. Only what is ``trusted`` is kept long.
         """

@@ -42,7 +42,10 @@ class ShiftReader:
         table: Floats,
         monitor: UnitQualityMonitor,
     ) -> None:
-        """Take trusted discharges, in order of time, around which the residual is final."""
+        """Update the tracked shift from trusted discharges.
+
+        They must be in order of time, and the residual around them must be final.
+        """
         spans, tracker = self._spans, self.tracker
         tracker.advance(elapsed_s)
         self._tried_s += elapsed_s

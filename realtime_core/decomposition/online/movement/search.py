@@ -53,7 +53,7 @@ class HeightSearch:
         return [unit for unit in dict.fromkeys(ranked) if model.mobility[unit] > 0][:_UNITS]
 
     def push(self, signal: Floats, elapsed_s: float, height_mm: float) -> float | None:
-        """Take the newest (samples, components). Returns a height that fits them clearly better."""
+        """Score the newest (samples, components); return any height that fits clearly better."""
         evidence = evidence_in(slide(signal, self._taps), self._energies)
         self._evidence *= math.exp(-elapsed_s / _MEMORY_S)
         self._evidence += evidence.reshape(-1, len(self.heights_mm)).sum(axis=0)

@@ -117,7 +117,10 @@ class ShiftTracker:
         return doubtful
 
     def observe(self, units: Ints, readings: Floats, noise: Floats) -> None:
-        """Take the ``Shifter.read`` of these units' discharges, and every unit's noise."""
+        """Correct the shift by the ``Shifter.read`` of these units' discharges.
+
+        ``noise`` has a value for every unit.
+        """
         known = (self._shares, self._origins_mm, self.applied_mm, noise)
         if _observe(units, readings, *known, self._farthest_mm, self._state, self.mobility) > 0.4:
             self.unseen_s = 0.0

@@ -23,7 +23,7 @@ class FrameStream:
         self._is_closed = False
 
     def __repr__(self) -> str:
-        return f"<FrameStream from {self._address}{', closed' * self._is_closed}>"
+        return f"<FrameStream from {self._address}{', closed' if self._is_closed else ''}>"
 
     def __iter__(self) -> Self:
         return self

@@ -41,7 +41,7 @@ class LibraryRecording(stored.Recording):
             for signal in (joined_grids(self), self.main("iemg"), self.main("audio"))
             if signal and (info := signal.info)
         ]
-        facts = [f"{self.duration_s:.1f} s", *streams, *["simulated"] * self.simulated]
+        facts = [f"{self.duration_s:.1f} s", *streams, *(["simulated"] if self.simulated else [])]
         return f"<Recording {self.path.name}: {', '.join(facts)}>"
 
     @property

@@ -223,7 +223,8 @@ def _derivative(trial: Trial, results: Results, data: Path) -> dict[str, str]:
     return {
         "discharges.tsv": _tsv(("onset", "duration", *_DISCHARGE_COLUMNS), sorted(rows)),
         "discharges.json": _json(
-            Description="Motor unit discharges" + " of simulated signals" * results.simulated,
+            Description="Motor unit discharges"
+            + (" of simulated signals" if results.simulated else ""),
             Sources=[f"bids:raw:{data.as_posix()}"],
             SamplingFrequency=excerpt.rate_hz,
             **{EXPORTED_FROM: excerpt.first / excerpt.rate_hz},

@@ -60,8 +60,10 @@ class ActivationModel:
 
     def __repr__(self) -> str:
         participant = (self.card.get("provenance") or {}).get("participant")
-        whose = ", pooled" if self.card.get("pooled") else f" of {participant}" * bool(participant)
-        simulated = ", simulated" * bool(self.card.get("simulated"))
+        whose = f" of {participant}" if participant else ""
+        if self.card.get("pooled"):
+            whose = ", pooled"
+        simulated = ", simulated" if self.card.get("simulated") else ""
         return (
             f"<ActivationModel{whose}: trained on {self.card.get('seconds', 0):.0f} s{simulated}>"
         )

@@ -21,7 +21,9 @@ def _print_skipped(skipped: dict[str, str], table: Path) -> None:
     for name, what in skipped.items():
         by_kind.setdefault(what, []).append(name)
     for what, names in by_kind.items():
-        more = f", and {len(names) - _MOST_NAMED} more in {table}" * (len(names) > _MOST_NAMED)
+        more = (
+            f", and {len(names) - _MOST_NAMED} more in {table}" if len(names) > _MOST_NAMED else ""
+        )
         print(f"Skipped ({what}): {', '.join(names[:_MOST_NAMED])}{more}", file=sys.stderr)
 
 

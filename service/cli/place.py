@@ -37,6 +37,7 @@ def command(
     if placement["found"]:
         print(
             f"At habitual pitch the cricothyroid lies at x = {placement['x_mm']:.0f} mm, "
-            f"y = {placement['y_mm']:.0f} mm on the grid{' (simulated)' * recording.simulated}."
+            f"y = {placement['y_mm']:.0f} mm on the grid"
+            f"{' (simulated)' if recording.simulated else ''}."
         )
     print(placement["advice"])

@@ -150,7 +150,7 @@ class Engine:
     def failures(self) -> list[str]:
         """Name the parts that have failed, in words that give away no file or device."""
         failed = ["engine" if name == "engine" else "thread" for name in self.supervisor.problems()]
-        return sorted({*failed, *["recording"] * self.recording.has_failed})
+        return sorted({*failed, *(["recording"] if self.recording.has_failed else [])})
 
     @property
     def time_s(self) -> float:

@@ -47,7 +47,9 @@ def with_new_code(text: str, old: str, new: str, visit_id: str) -> str:
     in_folder = rf"(?i)(?<![\w.-]){old_name}(?:~\w{{6}})?(?=[/\\]+{re.escape(visit_id)})"
     text = re.sub(in_folder, lambda _: folder_name(new), text)
     # A new code may begin with the old one, and a name that has it already must stay.
-    not_yet = f"(?!{re.escape(safe_name(new))}_)" * (len(safe_name(new)) > len(safe_name(old)))
+    not_yet = (
+        f"(?!{re.escape(safe_name(new))}_)" if len(safe_name(new)) > len(safe_name(old)) else ""
+    )
     return re.sub(
         rf"(?i)(?<![\w.-]){not_yet}{old_name}(?=_{_STAMPED})", lambda _: safe_name(new), text
     )

@@ -159,7 +159,7 @@ def _positions(path: Path, arrays: dict[str, Any], key: str, n_channels: int) ->
 def _upright(arrays: dict[str, Any], key: str) -> Any:
     """Return a signal with its samples in rows, however it was saved."""
     kind = "emg" if key in _EMG_KEYS else key
-    described = [f"{kind}_labels", f"{kind}_muscles", *["positions_mm"] * (kind == "emg")]
+    described = [f"{kind}_labels", f"{kind}_muscles", *(["positions_mm"] if kind == "emg" else [])]
     shapes = (np.shape(arrays[name]) for name in described if name in arrays)
     return samples_in_rows(arrays[key], next((shape[0] for shape in shapes if shape), None))
 

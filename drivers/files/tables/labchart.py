@@ -92,7 +92,8 @@ def end_to_end(path: Path, blocks: list[Contents]) -> Contents:
         for start, stop in track.gaps:
             values[start:stop] = np.nan
         tracks.append(Track.from_array("", first.rate_hz, values, first.columns))
-        contents.markers += [Marker(start_s, f"block {number}")] * (number > 1)
+        if number > 1:
+            contents.markers.append(Marker(start_s, f"block {number}"))
         contents.markers += [replace(each, time_s=each.time_s + start_s) for each in block.markers]
         contents.notices += block.notices
         start_s += track.n_samples / first.rate_hz

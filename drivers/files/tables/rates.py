@@ -90,7 +90,9 @@ def about_emg(rates: Sequence[StatedRate]) -> list[StatedRate]:
 
 def rates_in(text: str) -> list[StatedRate]:
     """Return the rates that a statement such as ``Interval= 0.5 ms`` or ``2 kHz`` may mean."""
-    match = _STATEMENT.search(text) or _STATEMENT.search(f"rate {text}" * bool(_BARE.match(text)))
+    match = _STATEMENT.search(text) or _STATEMENT.search(
+        f"rate {text}" if _BARE.match(text) else ""
+    )
     words = " ".join(text.split())
     return [StatedRate(hz, words) for hz in _rates_hz(match)] if match else []
 

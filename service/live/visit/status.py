@@ -61,7 +61,7 @@ class VisitStatus(VisitFacts):
 
 
 def _named(names: Sequence[str]) -> str:
-    more = f", and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+    more = f", and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
     return ", ".join(name.removeprefix("../../") for name in names[:_MOST_NAMED]) + more
 
 

@@ -102,6 +102,10 @@ def prepare(
         rate_hz=parts[0].rate_hz,
         good=~np.isin(np.arange(info.n_channels), list(bad)),
         positions_mm=info.positions_mm,
-        notices=[f"Channels left out: {left_out}."] * bool(bad) + [*artefacts.notices(), *of_sound],
+        notices=[
+            *([f"Channels left out: {left_out}."] if bad else []),
+            *artefacts.notices(),
+            *of_sound,
+        ],
         vibrates=artefacts.vibration_s > 0,
     )

@@ -214,7 +214,8 @@ def _export_bids(
         force=force,
         progress=progress,
     )
-    return Exported([data, *[discharge_table(data)] * bool(results and results.units)], notices)
+    has_units = results is not None and bool(results.units)
+    return Exported([data, discharge_table(data)] if has_units else [data], notices)
 
 
 def _dropped_notices(arrays: Mapping[str, Any]) -> list[str]:

@@ -154,7 +154,9 @@ def _add_voice_map(page: Page, analysed: Sequence[Analysed]) -> None:
     column, label = (3, "Mean CT activation") if has_ct.any() else (2, "Time (s)")
     page.heading("Voice map")
     caption = "Where the voice has been, in cells of one semitone by 2 dB."
-    with page.figure(caption + " Doubtful frames are left out." * bool(has_ct.any())) as figure:
+    if has_ct.any():
+        caption += " Doubtful frames are left out."
+    with page.figure(caption) as figure:
         axes = figure.subplots()
         figure.colorbar(axes.pcolormesh(*as_image(cells, cells[:, column]), vmin=0), label=label)
         is_calibrated = all(each.processed.spl_calibrated for each in analysed)

@@ -36,7 +36,7 @@ class Checked:
             status = message.get("status", status)
             model = text = None
             if message["type"] == "websocket.send" and (text := message.get("text")):
-                model = SOCKET_MESSAGES[json.loads(text)["type"]]
+                model = SOCKET_MESSAGES.get(json.loads(text)["type"])
                 if model is FrameMessage and scope.get(ROLE) == "participant":
                     model = None  # it gets only a few keys
             elif message["type"] == "http.response.body" and (text := message.get("body")):

@@ -93,9 +93,12 @@ def test_the_operators_views(browser, address):
         assert not faults, "\n".join(faults)
 
         go(page, "monitor")
-        page.add_style_tag(content="#now-ct { font-size: 9rem } h1 { margin-right: -5rem }")
+        too_large = "#strip-ct h2 { font-size: 9rem; white-space: nowrap }"
+        page.add_style_tag(content=too_large + " h1 { margin-right: -5rem }")
         found = "\n".join(page.evaluate("layoutFaults()"))
-        assert "clipped" in found and "| crico" in found, "the check must be able to fail"
+        assert "clipped: CT estimate" in found and "| crico" in found, (
+            "the check must be able to fail"
+        )
 
 
 def test_the_participants_screen(browser, address):

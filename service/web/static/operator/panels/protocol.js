@@ -115,6 +115,7 @@ watch((status) => {
     ),
   );
   for (const part of ["choice", "edit", "new"]) $(`protocol-${part}`).hidden = Boolean(run);
+  $("protocol-edit").disabled = !chosen;
   $("cue").hidden = !run;
   $("protocol-controls").hidden = !run || calibrating;
   $("protocol-end").hidden = !run || calibrating || run.phase === "finished";
@@ -161,5 +162,5 @@ onToggle($("protocol-go"), () => send(mainAction(service.status)[0]));
 for (const action of ["end", "repeat", "reject", "skip"])
   $(`protocol-${action}`).onclick = () => send(action);
 
-$("protocol-edit").onclick = () => chosenNow() && editProtocol(chosenNow());
+$("protocol-edit").onclick = () => editProtocol(chosenNow());
 $("protocol-new").onclick = () => editProtocol(null);

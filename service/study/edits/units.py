@@ -104,11 +104,11 @@ class Corrections:
         ``trains_of`` gives a stored decoding's discharges; by default from the folder.
         """
         trains_of = trains_of or partial(load_trains, journal.folder)
-        rate_hz = calibration.decomposition.rate_hz
+        rate_hz, dropped = calibration.decomposition.rate_hz, calibration.unit_dropped.tolist()
         trains = trains_of(key)
         units = {
-            unit.id: CorrectedUnit(unit.id, rate_hz, trains[unit.id], dropped=unit.dropped)
-            for unit in calibration.unit_table
+            unit_id: CorrectedUnit(unit_id, rate_hz, trains[unit_id], dropped=is_dropped)
+            for unit_id, is_dropped in zip(calibration.unit_ids, dropped, strict=True)
         }
         try:
             return cls(units, key).with_edits(journal.unit_edits(key), trains_of)

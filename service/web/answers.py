@@ -19,14 +19,17 @@ class Encoded[Content](Response):
     media_type = "application/json"
 
 
-def encode(content: object) -> bytes:
-    """Write strict JSON, with each array packed and each message worded for the browser."""
-    content = all_for_browser(content)
+def encode(content: object, *, has_messages: bool = True) -> bytes:
+    """Write strict JSON, with each array packed and each message worded for the browser.
+
+    Searching a long list for messages takes longer than writing it, so say if it has none.
+    """
+    content = all_for_browser(content) if has_messages else content
     return json.dumps(content, default=pack, allow_nan=False, separators=(",", ":")).encode()
 
 
-def encoded[Content](content: Content) -> Encoded[Content]:
-    return Encoded(encode(content))
+def encoded[Content](content: Content, *, has_messages: bool = True) -> Encoded[Content]:
+    return Encoded(encode(content, has_messages=has_messages))
 
 
 def answer_type(endpoint: Callable[..., Any]) -> Any:

@@ -57,7 +57,7 @@ def list_files(
     files = with_owners(engine.folder.files({each.folder for each in others}), root, index)
     if ids := {each.id for each in others}:  # of visits with no code, whose files lie in the root
         files = [each for each in files if each["visit"] not in ids]
-    return encoded({"files": cast(list[FileRow], files)})
+    return encoded({"files": cast(list[FileRow], files)}, has_messages=False)
 
 
 @router.get("/files/{name:path}", **file_of("application/octet-stream", "text/html"))

@@ -48,7 +48,7 @@ class Signal:
     def stop_s(self) -> float:
         """When the signal ends on the recording's clock."""
         alignment = self.alignment_at(float("inf"))
-        return alignment.origin_s + self.n_samples / alignment.rate_hz
+        return alignment.time_s(self.n_samples)
 
     def read(self, start: int = 0, stop: int | None = None) -> Floats:
         """Read samples ``start`` to ``stop`` as float32 in the stream's unit."""

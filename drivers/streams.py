@@ -76,6 +76,10 @@ class Alignment:
     origin_s: float
     rate_hz: float
 
+    def time_s(self, index: float) -> float:
+        """Return when one sample lies on the recording's clock."""
+        return self.origin_s + index / self.rate_hz
+
     def times_s(self, indices: Array) -> Floats:
         """Return when these samples lie on the recording's clock."""
         return self.origin_s + indices / self.rate_hz

@@ -93,7 +93,7 @@ class XdfWriter:
         info, alignment = signal.info, signal.alignment
         if counts.shape[1:] != (info.n_channels,) or first_index < (signal.next_index or 0):
             raise ValueError(f"{name}: samples of another width, or that were already written")
-        start_s = alignment.origin_s + first_index / alignment.rate_hz
+        start_s = alignment.time_s(first_index)
         if self._zero_s is None and signal is next(iter(self._signals.values())):
             self._set_zero(start_s)
         if first_index != signal.next_index:

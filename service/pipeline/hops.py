@@ -66,7 +66,7 @@ class HopReader:
 
 def hops_between(feed: Feed, start: int, stop: int) -> Iterator[Hop]:
     """Yield these samples in the hops that a ``HopReader`` would cut, lost ones too."""
-    seq = math.floor(feed.alignment_at(0).times_s(np.array(start)) * FRAME_RATE_HZ) - 1
+    seq = math.floor(feed.alignment_at(0).time_s(start) * FRAME_RATE_HZ) - 1
     while window_end(feed, seq - 1) > start:
         seq -= 1
     while start < stop:

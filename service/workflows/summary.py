@@ -136,7 +136,7 @@ def _feedback_score(rounds: Floats, start_s: float, stop_s: float) -> float | No
 def lost_spans_s(recording: Recording) -> Floats:
     """Return the start and stop of each stretch in which EMG or sound was lost, in order."""
     spans = sorted(
-        tuple(clock.origin_s + sample / clock.rate_hz for sample in gap)
+        tuple(map(clock.time_s, gap))
         for signal in recording.signals
         if signal.info.kind in ("emg", "iemg", "audio")
         for gap in signal.gaps

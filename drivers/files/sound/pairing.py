@@ -147,4 +147,4 @@ def _pulse_times_s(signal: Signal, at: int) -> Floats:
     if signal.info.kind != "sync" and stirred > _PIECES_IN_PULSE * len(edges):
         return np.empty(0)
     alignment = signal.alignment_at(0)
-    return np.asarray(alignment.origin_s + edges / alignment.rate_hz)
+    return alignment.times_s(edges)

@@ -89,9 +89,7 @@ class _Index:
             if abs(base / rate_hz - start_s) > 1e-9:
                 alignments = [Alignment(start_s, 0.0, rate_hz)]
         rebased = (
-            Alignment(
-                each.from_s - start_s, each.origin_s + base / each.rate_hz - start_s, each.rate_hz
-            )
+            Alignment(each.from_s - start_s, each.time_s(base) - start_s, each.rate_hz)
             for each in alignments
         )
         gaps: list[tuple[int, int]] = []

@@ -163,7 +163,7 @@ class LiveStream:
     def time_of(self, count: int) -> float:
         """Return when a recent sample was taken, on the engine's clock."""
         alignment = self.alignment_at(math.inf)
-        return alignment.origin_s + count / alignment.rate_hz
+        return alignment.time_s(count)
 
     def sample_at(self, time_s: float) -> int:
         """Return the first sample at or after a time on the engine's clock."""

@@ -45,7 +45,7 @@ def _ct_wire(trial: Trial) -> tuple[Floats, float, float] | None:
         return None
     samples = np.concatenate([block[:, channels] for block in signal.blocks(start, stop)])
     alignment = signal.alignment_at(trial.start_s)
-    first_s = alignment.origin_s + start / alignment.rate_hz
+    first_s = alignment.time_s(start)
     return samples, alignment.rate_hz, first_s
 
 

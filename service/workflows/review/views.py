@@ -269,7 +269,7 @@ def _raw(signal: Signal, start_s: float, stop_s: float, columns: int) -> tuple[A
     present = np.isfinite(middles := (low + high) / 2)
     offsets = middles.sum(axis=0, where=present) / np.maximum(present.sum(axis=0), 1)
     clock = signal.alignment_at(start_s)
-    first_s = clock.origin_s + (rows.start + (per_column - 1) / 2) / clock.rate_hz
+    first_s = clock.time_s(rows.start + (per_column - 1) / 2)
     return low - offsets, high - offsets, first_s, per_column / clock.rate_hz
 
 

@@ -158,7 +158,7 @@ def _pseudo_force(
         wire.read(first, wire.sample_at(stop_s))[:, channel], wire.info.rate_hz
     )
     rows = np.arange(0, len(force_uv), 1 + len(force_uv) // 1500)
-    return clock.origin_s + (first + rows) / clock.rate_hz, force_uv[rows]
+    return clock.times_s(first + rows), force_uv[rows]
 
 
 def _common_drive(axes: Axes, pairs: Sequence[firing.CommonDrive]) -> None:

@@ -123,7 +123,7 @@ def _template_trains(page: Page, validation: Validation, channel: int, label: st
     clock = wire.alignment_at(next(iter(units.values())).times_s[0])
     caption = (
         f"{label}, template trains from "
-        f"{clock.origin_s + first / clock.rate_hz:.2f} s: the signal, each unit's median potential "
+        f"{clock.time_s(first):.2f} s: the signal, each unit's median potential "
         "at its discharges, and what they leave."
     )
     with page.figure(caption, 1.1 + 0.27 * len(rows)) as figure:

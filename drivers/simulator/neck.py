@@ -7,14 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from drivers.simulator.body.anatomy import MUSCLES, PLATYSMA, make_anatomy, random_for
-from drivers.simulator.body.behaviour import (
-    CONTROL_RATE_HZ,
-    STATE,
-    expand_tasks,
-    perform,
-    task_names,
-)
+from drivers.simulator.bodies import make_body, surface_fields
+from drivers.simulator.body.anatomy import PLATYSMA, random_for
+from drivers.simulator.body.behaviour import CONTROL_RATE_HZ, expand_tasks, perform, task_names
 from drivers.simulator.body.neurons import Neurons
 from drivers.simulator.body.voice import VoiceSynthesizer
 from drivers.simulator.electrodes.amplifier import BLOCK_S
@@ -47,34 +42,36 @@ class Neck:
         self.settings = settings = Settings.of(**options)
         self.task = "+".join(task_names(task))
         self.steps = expand_tasks(task_names(task), settings.hold_s)
-        self.anatomy = make_anatomy(settings.subject, settings.fat_mm)
+        self.body = body = make_body(settings)
+        self.anatomy = body.anatomy
         names = " ".join(name for name, _ in self.steps)
         numbers = (settings.subject, settings.seed)
-        self._performances = perform(self.steps, self.anatomy.larynx, settings)
-        muscles = [each for each in MUSCLES if each in (*self.anatomy.fibres, *settings.wires)]
-        sides = self.anatomy.fibres["CT"].end_plate_mm[..., 0].mean(axis=1) > 0
+        self._performances = perform(self.steps, body.perform, settings)
         self._neurons = {
-            muscle: Neurons(
-                self.anatomy.pools[muscle],
-                random_for(f"{muscle} {names}", *numbers),
-                settings,
-                np.take(settings.ct_strength, sides) if muscle == "CT" else 1.0,
+            pool: Neurons(
+                self.anatomy.pools[pool], random_for(f"{pool} {names}", *numbers), settings, share
             )
-            for muscle in muscles + [PLATYSMA] * (settings.platysma > 0)
+            for pool, share in body.strengths.items()
         }
-        self._grid = SurfaceGrid(settings, names) if settings.grid else None
-        self.wires = Wires(self.anatomy, settings, names) if settings.wires else None
+        self._grid = self.wires = None
+        if settings.grid:
+            self._grid = SurfaceGrid(settings, names, body.placement, surface_fields(settings))
+        if settings.wires:
+            self.wires = Wires(self.anatomy, settings, names, body.wired_pools)
         self._voice = VoiceSynthesizer(
-            self.anatomy.larynx, settings.audio_rate_hz, random_for(f"voice {names}", *numbers)
+            body.voice, settings.audio_rate_hz, random_for(f"voice {names}", *numbers)
         )
-        audio = StreamInfo("audio", "audio", float(settings.audio_rate_hz), ("microphone",), "Pa")
-        self.streams = (*(part.info for part in (self._grid, self.wires) if part), audio)
+        self.streams = (
+            *(self._grid.streams if self._grid else ()),
+            *([self.wires.info] if self.wires else ()),
+            StreamInfo("audio", "audio", float(settings.audio_rate_hz), ("microphone",), "Pa"),
+        )
         self.time_s = 0.0
         """How much has been read."""
         self.history: list[BlockTruth] | None = None
         """Set this to a list before the first read to have the truth kept in it."""
         self._ready = {info.name: deque[Floats]() for info in self.streams}
-        self._states = np.zeros(0, STATE)
+        self._states = np.zeros(0, [(name, float) for name in body.state_fields])
         self._markers: deque[Marker] = deque(maxlen=10_000)
         self._blocks = self._trials = self._planned_steps = 0
 
@@ -102,7 +99,7 @@ class Neck:
 
     def pass_s(self) -> float:
         """Return how long the first pass through the tasks lasts."""
-        trials = perform(self.steps, self.anatomy.larynx, self.settings)
+        trials = perform(self.steps, self.body.perform, self.settings)
         return sum(len(next(trials).states) for _ in self.steps) / CONTROL_RATE_HZ
 
     def _plan_trial(self) -> None:
@@ -116,7 +113,7 @@ class Neck:
         self._states = np.concatenate([self._states, trial.states])
 
     def _platysma_drive(self) -> Floats:
-        """Return the next block's platysma drive, which rises over 2 s and then fluctuates."""
+        """Return the next block of the trouble ``platysma``, which rises over 2 s and swings."""
         time_s = self._blocks * BLOCK_S + np.arange(_STEPS) / CONTROL_RATE_HZ
         age_s = time_s - self.settings.platysma_from_s
         return self.settings.platysma * (age_s / 2).clip(0, 1) * (1 + 0.3 * np.sin(0.9 * age_s))
@@ -125,17 +122,21 @@ class Neck:
         while len(self._states) <= _STEPS:
             self._plan_trial()
         states, self._states = self._states[: _STEPS + 1], self._states[_STEPS:]
-        drives = {muscle: states[muscle.lower()][:_STEPS] for muscle in MUSCLES}
-        drives[PLATYSMA] = self._platysma_drive()
-        discharges = {muscle: each.fire(drives[muscle]) for muscle, each in self._neurons.items()}
+        discharges = {}
+        for pool, neurons in self._neurons.items():
+            drive = states[pool.lower()][:_STEPS]
+            if pool.startswith(PLATYSMA):
+                drive += self._platysma_drive()
+            discharges[pool] = neurons.fire(drive)
         self._ready["audio"].append(self._voice.render(states))
         if self._grid:
-            block = self._grid.render(discharges, states, self._voice.cycles)
-            self._ready[self._grid.info.name].append(block)
+            blocks = self._grid.render(discharges, states, self._voice.cycles)
+            for info, block in zip(self._grid.streams, blocks, strict=True):
+                self._ready[info.name].append(block)
         if self.wires:
             self._ready[self.wires.info.name].append(self.wires.render(discharges))
         if self.history is not None:
-            kept = {muscle: (u.copy(), t.copy()) for muscle, (u, t) in discharges.items()}
+            kept = {pool: (u.copy(), t.copy()) for pool, (u, t) in discharges.items()}
             self.history.append(BlockTruth(states[:_STEPS].copy(), kept))
         self._blocks += 1
 

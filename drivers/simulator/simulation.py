@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from drivers.files.formats.npz import FURTHER
 from drivers.outputs import write_arrays
 from drivers.recording import Recording, Signal
 from drivers.simulator.neck import Neck
 from drivers.simulator.truth import Truth, collect_truth
-from drivers.streams import Marker
+from drivers.streams import GRID, Marker, StreamInfo
 from drivers.trials import trial_marker
-from realtime_core.arrays import Progress, no_progress
+from realtime_core.arrays import Array, Progress, no_progress
 from realtime_core.errors import InputError
 from realtime_core.frames import samples_before
 from realtime_core.notices import Phrase
@@ -43,8 +44,13 @@ class Simulation:
             **recording.meta,
             **self.truth.to_arrays(self.rate_hz),
         }
+        if self.truth.side is not None and "emg" in (each.info.kind for each in recording.signals):
+            arrays["neck_axes"] = True
         for signal in recording.signals:
             info, samples = signal.info, signal.counts(0, signal.n_samples)
+            if info.name == f"{GRID}2":
+                arrays |= _second_grid(info, samples)
+                continue
             samples_key, rate_key = _KEYS[info.kind]
             arrays[samples_key] = samples[:, 0] if info.kind == "audio" else samples
             arrays[rate_key] = info.rate_hz
@@ -53,6 +59,12 @@ class Simulation:
             if info.muscles:
                 arrays["iemg_muscles"] = np.array(info.muscles)
         write_arrays(Path(path), arrays, force=force)
+
+
+def _second_grid(info: StreamInfo, samples: Array) -> dict[str, Any]:
+    facts = {"fs": info.rate_hz, "kind": "emg", "unit": "uV", "positions_mm": info.positions_mm}
+    described = {f"{info.name}_{key}": value for key, value in facts.items()}
+    return {FURTHER: [info.name], info.name: samples, **described}
 
 
 def simulate(

@@ -39,7 +39,7 @@ class Troubles:
     vibrato_semitones: float = 0.0
     """How far the pitch swings to either side, 5.5 times a second."""
     ct_strength: tuple[float, float] = (1.0, 1.0)
-    """The share of its drive that reaches each CT, at x < 0 and x > 0. The voice is unchanged."""
+    """The share of its drive that reaches the right CT, and the left."""
     grid_offset_mm: tuple[float, float] = (0.0, 0.0)
     """How far the grid lies off centre, across and along the neck."""
 

@@ -1,3 +1,3 @@
-"""The simulated participant: anatomy, behaviour, motor units, their potentials and the voice."""
+"""What both necks share: tasks, motor units, their potentials and the sound of the voice."""
 
 __all__: list[str] = []

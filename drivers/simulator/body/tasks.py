@@ -6,6 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from realtime_core.arrays import Floats
+
 LEAD_S = 0.3
 """The muscles start this long before the voice (Roark et al. 2002)."""
 
@@ -20,6 +22,8 @@ AT_REST = {
     "turbulence_pa": 0.0,
     "posture": 0.0,  # 1 while the larynx is held at the height that goes with the pitch
     "lift": 0.0,  # 1 at the top of a swallow
+    "platysma": 0.0,
+    "turn": 0.0,  # 1 while only the left outer muscles work, and -1 for the right
 }
 
 
@@ -175,7 +179,7 @@ def _valsalva(rng: np.random.Generator, hold_s: float) -> Plan:
 
 def _chin_tuck(rng: np.random.Generator, hold_s: float) -> Plan:
     plan = Plan(hold_s + 1.2)
-    plan.hold(0.6, 0.6 + hold_s, 0.4, strap=rng.uniform(0.5, 0.7), lift=-0.1)
+    plan.hold(0.6, 0.6 + hold_s, 0.4, strap=rng.uniform(0.5, 0.7), lift=-0.1, platysma=0.15)
     return plan
 
 
@@ -186,7 +190,71 @@ def _strap(rng: np.random.Generator, hold_s: float) -> Plan:
     return plan
 
 
-PLANS: dict[str, Callable[[np.random.Generator, float], Plan]] = {
+def _head_turn(rng: np.random.Generator, hold_s: float) -> Plan:
+    """Plan a turn of the head to one side and then to the other."""
+    each_s, side = hold_s / 2, rng.choice([-1, 1])
+    plan = Plan(hold_s + 2.4)
+    for start, turn in ((0.6, side), (each_s + 1.8, -side)):
+        levels = {"strap": rng.uniform(0.15, 0.35), "platysma": rng.uniform(0.05, 0.2)}
+        plan.hold(start, start + each_s, 0.4, turn=turn * rng.uniform(0.4, 0.8), **levels)
+    return plan
+
+
+def _jaw_open(rng: np.random.Generator, hold_s: float) -> Plan:
+    """Plan a wide opening of the jaw, for which the strap muscles hold the hyoid down."""
+    plan = Plan(hold_s / 2 + 1.2)
+    levels = {"strap": rng.uniform(0.3, 0.55), "platysma": rng.uniform(0.1, 0.35)}
+    plan.hold(0.6, 0.6 + hold_s / 2, 0.3, lift=-0.2, **levels)
+    return plan
+
+
+def _speech(rng: np.random.Generator, hold_s: float) -> Plan:
+    """Plan running speech: phrases of 6 to 14 syllables, with a breath between."""
+    plan = Plan(0)
+    while plan.duration_s < 2 * hold_s:
+        edges_s = (
+            plan.duration_s + _ON_S + np.cumsum([0, *rng.uniform(0.15, 0.27, rng.integers(6, 15))])
+        )
+        _add_phrase(plan, rng, edges_s)
+        plan.duration_s = edges_s[-1] + _OFF_S + rng.uniform(0, 0.3)
+    return plan
+
+
+def _add_phrase(plan: Plan, rng: np.random.Generator, edges_s: Floats) -> None:
+    """Add syllables between these times, on a falling pitch, with an accent on some.
+
+    The jaw opens in each syllable, further for an open vowel, and the strap muscles burst with it.
+    """
+    start, stop = edges_s[0], edges_s[-1]
+    falling = {
+        "ct": rng.uniform(0.25, 0.38) * np.array([1, 0.5]),
+        "pressure_kpa": rng.uniform(0.6, 0.95) * np.array([1.1, 0.7]),
+        "ta": rng.uniform(0.22, 0.36, 2),
+        "lca": rng.uniform(0.22, 0.32, 2),
+        "strap": rng.uniform(0.06, 0.12) * np.array([1, 1.5]),
+        "posture": np.ones(2),
+    }
+    for name, levels in falling.items():
+        plan.trace(name, [start - 0.08, stop], list(levels), LEAD_S - 0.08)
+    vowels = rng.uniform(0, 1, len(edges_s) - 1)
+    plan.trace("vowel", list((edges_s[:-1] + edges_s[1:]) / 2), list(vowels), 0.15)
+    voiced_from = start
+    for onset, length, vowel in zip(edges_s, np.diff(edges_s), vowels, strict=False):
+        plan.bursts.append(("strap", onset - 0.08, length, rng.uniform(0.05, 0.25) * (1.3 - vowel)))
+        if rng.random() < 0.3:
+            size = rng.uniform(0.12, 0.35)
+            plan.bursts += [("ct", onset - 0.15, 0.42, size), ("ta", onset - 0.1, 0.3, size / 3)]
+            plan.bursts.append(("pressure_kpa", onset - 0.05, 0.3, 0.6 * size))
+        if onset > start and rng.random() < 0.4:  # a voiceless consonant
+            plan.hold(voiced_from, onset - 0.07, 0.015, voicing=1)
+            plan.bursts.append(("turbulence_pa", onset - 0.06, 0.06, rng.uniform(0.01, 0.04)))
+            voiced_from = onset
+    plan.hold(voiced_from, stop, 0.015, voicing=1)
+
+
+type Planner = Callable[[np.random.Generator, float], Plan]
+
+_PROTOCOL: dict[str, Planner] = {
     **{
         f"{name}_{manner}": partial(_vowel, vowel=vowel, ct=ct, pressure_kpa=pressure)
         for name, vowel in (("a", 0), ("i", 1))
@@ -209,10 +277,13 @@ PLANS: dict[str, Callable[[np.random.Generator, float], Plan]] = {
     "rest": lambda rng, hold_s: Plan(hold_s),
 }
 
+PLANS = _PROTOCOL | {"speech": _speech, "head_turn": _head_turn, "jaw_open": _jaw_open}
+
 SEQUENCES = {
     "calibration": ("a_low", "a_habitual", "a_high", "glide"),
     "mixed": ("glide", "a_habitual", "a_high", "a_strap", "glide", "a_loud", "pae", "swallow"),
-    "protocol": tuple(PLANS),
+    "protocol": tuple(_PROTOCOL),
+    "everyday": ("speech", "swallow", "head_turn", "speech", "jaw_open", "chin_tuck", "cough"),
 }
 
 TASKS = (*PLANS, *SEQUENCES)

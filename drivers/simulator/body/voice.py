@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from drivers.simulator.body.anatomy import VoiceResponse
+from drivers.simulator.body.anatomy import Voice
 from drivers.simulator.body.behaviour import CONTROL_RATE_HZ
 from realtime_core.arrays import Array, Floats
 from realtime_core.frames import samples_before
@@ -16,8 +16,8 @@ _BANDWIDTHS_HZ = np.array([90, 110, 160, 250])
 
 
 class VoiceSynthesizer:
-    def __init__(self, larynx: VoiceResponse, rate_hz: float, rng: np.random.Generator) -> None:
-        self._larynx, self._rate_hz, self._rng = larynx, rate_hz, rng
+    def __init__(self, voice: Voice, rate_hz: float, rng: np.random.Generator) -> None:
+        self._voice, self._rate_hz, self._rng = voice, rate_hz, rng
         self._steps = 0
         self.cycles: Floats = np.zeros(0)
         """The folds' phase at each sample of the newest block, from 0 to 1 in every cycle."""
@@ -33,7 +33,7 @@ class VoiceSynthesizer:
         ]
         at = np.arange(*span) * (CONTROL_RATE_HZ / self._rate_hz) - first
         formants_hz = np.stack([np.interp(states["vowel"], _VOWELS, f) for f in _FORMANTS_HZ], 1)
-        formants_hz = np.minimum(formants_hz * self._larynx.formant_scale, 0.47 * self._rate_hz)
+        formants_hz = np.minimum(formants_hz * self._voice.formant_scale, 0.47 * self._rate_hz)
         controls = np.column_stack(
             [
                 states["f0_hz"] / self._rate_hz,
@@ -45,7 +45,7 @@ class VoiceSynthesizer:
         )
         sound = np.empty((len(at), 1), np.float32)
         noise = self._rng.standard_normal((len(at), 3), np.float32)
-        traits = np.array([self._rate_hz, self._larynx.jitter, *self._radius**2])
+        traits = np.array([self._rate_hz, self._voice.jitter, *self._radius**2])
         self.cycles = np.empty(len(at))
         _phonate(controls, at, noise, traits, self._glottis, self._tract, sound, self.cycles)
         return sound

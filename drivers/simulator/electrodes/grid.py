@@ -1,15 +1,15 @@
-"""The monopolar surface grid: motor units, electrode noise, heartbeat and mains."""
+"""The monopolar surface grids: motor units, electrode noise, heartbeat and mains."""
 
 from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
 
-from drivers.grids import grid_positions
 from drivers.simulator.body.anatomy import random_for
 from drivers.simulator.electrodes.amplifier import BLOCK_S, Amplifier
 from drivers.simulator.electrodes.artefacts import Artefacts
-from drivers.simulator.electrodes.fields import GRID_MODEL, HEIGHTS, INPUT_RATE_HZ, template_banks
+from drivers.simulator.electrodes.fields import INPUT_RATE_HZ, Field
+from drivers.simulator.electrodes.placement import Placement
 from drivers.simulator.settings import Settings
 from drivers.streams import GRID, StreamInfo
 from realtime_core.arrays import Array, Floats, Ints
@@ -24,21 +24,28 @@ _MAINS_HARMONICS = np.array([0, 1, 0.08, 0.3, 0, 0.12])
 
 
 class SurfaceGrid:
-    def __init__(self, settings: Settings, script: str) -> None:
+    """One grid or two, on one amplifier."""
+
+    def __init__(
+        self, settings: Settings, script: str, placement: Placement, fields: Mapping[str, Field]
+    ) -> None:
         self._settings = settings
-        positions = grid_positions(GRID_MODEL)
+        positions = placement.positions_mm
         n = len(positions)
-        self.info = StreamInfo(
-            GRID,
-            "emg",
-            float(settings.rate_hz),
-            tuple(str(channel + 1) for channel in range(n)),
-            "uV",
-            positions_mm=positions,
-            full_scale=FULL_SCALE_UV,
-            meta={"model": GRID_MODEL},
+        self.streams = tuple(
+            StreamInfo(
+                name,
+                "emg",
+                float(settings.rate_hz),
+                tuple(str(channel + 1) for channel in range(len(own_mm))),
+                "uV",
+                positions_mm=own_mm,
+                full_scale=FULL_SCALE_UV,
+                meta={"model": model},
+            )
+            for name, (model, own_mm) in zip((GRID, f"{GRID}2"), placement.grids, strict=False)
         )
-        self._banks = template_banks(settings)
+        self._fields = fields
         self._amplifier = Amplifier(n, INPUT_RATE_HZ, 4, _CUTOFF_HZ, settings.rate_hz)
         self._noise = random_for(f"grid noise {script}", settings.subject, settings.seed)
         self._blocks = 0
@@ -67,8 +74,8 @@ class SurfaceGrid:
 
     def render(
         self, discharges: Mapping[str, tuple[Ints, Floats]], states: Array, cycles: Floats
-    ) -> Floats:
-        """Return the grid's next block of samples; times count from its start.
+    ) -> list[Floats]:
+        """Return each grid's next block of samples; times count from its start.
 
         ``states`` span it with both its ends, and ``cycles`` is the vocal folds' phase through it.
         """
@@ -77,9 +84,9 @@ class SurfaceGrid:
         self._blocks += 1
         drift = self._settings.drift * np.sin(self._drift_phases + time_s[0] * self._drift_speeds)
         if self._settings.units:
-            for muscle in self._banks:
-                self._add_muscle(muscle, *discharges[muscle], states, 1 + 0.05 * drift[-1])
-        noise = self._noise.standard_normal((n, self.info.n_channels), np.float32)
+            for pool, field in self._fields.items():
+                self._add_pool(field, *discharges[pool], states, 1 + 0.05 * drift[-1])
+        noise = self._noise.standard_normal((n, len(self._noise_uv)), np.float32)
         self._amplifier.add_signal(
             noise * self._noise_uv + self._interference(time_s) @ self._pickup
         )
@@ -91,17 +98,17 @@ class SurfaceGrid:
             _resampled(np.unwrap(cycles, period=1), len(block)),
             _resampled(loudness, len(block)),
         )
-        return block
+        return np.split(block, np.cumsum([info.n_channels for info in self.streams])[:-1], axis=1)
 
-    def _add_muscle(
-        self, muscle: str, units: Ints, times_s: Floats, states: Array, slowing: float
+    def _add_pool(
+        self, field: Field, units: Ints, times_s: Floats, states: Array, slowing: float
     ) -> None:
-        """Add a muscle's potentials, each blended between the nearest heights and contractions."""
-        banks, state_s = self._banks[muscle], np.linspace(0, BLOCK_S, len(states))
+        """Add a pool's potentials, each blended between the nearest heights and contractions."""
+        banks, state_s = field.banks, np.linspace(0, BLOCK_S, len(states))
         places = np.zeros(len(units))
         if len(banks[0]) > 1:
             heights = np.interp(times_s, state_s, states["shift_mm"]) / self._settings.movement_mm
-            places = np.interp(heights, HEIGHTS, np.arange(len(HEIGHTS)))
+            places = np.interp(heights, field.heights, np.arange(len(field.heights)))
         contraction = np.interp(times_s, state_s, states["contraction"]) * (len(banks) - 1)
         for index, bank in enumerate(banks):
             sizes = 1 - abs(contraction - index)

@@ -1,6 +1,6 @@
 """Intramuscular electrodes: a dozen units with fibres at the tips, over a distant background."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -24,7 +24,10 @@ _CREEP_PERIOD_S = 170
 
 
 class Wires:
-    def __init__(self, anatomy: Anatomy, settings: Settings, script: str) -> None:
+    def __init__(
+        self, anatomy: Anatomy, settings: Settings, script: str, pools: Sequence[str]
+    ) -> None:
+        """``pools`` names the pool that each wire lies in."""
         self._settings = settings
         width = 3 if settings.quadrifilar else 1
         muscles = tuple(muscle for muscle in settings.wires for _ in range(width))
@@ -42,15 +45,15 @@ class Wires:
             full_scale=FULL_SCALE_UV * max(settings.wire_gain, 1),
         )
         self.near_units: list[Ints] = []
-        """For each wire, the places of its near units in their muscle's pool."""
+        """For each wire, the places of its near units in their pool."""
         self._parts = []
-        for index, muscle in enumerate(settings.wires):
+        for index, (muscle, pool) in enumerate(zip(settings.wires, pools, strict=True)):
             numbers = (settings.subject, settings.insertion, settings.wires[:index].count(muscle))
-            near, bank = _insert(anatomy, muscle, random_for(f"wire {muscle}", *numbers), settings)
+            near, bank = _insert(anatomy, pool, random_for(f"wire {muscle}", *numbers), settings)
             self.near_units.append(near)
             amplifier = Amplifier(width, _INPUT_RATE_HZ, 4, _CUTOFF_HZ, settings.rate_hz)
             noise = random_for(f"wire noise {muscle} {script}", settings.seed, *numbers)
-            self._parts.append((muscle, bank[..., :width].copy(), amplifier, noise))
+            self._parts.append((pool, bank[..., :width].copy(), amplifier, noise))
         self._time_s = random_for("creep", settings.subject, settings.seed).uniform(0, 1000)
 
     def render(self, discharges: Mapping[str, tuple[Ints, Floats]]) -> Floats:
@@ -60,8 +63,8 @@ class Wires:
         place = 1 + np.sin(2 * np.pi * self._time_s / _CREEP_PERIOD_S)
         noise_uv = 0 if settings.noise_uv == 0 else _NOISE_UV
         blocks = []
-        for muscle, bank, amplifier, noise in self._parts:
-            units, times_s = discharges[muscle]
+        for pool, bank, amplifier, noise in self._parts:
+            units, times_s = discharges[pool]
             if settings.units:
                 amplifier.add_discharges(bank, units, times_s, np.full(len(units), place))
             shape = (bank.shape[-1], round(BLOCK_S * _INPUT_RATE_HZ))
@@ -71,15 +74,16 @@ class Wires:
 
 
 def _insert(
-    anatomy: Anatomy, muscle: str, rng: np.random.Generator, settings: Settings
+    anatomy: Anatomy, pool: str, rng: np.random.Generator, settings: Settings
 ) -> tuple[Ints, Floats]:
     """Place a wire; return the near units, and templates in µV.
 
     The templates are (creep, units, samples, three channels).
     """
-    if muscle in anatomy.fibres:
-        centres = anatomy.fibres[muscle].end_plate_mm.mean(axis=1)
-        site = np.median(centres[centres[:, 0] * rng.choice([-1, 1]) > 0], axis=0)
+    if pool in anatomy.fibres:
+        centres = anatomy.fibres[pool].end_plate_mm.mean(axis=1)
+        one_side = centres[centres[:, 0] * rng.choice([-1, 1]) > 0]
+        site = np.median(one_side if len(one_side) > POOL_SIZE / 4 else centres, axis=0)
         away_mm = np.linalg.norm(centres - site - rng.normal(0, 1, 3), axis=1)
     else:
         away_mm = rng.uniform(1, 14, POOL_SIZE)
@@ -105,7 +109,7 @@ def _insert(
     at_tips = np.stack([conductor.templates(_TIPS_MM + step * creep) for step in (-1, 0, 1)])
     bank = np.diff(at_tips, axis=3)
     # Every near unit stands clear of the noise, and larger units tend to be the larger ones.
-    size = anatomy.pools[muscle].size
+    size = anatomy.pools[pool].size
     wanted_uv = 45 * np.sqrt(size) / radius.mean(axis=1) ** 1.5
     wanted_uv[near] = 260 * size[near] ** 0.35 * rng.lognormal(0, 0.3, NEAR_UNITS)
     scale = wanted_uv / np.ptp(bank[1], axis=1).max(axis=1)

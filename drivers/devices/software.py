@@ -51,9 +51,15 @@ class Simulator(_StandIn):
     subject: int = Field(0, ge=0, lt=2**31)
     seed: int = Field(0, ge=0, lt=2**31)
     task: Name | None = None
+    anatomy: Name | None = None
+    patient: Name | None = None
+    ct_depth_mm: Positive | None = None
+    grid_model: Name | None = None
+    second_grid: Name | None = None
+    across: bool | None = None
 
     def make_source(self, wiring: Wiring) -> Source:
         from drivers.simulator import SimulatorSource  # slow to import
 
-        options = self.model_dump(include={"subject", "seed", "task", "rate_hz"}, exclude_none=True)
+        options = self.model_dump(exclude={"device", "emulated", "host", "port"}, exclude_none=True)
         return SimulatorSource(**options)

@@ -99,7 +99,8 @@ def _map(info: StreamInfo, n_channels: int) -> dict[str, object]:
     if info.positions_mm is None:
         return {"channels": n_channels}
     positions_mm = info.positions_mm[:n_channels] - info.positions_mm[:n_channels].min(axis=0)
-    for name, rotate in product(GRID_NAMES, (0, 90, 180, 270)):
+    own_first = sorted(GRID_NAMES, key=lambda name: name != info.meta.get("model"))
+    for name, rotate in product(own_first, (0, 90, 180, 270)):
         if np.array_equal(grid_positions(name, rotate=rotate), positions_mm.round(3)):
             return {"model": name, "rotate": rotate} if rotate else {"model": name}
     return {"positions_mm": positions_mm.astype(float).round(3).tolist()}

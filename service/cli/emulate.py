@@ -22,6 +22,7 @@ from drivers.text import suggest
 from realtime_core.errors import InputError
 from service.cli.common import Force, print_notices
 from service.cli.common.reading import with_read_options
+from service.cli.common.simulating import Across, Anatomy, CtDepth, Patient, SecondGrid, given
 
 EMULATED = (*AMPLIFIERS, "lsl")
 
@@ -54,6 +55,11 @@ def command(
     ] = "mixed",
     subject: Annotated[int, typer.Option(metavar="N", help="The simulated subject.")] = 0,
     seed: Annotated[int, typer.Option(metavar="N", help="Varies the simulated trials.")] = 0,
+    anatomy: Anatomy = None,
+    patient: Patient = None,
+    ct_depth: CtDepth = None,
+    second_grid: SecondGrid = None,
+    across: Across = False,
     device_rate: Annotated[
         int | None, typer.Option(metavar="HZ", help="The rate in the printed rig.")
     ] = None,
@@ -73,7 +79,8 @@ def command(
 ) -> None:
     """Offer the simulator or a file behind a device's protocol, or as LSL outlets.
 
-    Prints the rig file that reads it, and runs until Ctrl+C.
+    Prints the rig file that reads it, and runs until Ctrl+C. With no file, --grid chooses the
+    simulated grid.
     """
     device = device.lower()
     if device not in EMULATED:
@@ -81,9 +88,16 @@ def command(
     if rig is not None:
         check_output(rig, force=force)
     feed: EmulatorFeed
+    neck = given(anatomy=anatomy, patient=patient, ct_depth_mm=ct_depth)
+    neck |= given(second_grid=second_grid, across=across)
+    if file is not None and neck:
+        raise InputError(
+            f"{file} is sent as it is. Leave out the file, or the simulated neck's options."
+        )
     if file is None:
+        neck |= given(grid_model=reading.grid)
         rate = {"rate_hz": device_rate} if device == "lsl" and device_rate else {}
-        feed, simulated = _simulator(task, subject=subject, seed=seed, **rate), True
+        feed, simulated = _simulator(task, neck, subject=subject, seed=seed, **rate), True
     else:
         recording = open_recording(file, reading)
         print_notices(recording.notices)
@@ -108,12 +122,16 @@ def command(
             time.sleep(0.1)
 
 
-def _simulator(task: str, **options: Any) -> EmulatorFeed:
+def _simulator(task: str, neck: dict[str, Any], **options: Any) -> EmulatorFeed:
     if bipolar := bipolar_task(task):
         from drivers.simulator.bipolar import BipolarNeck
 
+        if neck:
+            raise InputError(
+                f"The task {bipolar} has a neck of its own. Leave out the neck's options."
+            )
         return BipolarNeck(bipolar, **options)
-    return Neck(task, **options)
+    return Neck(task, **neck, **options)
 
 
 @contextmanager

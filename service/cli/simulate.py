@@ -10,6 +10,7 @@ from drivers.simulator.settings import Settings
 from drivers.simulator.troubles import TROUBLES
 from realtime_core.errors import InputError
 from service.cli.common import Force, Output, progress_bar
+from service.cli.common.simulating import Across, Anatomy, CtDepth, Patient, SecondGrid, given
 
 if TYPE_CHECKING:
     from drivers.simulator.bipolar import BipolarSimulation
@@ -31,6 +32,15 @@ def command(
         float | None,
         typer.Option(metavar="S", help="Repeat the task to this length; one pass if not given."),
     ] = None,
+    anatomy: Anatomy = None,
+    patient: Patient = None,
+    ct_depth: CtDepth = None,
+    grid: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help=f"The grid's model; {Settings.grid_model} if not given."),
+    ] = None,
+    second_grid: SecondGrid = None,
+    across: Across = False,
     rate: Annotated[
         float | None,
         typer.Option(metavar="HZ", help="Of the EMG, in Hz; 10240 for the grid if not given."),
@@ -54,7 +64,11 @@ def command(
     ] = 0,
     movement: Annotated[
         float | None,
-        typer.Option(metavar="MM", help="± mm that the larynx moves in a glide; 4 if not given."),
+        typer.Option(
+            metavar="MM",
+            help="How far the larynx moves; 4 if not given, which on the easy neck "
+            "is ± mm in a glide.",
+        ),
     ] = None,
     trouble: Annotated[
         list[str] | None,
@@ -86,12 +100,14 @@ def command(
     }
     if movement is not None:
         of_the_grid["movement_mm"] = movement
+    neck = given(anatomy=anatomy, patient=patient, ct_depth_mm=ct_depth)
+    neck |= given(grid_model=grid, second_grid=second_grid, across=across)
     simulation: Simulation | BipolarSimulation
     if bipolar := bipolar_task(tasks):
         from drivers.simulator.bipolar import simulate_bipolar
 
         changed = any(value != getattr(Settings, name) for name, value in of_the_grid.items())
-        if changed or trouble or realistic:
+        if changed or neck or trouble or realistic:
             raise InputError(
                 f"The task {bipolar} has no grid, wire, troubles or choice of mains. "
                 "Give it only --subject, --seed, --seconds and --rate."
@@ -105,11 +121,16 @@ def command(
                 realistic=realistic,
                 troubles=trouble or (),
                 **shared,
+                **neck,
                 **of_the_grid,
             )
     simulation.save(output, force=force)
     recording = simulation.recording
+    person = simulation.truth.person if isinstance(simulation, Simulation) else {}
+    about = (
+        f" ({person['sex']}, cricothyroid {person['ct_depth_mm']:.1f} mm deep)" if person else ""
+    )
     print(
         f"Wrote {output}: {recording.duration_s:.1f} s of simulated {recording.meta['task']}, "
-        f"subject {subject}, seed {seed}."
+        f"subject {subject}{about}, seed {seed}."
     )

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from drivers.files import open_recording
 from drivers.simulator import TASKS, Neck, SimulatorSource, simulate
+from drivers.simulator.body.tasks import SEQUENCES
 from drivers.source import Block, DeviceError
 from drivers.streams import Marker
 from drivers.trials import marked_trials
@@ -74,10 +75,12 @@ def test_streaming_keeps_memory_flat():
     assert held < 500_000  # the samples that went by take 5 MB
 
 
-def test_the_protocol_marks_every_single_task_once():
+def test_the_protocol_marks_each_of_its_tasks_once():
     recording = simulate("protocol", grid=False, wires=(), hold_s=2, audio_rate_hz=8000).recording
     tasks = [trial.task for trial in marked_trials(recording)]
-    assert sorted(tasks) == sorted(set(TASKS) - {"calibration", "mixed", "protocol"})
+    assert sorted(tasks) == sorted(
+        set(TASKS) - set(SEQUENCES) - {"speech", "head_turn", "jaw_open"}
+    )
     assert np.isfinite(recording.main("audio").read()).all()
 
 
@@ -139,6 +142,11 @@ def test_the_command_writes_a_recording_with_its_truth_apart(crico, tmp_path):
         ("--rate", "10", "rate"),
         ("--mains", "55", "55"),
         ("--wire", "PCA", "PCA"),
+        ("--anatomy", "hard", "easy, layered"),
+        ("--patient", "hoarse", "paralysed_both"),
+        ("--ct-depth", "30", "5 to 17"),
+        ("--grid", "GR4", "GR04MM1305"),
+        ("--second-grid", "GR4", "GR04MM1305"),
     ],
 )
 def test_bad_options_get_one_message_and_no_file(crico, tmp_path, option, value, cause):

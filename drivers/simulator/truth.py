@@ -20,7 +20,7 @@ class Truth:
     On the easy neck 0-99 are CT and 100-199 strap. On the layered one 0-99 are the left CT and
     100-199 the right.
 
-    A potential peaks 2 to 8 ms after its discharge time, by a lag of its own.
+    A potential peaks some milliseconds after its discharge time, by a lag of its own.
     """
 
     discharge_times_s: tuple[Floats, ...]

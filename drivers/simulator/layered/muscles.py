@@ -87,7 +87,7 @@ def _sheet(
         depth_mm=front_mm + thickness_mm * rng.uniform(0.15, 0.85, n),
         length_mm=np.full(n, length_mm),
         end_plate_mm=length_mm * band.clip(-0.35, 0.35),
-        outward_deg=outward_deg + rng.normal(0, 2) + rng.normal(0, 2, n),
+        outward_deg=outward_deg + rng.normal(0, 1) + rng.normal(0, 1.2, n),
         section_mm2=width_mm * thickness_mm,
     )
 
@@ -100,7 +100,7 @@ def _sternohyoid(rng: np.random.Generator, person: Person) -> _Layout:
         front_mm=person.skin_mm + person.fat_mm,
         thickness_mm=person.sternohyoid_mm,
         ends_mm=(_STERNUM_MM, _HYOID_MM * person.larynx_size),
-        outward_deg=-2,
+        outward_deg=0,
     )
 
 

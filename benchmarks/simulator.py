@@ -32,8 +32,12 @@ def speed(seconds: float) -> None:
         "Grid, wire and voice at 10,240 Hz": {},
         "The same at 2000 Hz": {"rate_hz": 2000},
         "Three wires and voice": {"grid": False, "wires": ("CT", "TA", "LCA")},
+        "Layered: grid, wire and voice": {"anatomy": "layered"},
+        "Layered: two grids": {"anatomy": "layered", "second_grid": "GR04MM1305"},
     }.items():
+        start = time.process_time()
         neck, costs_s = Neck(**options), []
+        built_s = time.process_time() - start
         neck.read(0.125)
         for _ in range(round(8 * seconds)):
             start = time.process_time()
@@ -44,8 +48,15 @@ def speed(seconds: float) -> None:
             neck.read(1)
         held = tracemalloc.get_traced_memory()[0]
         tracemalloc.stop()
-        rows.append((name, seconds / sum(costs_s), 1000 * np.percentile(costs_s, 99), held / 1e6))
-    header = ("Streams", "× real time", "p99 of a 125 ms block, ms", "Memory gained, MB")
+        speeds = (seconds / sum(costs_s), 1000 * np.percentile(costs_s, 99))
+        rows.append((name, built_s, *speeds, held / 1e6))
+    header = (
+        "Streams",
+        "Building, s",
+        "× real time",
+        "p99 of a 125 ms block, ms",
+        "Memory gained, MB",
+    )
     print_table(f"Streaming {seconds:g} s of the task mixed", header, rows)
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
@@ -101,6 +112,7 @@ def voice_alone_r(subject: int) -> float:
 
 
 def difficulty(n_subjects: int) -> None:
+    """Of the easy neck."""
     rows = []
     for subject in range(n_subjects):
         options = {"subject": subject, "rate_hz": RATE_HZ, "wires": ()}

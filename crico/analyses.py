@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from crico.arguments import as_indices, as_seconds
-from crico.fitted import Model, as_fitted
+from crico.fitted import Model, as_calibration, as_model, as_normalization
 from crico.messages import warn
 from crico.recordings import RecordingLike, as_recording
 from crico.running import running
@@ -74,7 +74,7 @@ def calibrate(
         calibration = calibrating.calibrate(
             _trials(recordings, tasks, start_s, stop_s, f0_range_hz),
             preset=preset,
-            previous=as_fitted("calibration", previous),
+            previous=None if previous is None else as_calibration(previous),
             excluded=as_indices("excluded", excluded),
             targets=Targets(f0_hz=target_f0_hz),
             progress=report,
@@ -119,8 +119,8 @@ def train(
     with running(progress) as report:
         visit = TrainingVisit(
             _trials(recordings, tasks, start_s, stop_s, f0_range_hz),
-            as_fitted("calibration", calibration),
-            as_fitted("normalization", normalization),
+            as_calibration(calibration),
+            as_normalization(normalization),
         )
         targets = Targets(f0_hz=target_f0_hz)
         model = fit_activation(
@@ -165,9 +165,9 @@ def process(
         [trial] = _trials([recording], (), start_s, stop_s, f0_range_hz)
         processed = process_trial(
             trial,
-            calibration=as_fitted("calibration", calibration),
-            model=as_fitted("model", model),
-            normalization=as_fitted("normalization", normalization),
+            calibration=None if calibration is None else as_calibration(calibration),
+            model=None if model is None else as_model(model),
+            normalization=as_normalization(normalization),
             adapt=adapt,
             f0_method=f0_method,
             progress=report,

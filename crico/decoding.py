@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from crico.arguments import as_numbers, as_rate
-from crico.fitted import as_fitted
+from crico.fitted import as_calibration
 from crico.messages import warn
 from drivers.recording import Signal
 from realtime_core.arrays import Floats
@@ -38,7 +38,7 @@ class Decoder:
             raise InputError("A decoder needs a calibration. Make one with crico.calibrate.")
         self._threads = ThreadpoolController()
         with refusing_in_keywords(), self._threads.limit(limits=1):
-            self._calibration = own = as_fitted("calibration", calibration)
+            self._calibration = own = as_calibration(calibration)
             self._pipeline = PushedPipeline(own, as_rate("rate_hz", rate_hz), adapt=adapt)
             warm_up(AnalysisConfig(own, adapt=adapt))
         self.unit_ids: list[int] = [unit.id for unit in own.unit_table if not unit.dropped]

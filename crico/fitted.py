@@ -1,12 +1,15 @@
 """Calibrations and models, and their files. The commands read and write the same ones."""
 
-from typing import Any, Self, cast
+from pathlib import Path
+from typing import Any, Self
 
 from drivers.outputs import writing
 from models.activation import ActivationModel
+from models.normalization import Normalization
 from service.keywords import FilePath, as_path, refusing_in_keywords
+from service.study import calibration as calibrations
+from service.study import fitted
 from service.study.calibration import Calibration
-from service.study.fitted import load
 
 
 class Model(ActivationModel):
@@ -32,18 +35,33 @@ class Model(ActivationModel):
 def load_calibration(path: FilePath) -> Calibration:
     """Read a file from ``Calibration.save``, ``crico calibrate`` or the console."""
     with refusing_in_keywords():
-        return cast(Calibration, load("calibration", as_path("path", path)))
+        return calibrations.load_calibration(as_path("path", path))
 
 
 def load_model(path: FilePath) -> Model:
     """Read a file from ``Model.save``, ``crico train`` or the console."""
     with refusing_in_keywords():
-        return Model.of(load("model", as_path("path", path)))
+        return Model.of(fitted.load_model(as_path("path", path)))
 
 
-def as_fitted(kind: str, given: object) -> Any:
-    """Return a calibration, model or normalisation given as itself or as its file; or None."""
-    own = {"calibration": Calibration, "model": ActivationModel}.get(kind, ())
-    if given is None or isinstance(given, own):
+def as_calibration(given: Calibration | FilePath) -> Calibration:
+    """Return a calibration that was given as itself or as its file."""
+    if isinstance(given, Calibration):
         return given
-    return load(kind, as_path(kind, given, f"a {kind} or its file's path"))
+    return calibrations.load_calibration(_path_of("calibration", given))
+
+
+def as_model(given: ActivationModel | FilePath) -> ActivationModel:
+    """Return a model that was given as itself or as its file."""
+    if isinstance(given, ActivationModel):
+        return given
+    return fitted.load_model(_path_of("model", given))
+
+
+def as_normalization(given: FilePath | None) -> Normalization | None:
+    """Load a normalisation's file, if one was given."""
+    return None if given is None else fitted.load_normalization(_path_of("normalization", given))
+
+
+def _path_of(kind: fitted.Kind, given: object) -> Path:
+    return as_path(kind, given, f"a {kind} or its file's path")

@@ -12,7 +12,7 @@ from drivers.trials import select_trials
 from service.cli import common
 from service.cli.common.reading import with_pitch_and_read_options
 from service.study.edits.trials import open_reviewed
-from service.study.fitted import KINDS, Fitted, load
+from service.study.fitted import KINDS, FittedFiles, by_kind, load
 from service.workflows.reports import write_report
 from service.workflows.visits import GROUPINGS, share_out
 
@@ -58,11 +58,11 @@ def command(
     check_output(output, force=force)
     recordings = [open_reviewed(file, reading) for file in dict.fromkeys(files)]
     trials = select_trials(recordings, tasks=task or (), start_s=start, stop_s=stop)
-    own: dict[Recording, dict[str, Fitted]] = {recording: {} for recording in recordings}
+    own: dict[Recording, FittedFiles] = {recording: {} for recording in recordings}
     for kind, paths in zip(KINDS, (calibration, model, normalization), strict=True):
         loaded = {path: load(kind, path) for path in paths or ()}
         for recording, path in share_out(f"--{kind}", paths or (), trials, sessions).items():
-            own[recording][kind] = loaded[path]
+            own[recording] |= by_kind([loaded[path]])
     if sessions == "auto" and len(set(calibration or ())) == len(recordings):
         sessions = "file"  # a calibration is of one placement of the electrodes
     with common.progress_bar() as progress:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -33,7 +33,7 @@ from service.pipeline.plausibility import check_amplitude
 from service.pipeline.setup import setups_for
 from service.rig import default_rig, load_rig, make_sources
 from service.study.edits.trials import open_as_saved
-from service.study.fitted import load_fitted
+from service.study.fitted import KINDS, load_fitted
 from service.study.pitch_range import RangedOptions, range_in
 from service.web import Access
 from service.web.server import listen
@@ -88,7 +88,9 @@ def command(
     if duration is not None and not 0 < duration < math.inf:
         raise InputError(f"--duration must be more than 0 seconds, not {duration:g}.")
     rig = load_rig(rig_file) if rig_file else default_rig()
-    given: dict[str, Any] = load_fitted(calibration, model, normalization) | {
+    fitted = load_fitted(calibration, model, normalization)
+    given = {
+        **fitted,
         "excluded": tuple(channel - 1 for channel in rig.excluded_channels) or None,
         "adapt": False if no_adapt else None,
         "f0_method": f0_method,
@@ -101,7 +103,7 @@ def command(
         sources, setups = make_sources(rig), [(-math.inf, AnalysisConfig.of(**given))]
     else:
         recording = open_as_saved(replay, reading)
-        amplitude = check_amplitude(recording, given["calibration"])
+        amplitude = check_amplitude(recording, fitted.get("calibration"))
         common.print_notices([*recording.notices, *amplitude])
         sources, setups = [ReplaySource(recording)], setups_for(recording, **given)
     gesture_model = None
@@ -119,10 +121,8 @@ def command(
         rig_name="" if replay else rig.name,
         sync_offset_s=rig.sync_offset_s,
     )
-    named = {"calibration": calibration, "model": model, "normalization": normalization}
-    engine.visit.given_names |= {
-        key: engine.folder.name_of(path) for key, path in named.items() if path
-    }
+    named = zip(KINDS, (calibration, model, normalization), strict=True)
+    engine.visit.given_names |= {kind: engine.folder.name_of(path) for kind, path in named if path}
     with listen(host, port) as listener, engine.folder.held(), service_log(engine.folder):
         common.print_notices(
             _starting_notices(engine, has_source=bool(rig_file or replay), gestures=bool(gestures))

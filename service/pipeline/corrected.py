@@ -1,7 +1,7 @@
 """The pipeline with a review's corrected discharges in place of the decoder's."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,16 +18,15 @@ from service.study.calibration import Calibration
 from service.study.edits.calibration import MADE_IN_REVIEW, apply_corrections, calibration_of_edits
 from service.study.edits.journal import Journal, find_review_folder
 from service.study.edits.units import Corrections, units_key, unused_edits_notices
-from service.study.fitted import Fitted, fitted_for
+from service.study.fitted import FittedFiles, by_kind, fitted_for
 
 
-def fitted_for_review(recording: Recording, given: Mapping[str, Fitted]) -> dict[str, Fitted]:
+def fitted_for_review(recording: Recording, given: FittedFiles) -> FittedFiles:
     """Return the files given; with no calibration, that of earlier edits or else the visit's."""
-    chosen = {kind: each for kind, each in given.items() if each}
-    if "calibration" in chosen or recording.main("emg") is None:
-        return chosen
+    if "calibration" in given or recording.main("emg") is None:
+        return given.copy()
     edited = calibration_of_edits(recording)
-    return fitted_for(recording) | ({"calibration": edited} if edited else {}) | chosen
+    return fitted_for(recording) | by_kind([edited]) | given
 
 
 def with_calibration(timeline: SetupHistory, calibration: Calibration | None) -> SetupHistory:

@@ -32,7 +32,7 @@ from service.pipeline.stages.decode import DecodeStage, MakeDecoder
 from service.pipeline.stages.measure.voice import CLIPPED
 from service.study.calibration import Calibration
 from service.study.edits.calibration import edited_calibration, journal_of
-from service.study.fitted import as_input
+from service.study.fitted import as_input, by_kind
 from service.study.provenance import Input, provenance_of
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ class _Collector:
         """Take a frame. Of one that lies before or after the rows, only the discharges are kept."""
         if (setup := pipeline.setup) is not self._setup:
             self._setup = setup
-            self.inputs += [as_input(kind, each) for kind, each in setup.fitted.items() if each]
+            self.inputs += map(as_input, setup.fitted)
             self._provenance_notices += pipeline.provenance_notices
         self.add_discharges(frame.discharges)
         if 0 <= row < len(self.table.time_s):
@@ -193,7 +193,7 @@ def run_trial(
     frames = stepped = _frame_range(trial)
     if as_in_whole:
         stepped = _frame_range(whole(recording, None, trial.stop_s + _DECIDED_WITHIN_S))
-    given = {"calibration": calibration, "model": model, "normalization": normalization}
+    given = by_kind((calibration, model, normalization))
     timeline = setups_for(recording, **given, adapt=adapt, f0_method=f0_method)
     edits, of_edits = (
         (None, []) if journal is None else find_unit_edits(recording, journal, timeline, key)

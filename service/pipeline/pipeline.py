@@ -21,6 +21,7 @@ from service.pipeline.stages.measure.voice import VoiceMeter
 from service.pipeline.stages.measure.wires import WireMeter
 from service.pipeline.surface import GestureStream, SurfaceStream
 from service.study.calibration import Calibration
+from service.study.fitted import Kind as FittedKind
 from service.study.fitted import of_other_participants, of_other_visits
 from service.study.provenance import Provenance
 
@@ -60,7 +61,7 @@ class Pipeline:
         """Whether the newest frame's samples were decoded."""
         self.incompatibility = ""
         """Why the calibration is not used on this surface stream, if it is not."""
-        self.of_other_participants: dict[str, str] = {}
+        self.of_other_participants: dict[FittedKind, str] = {}
         """A notice for each kind of fitted file in use that is somebody else's."""
         self.provenance_notices: list[str] = []
         """Those, and one for each that was fitted in another visit."""

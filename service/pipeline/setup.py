@@ -26,7 +26,17 @@ from realtime_core.errors import InputError
 from realtime_core.notices import Option
 from realtime_core.notices.released import says_ids_were_kept
 from service.study.calibration import Calibration
-from service.study.fitted import KINDS, NOUNS, Fitted, from_bytes, model_id, short_name, under_code
+from service.study.fitted import (
+    NOUNS,
+    Fitted,
+    Kind,
+    by_kind,
+    from_bytes,
+    kind_of,
+    model_id,
+    short_name,
+    under_code,
+)
 from service.study.pitch_range import chosen_f0_range
 
 if TYPE_CHECKING:
@@ -64,9 +74,9 @@ class AnalysisConfig:
         return cls(**{key: value for key, value in given.items() if value is not None})
 
     @property
-    def fitted(self) -> dict[str, Fitted]:
-        """The calibration, model and normalisation by their kind."""
-        return {kind: getattr(self, kind) for kind in KINDS}
+    def fitted(self) -> list[Fitted]:
+        """Those of the calibration, model and normalisation that there are."""
+        return [each for each in (self.calibration, self.model, self.normalization) if each]
 
     @property
     def unit_keys(self) -> dict[int, str]:
@@ -140,7 +150,7 @@ def setup_note(setup: AnalysisConfig, previous: AnalysisConfig | None = None) ->
         "adapt": setup.adapt,
         "f0_method": setup.f0_method,
         "f0_range_hz": setup.f0_range_hz,
-        "names": {kind: short_name(each) for kind, each in setup.fitted.items() if each},
+        "names": {kind_of(each): short_name(each) for each in setup.fitted},
     }
     if previous is None or setup.calibration is not previous.calibration:
         note["calibration"] = _text(setup.calibration.to_bytes()) if setup.calibration else None
@@ -156,7 +166,7 @@ def _applied(setup: AnalysisConfig, note: dict[str, Any], path: Path) -> Analysi
         own = note.get("names", {}).get(kind)
         return f"{own or NOUNS[kind]} (stored in {path.name})"
 
-    def stored(kind: str) -> Callable[[str], Fitted]:
+    def stored(kind: Kind) -> Callable[[str], Fitted]:
         return lambda text: from_bytes(kind, base64.b64decode(text), name_of(kind))
 
     readers: dict[str, Callable[[Any], Any]] = {
@@ -187,8 +197,8 @@ def _under_present_code(setup: AnalysisConfig, recording: Recording) -> Analysis
     The code may have been corrected since they were stored.
     """
     visit_id, code = (str(recording.meta.get(key) or "") for key in ("visit", "subject"))
-    stored = {kind: each for kind, each in setup.fitted.items() if each is not None and code}
-    return replace(setup, **{k: under_code(k, each, visit_id, code) for k, each in stored.items()})
+    renamed = by_kind(under_code(each, visit_id, code) for each in setup.fitted if code)
+    return replace(setup, **renamed)
 
 
 def fingerprint(recording: Recording) -> str:

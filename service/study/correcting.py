@@ -20,7 +20,7 @@ from service.study.index import is_link
 from service.study.manifest import IN_ROOT, Visit
 from service.study.visit import folder_for
 
-_KINDS = {suffix: kind for kind, suffix in fitted.SUFFIXES.items()} | {
+_KINDS: dict[str, fitted.Kind] = {suffix: kind for kind, suffix in fitted.SUFFIXES.items()} | {
     ".calibration": "calibration"
 }
 _NEVER_REWRITTEN = (".xdf", ".html", ".csv")

@@ -3,15 +3,16 @@
 import hashlib
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 import numpy as np
 
 from drivers.files.kinds import MODEL, NORMALIZATION, expecting
 from drivers.recording import Recording
-from models.normalization import Normalization, load_normalization
+from models import normalization as normalizations
+from models.normalization import Normalization
 from service.study.calibration import Calibration, calibration_from_bytes, load_calibration
 from service.study.codes import with_new_code
 from service.study.folder import DataFolder
@@ -19,49 +20,87 @@ from service.study.manifest import Visit
 from service.study.provenance import Input, Provenance
 from service.study.visit import visit_of
 
-SUFFIXES = {"calibration": ".npz", "model": ".onnx", "normalization": ".json"}
+if TYPE_CHECKING:  # slow to import
+    from models.activation import ActivationModel
+
+type Kind = Literal["calibration", "model", "normalization"]
+type Fitted = Calibration | ActivationModel | Normalization
+
+SUFFIXES: dict[Kind, str] = {"calibration": ".npz", "model": ".onnx", "normalization": ".json"}
 KINDS = tuple(SUFFIXES)
 NOUNS = {"calibration": "calibration", "model": "model", "normalization": "normalisation"}
 _FIRST_DIGEST = "first_digest"
 
-Fitted = Any
-"""A ``Calibration``, ``ActivationModel`` or ``Normalization``. The second is slow to import."""
+
+class FittedFiles(TypedDict, total=False):
+    """At most one of each kind, under the keywords that ``run_trial`` takes."""
+
+    calibration: Calibration
+    model: ActivationModel
+    normalization: Normalization
 
 
-def load(kind: str, path: Path) -> Fitted:
+def by_kind(fitted: Iterable[Fitted | None]) -> FittedFiles:
+    """Put each under its kind. Of two of a kind, the later is kept."""
+    files = FittedFiles()
+    for each in fitted:
+        if isinstance(each, Calibration):
+            files["calibration"] = each
+        elif isinstance(each, Normalization):
+            files["normalization"] = each
+        elif each is not None:
+            files["model"] = each
+    return files
+
+
+def kind_of(fitted: Fitted) -> Kind:
+    if isinstance(fitted, Calibration):
+        return "calibration"
+    return "normalization" if isinstance(fitted, Normalization) else "model"
+
+
+def load_model(path: Path) -> ActivationModel:
+    """Read a model. A refusal says what else the file is."""
+    from models import activation
+
+    with expecting(path, MODEL):
+        return activation.load_model(path)
+
+
+def load_normalization(path: Path) -> Normalization:
+    """Read a normalisation. A refusal says what else the file is."""
+    with expecting(path, NORMALIZATION):
+        return normalizations.load_normalization(path)
+
+
+def load(kind: Kind, path: Path) -> Fitted:
     """Read a file of one of the ``KINDS``."""
     if kind == "calibration":
         return load_calibration(path)
-    if kind == "normalization":
-        with expecting(path, NORMALIZATION):
-            return load_normalization(path)
-    from models.activation import load_model
-
-    with expecting(path, MODEL):
-        return load_model(path)
+    return load_model(path) if kind == "model" else load_normalization(path)
 
 
 def load_fitted(
     calibration: Path | None, model: Path | None, normalization: Path | None
-) -> dict[str, Fitted]:
-    """Load the three files by their kind, with None for each that was not given."""
+) -> FittedFiles:
+    """Load those of the three files that were given."""
     paths = zip(KINDS, (calibration, model, normalization), strict=True)
-    return {kind: load(kind, path) if path else None for kind, path in paths}
+    return by_kind(load(kind, path) for kind, path in paths if path)
 
 
-def load_in_use(visit: Visit, kind: str) -> Fitted:
+def load_in_use(visit: Visit, kind: Kind) -> Fitted | None:
     """Load what a visit last used of a kind, or None."""
     if (entry := getattr(visit, kind)) is None:
         return None
     fitted = load(kind, DataFolder(visit.root).resolve(visit.name_in_root(entry.file)))
     fitted = from_bytes(kind, to_bytes(fitted), entry.name) if entry.name else fitted
-    return under_code(kind, fitted, visit.id, visit.participant)
+    return under_code(fitted, visit.id, visit.participant)
 
 
-def fitted_for(recording: Recording) -> dict[str, Fitted]:
-    """Load what the recording's own visit last used, as ``load_fitted`` gives it."""
+def fitted_for(recording: Recording) -> FittedFiles:
+    """Load what the recording's own visit last used."""
     visit = visit_of(recording)
-    return {kind: load_in_use(visit, kind) if visit else None for kind in KINDS}
+    return by_kind(load_in_use(visit, kind) for kind in KINDS if visit)
 
 
 def to_bytes(fitted: Fitted) -> bytes:
@@ -71,7 +110,7 @@ def to_bytes(fitted: Fitted) -> bytes:
     return fitted.to_bytes() if isinstance(fitted, Calibration) else fitted.content
 
 
-def from_bytes(kind: str, content: bytes, name: str) -> Fitted:
+def from_bytes(kind: Kind, content: bytes, name: str) -> Fitted:
     """Rebuild from ``to_bytes``; ``name`` is what messages and reports call it."""
     if kind == "calibration":
         return calibration_from_bytes(content, name)
@@ -91,6 +130,11 @@ def provenance_of_fitted(fitted: Fitted) -> Provenance:
     return Provenance.from_dict(fitted.card.get("provenance"))
 
 
+def card_of(fitted: Fitted) -> dict[str, Any]:
+    """Return a model's card; an empty one for the other kinds."""
+    return {} if isinstance(fitted, Calibration | Normalization) else fitted.card
+
+
 def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
@@ -100,27 +144,26 @@ def short_name(fitted: Fitted) -> str:
     return PureWindowsPath(fitted.name).name
 
 
-def as_input(kind: str, fitted: Fitted) -> Input:
+def as_input(fitted: Fitted) -> Input:
     """Describe a calibration, model or normalisation as one of a result's inputs."""
     own = provenance_of_fitted(fitted)
     content_id = fitted.scale_id if isinstance(fitted, Calibration) else digest(to_bytes(fitted))
-    return Input(kind, short_name(fitted) or "not saved", content_id, own.participant, own.visit)
+    name = short_name(fitted) or "not saved"
+    return Input(kind_of(fitted), name, content_id, own.participant, own.visit)
 
 
-def of_other_participants(fitted: Mapping[str, Fitted], *signals: Provenance) -> dict[str, str]:
+def of_other_participants(fitted: Iterable[Fitted], *signals: Provenance) -> dict[Kind, str]:
     """Return a notice for each kind fitted to somebody other than the signals' participant."""
     notices = {}
-    for kind, each in fitted.items():
-        if each is None:
-            continue
-        own = provenance_of_fitted(each)
+    for each in fitted:
+        kind, own = kind_of(each), provenance_of_fitted(each)
         if other := next(filter(own.is_of_another, signals), None):
             notices[kind] = (
                 f"The {NOUNS[kind]} belongs to another participant, {own.participant}, and these "
                 f"signals are of {other.participant}. Its values do not hold for them; use "
                 f"{other.participant}'s own."
             )
-        elif kind == "model" and (borrowed := each.card.get("other_participant")):
+        elif borrowed := card_of(each).get("other_participant"):
             nouns = " and ".join(NOUNS.get(str(name), str(name)) for name in borrowed)
             notices[kind] = (
                 f"The model was trained with another participant's {nouns}, so its scale may be "
@@ -129,19 +172,19 @@ def of_other_participants(fitted: Mapping[str, Fitted], *signals: Provenance) ->
     return notices
 
 
-def of_other_visits(fitted: Mapping[str, Fitted], *signals: Provenance) -> list[str]:
+def of_other_visits(fitted: Iterable[Fitted], *signals: Provenance) -> list[str]:
     """Return a notice for each kind that was fitted to the same participant in another visit."""
     visits = {each.visit for each in signals} - {""}
     return [
-        f"The {NOUNS[kind]} was made in another visit ({own.visit}). It holds only if the "
+        f"The {NOUNS[kind_of(each)]} was made in another visit ({own.visit}). It holds only if the "
         "electrodes have not been placed anew since."
-        for kind, each in fitted.items()
-        if each is not None and visits and (own := provenance_of_fitted(each)).visit
+        for each in fitted
+        if visits and (own := provenance_of_fitted(each)).visit
         if own.visit not in visits and not any(map(own.is_of_another, signals))
     ]
 
 
-def with_participant(kind: str, content: bytes, visit_id: str, participant: str) -> bytes:
+def with_participant(kind: Kind, content: bytes, visit_id: str, participant: str) -> bytes:
     """Return a file's content with a new code wherever it names this visit or its files."""
     if kind == "normalization":
         return _mended(content.decode("utf-8-sig"), visit_id, participant).encode()
@@ -187,16 +230,17 @@ def _mended(text: str, visit_id: str, participant: str) -> str:
     return json.dumps(with_names(content)) if old_codes else text
 
 
-def under_code(kind: str, fitted: Fitted, visit_id: str, participant: str) -> Fitted:
+def under_code(fitted: Fitted, visit_id: str, participant: str) -> Fitted:
     """Return what was fitted in this visit, with the present code in it and in its name."""
     own = provenance_of_fitted(fitted)
     if not own.is_of_visit(visit_id) or own.participant == participant:
         return fitted
+    kind = kind_of(fitted)
     content = with_participant(kind, to_bytes(fitted), visit_id, participant)
     name = with_new_code(fitted.name, own.participant, participant, visit_id)
     return from_bytes(kind, content, name)
 
 
-def model_id(model: Fitted) -> str:
+def model_id(model: ActivationModel) -> str:
     """Return a digest of a model's content, which a corrected code does not change."""
     return str(model.card.get(_FIRST_DIGEST) or digest(model.content))

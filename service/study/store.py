@@ -86,9 +86,9 @@ class VisitStore:
         name = self.manifest.own_name(path.relative_to(self.manifest.root).as_posix())
         return FileInUse(file=name, by_hand=by_hand, edited=edited)
 
-    def copy_of(self, kind: str, content: fitted.Fitted, name: str | None) -> FileInUse:
+    def copy_of(self, content: fitted.Fitted, name: str | None) -> FileInUse:
         """Keep a copy of a file that the user loaded, since the original may move or change."""
-        data = fitted.to_bytes(content)
+        kind, data = fitted.kind_of(content), fitted.to_bytes(content)
         file = f".{kind}_{fitted.digest(data)}{fitted.SUFFIXES[kind]}"
         write_bytes(self.manifest.folder / file, data)
         return FileInUse(file=file, by_hand=True, name=name)

@@ -10,7 +10,9 @@ from service.pipeline import Result, run_trial
 from service.study.calibration import Calibration
 
 
-def process_trial(trial: Trial, *, calibration: Calibration | None, **options: Any) -> Result:
+def process_trial(
+    trial: Trial, *, calibration: Calibration | None = None, **options: Any
+) -> Result:
     """Run ``run_trial``, but refuse a calibration with no surface EMG to decode."""
     has_grid = trial.recording.main("emg") is not None
     if calibration and not has_grid:

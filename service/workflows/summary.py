@@ -1,7 +1,7 @@
 """The table of trials that statistics start from: a row a trial."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,7 +25,7 @@ from realtime_core.notices.released import read_rounds
 from service.pipeline import Result, run_trial
 from service.pipeline.corrected import fitted_for_review
 from service.study.edits.trials import trials_are_edited, trials_of
-from service.study.fitted import Fitted
+from service.study.fitted import FittedFiles
 from service.study.provenance import provenance_of
 
 _MEANS = {f"{each.name}_mean": each.name for each in columns.COLUMNS if each.averaged}
@@ -186,9 +186,9 @@ def rows_of(trial: Trial, processed: Result) -> list[Row]:
 
 
 def summarize(
-    recordings: Sequence[Recording], given: Mapping[str, Fitted], progress: Progress = no_progress
+    recordings: Sequence[Recording], given: FittedFiles, progress: Progress = no_progress
 ) -> tuple[list[Row], list[str]]:
-    """Return the rows of all the trials, and notices. ``given`` is from ``load_fitted``."""
+    """Return the rows of all the trials, and notices."""
     names = [recording.path.name for recording in recordings]
     if len(set(names)) < len(names):
         names = [recording.path.as_posix() for recording in recordings]

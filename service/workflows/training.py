@@ -37,7 +37,7 @@ from service import __version__
 from service.pipeline import Result, run_trial
 from service.pipeline.conditioning import grid_of
 from service.pipeline.setup import fingerprint
-from service.study.fitted import as_input, of_other_participants
+from service.study.fitted import Kind, as_input, of_other_participants
 from service.study.provenance import Provenance, provenance_of, provenance_of_all
 from service.workflows.calibration import Calibration
 from service.workflows.calibration.muscles import without_wire
@@ -250,15 +250,15 @@ def _doubts(examples: Examples, trials: Sequence[Trial], n_subjects: int) -> lis
 
 def _provenance(
     visits: Sequence[TrainingVisit], scales: Sequence[Sequence[Normalization]], *, pooled: bool
-) -> tuple[Provenance, dict[str, str]]:
+) -> tuple[Provenance, dict[Kind, str]]:
     """Return the model's provenance, and a notice for each input of another participant."""
     made = provenance_of_all(trial.recording for visit in visits for trial in visit.trials)
-    borrowed: dict[str, str] = {}
+    borrowed: dict[Kind, str] = {}
     for visit, own_scales in zip(visits, scales, strict=True):
-        given = {"calibration": visit.calibration, "normalization": visit.normalization}
-        made = made.with_inputs(as_input(kind, each) for kind, each in given.items() if each)
+        given = (visit.calibration, visit.normalization)
+        made = made.with_inputs(as_input(each) for each in given if each)
         for trial, scale in zip(visit.trials, own_scales, strict=True):
-            used = given | {"normalization": visit.normalization and scale}
+            used = (visit.calibration, scale) if visit.normalization else (visit.calibration,)
             borrowed |= of_other_participants(used, provenance_of(trial.recording))
     return replace(made, participant="", visit="") if pooled else made, borrowed
 

@@ -33,6 +33,7 @@ from service.live.console.status import (
 )
 from service.live.messages import GestureMessage, MarkerMessage
 from service.pipeline.frame import json_number
+from service.study.fitted import KINDS
 from service.study.manifest import Visit, timestamp
 from service.workflows.history import readable_scores
 
@@ -219,7 +220,7 @@ class ConsoleState:
     def _follow_setup(self) -> None:
         """Drop what was gathered under other units or another scale."""
         old, self._setup = self._setup, self.engine.pipeline.setup
-        if any(each is not old.fitted[kind] for kind, each in self._setup.fitted.items()):
+        if any(getattr(self._setup, kind) is not getattr(old, kind) for kind in KINDS):
             self._history.restart_agreement()
         if (scale := self._setup.ct_scale) is not None and scale != self._map_scale:
             self.voice_map.forget_ct()

@@ -50,13 +50,13 @@ def _normalize(context: JobContext, progress: Progress, *, targets: Targets) -> 
 def _train(context: JobContext, progress: Progress, **options: Any) -> JobResult:
     from service.workflows.training import train
 
-    calibration, normalization = map(context.in_use, ("calibration", "normalization"))
+    in_use = context.in_use("calibration", "normalization")
     trials = context.own_trials()
     card = train(
         trials,
-        calibration,
+        in_use["calibration"],
         context.output,
-        normalization=normalization,
+        normalization=in_use.get("normalization"),
         progress=progress,
         **options,
     )

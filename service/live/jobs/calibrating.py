@@ -57,7 +57,7 @@ def _calibrate(
 ) -> JobResult:
     """Make and save a calibration. ``live`` describes a signal of which the file is a copy."""
     with _naming_the_signal(context.paths[0] if live else None):
-        trials, previous = context.own_trials(), context.in_use("calibration")
+        trials, previous = context.own_trials(), context.in_use("calibration").get("calibration")
         if previous and (not keep_ids or previous.provenance.is_of_another(context.provenance)):
             previous = None
         calibration = calibrate(trials, previous=previous, progress=progress, **options)

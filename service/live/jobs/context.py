@@ -11,7 +11,14 @@ from realtime_core.notices import Code, code_of
 from service.live.engine import Engine
 from service.study import fitted
 from service.study.edits.trials import open_reviewed
-from service.study.fitted import KINDS, Fitted, provenance_of_fitted
+from service.study.fitted import (
+    KINDS,
+    FittedFiles,
+    Kind,
+    by_kind,
+    kind_of,
+    provenance_of_fitted,
+)
 from service.study.provenance import Provenance, provenance_of
 
 
@@ -26,9 +33,9 @@ class JobContext:
     """As the API calls it."""
     visit_id: str
     provenance: Provenance
-    stored: Mapping[str, tuple[bytes, str]]
+    stored: Mapping[Kind, tuple[bytes, str]]
     """The content and name of each kind in use."""
-    by_hand: frozenset[str]
+    by_hand: frozenset[Kind]
     being_recorded: Path | None
     """The file that the running recording writes, which for that reason has no end yet."""
 
@@ -50,13 +57,15 @@ class JobContext:
             engine.folder.name_of(output),
             visit.manifest.id,
             visit.provenance,
-            {kind: (fitted.to_bytes(each), each.name) for kind, each in in_use.items() if each},
+            {kind_of(each): (fitted.to_bytes(each), each.name) for each in in_use},
             frozenset(filter(visit.is_by_hand, KINDS)),
             engine.folder.root / file if file else None,
         )
 
-    def in_use(self, kind: str) -> Fitted:
-        return fitted.from_bytes(kind, *self.stored[kind]) if kind in self.stored else None
+    def in_use(self, *kinds: Kind) -> FittedFiles:
+        """Load what was in use of these kinds."""
+        stored = self.stored
+        return by_kind(fitted.from_bytes(kind, *stored[kind]) for kind in kinds if kind in stored)
 
     def _open(self, path: Path) -> Recording:
         recording = open_reviewed(path)
@@ -80,35 +89,34 @@ class JobContext:
                 )
         return trials
 
-    def fitted_for(self, trials: Sequence[Trial]) -> dict[str, Fitted]:
+    def fitted_for(self, trials: Sequence[Trial]) -> FittedFiles:
         """Return the calibration, model and normalisation to analyse the trials with.
 
-        Where they need different files, each has its own.
-
-        None stands for what is stored in each recording.
+        For a kind that is left out, each recording uses what is stored in it. If they need
+        different files, all are left out.
         """
-        in_use = {kind: self.in_use(kind) for kind in KINDS}
+        in_use = self.in_use(*KINDS)
         recordings = dict.fromkeys(trial.recording for trial in trials)
         first, *others = (self._fitted_for(recording, in_use) for recording in recordings)
 
-        def ids(chosen: Mapping[str, Fitted]) -> list[str]:
-            return [fitted.as_input(kind, each).id for kind, each in chosen.items() if each]
+        def ids(chosen: FittedFiles) -> list[str]:
+            return [fitted.as_input(each).id for kind in KINDS if (each := chosen.get(kind))]
 
-        return first if all(ids(each) == ids(first) for each in others) else dict.fromkeys(KINDS)
+        return first if all(ids(each) == ids(first) for each in others) else {}
 
-    def _fitted_for(self, recording: Recording, in_use: Mapping[str, Fitted]) -> dict[str, Fitted]:
+    def _fitted_for(self, recording: Recording, in_use: FittedFiles) -> FittedFiles:
         """Return the files in use where they can be the recording's own, else its visit's."""
         own = provenance_of(recording)
         if own.is_of_visit(self.visit_id):
-            return dict(in_use)
+            return in_use
         chosen = fitted.fitted_for(recording)
-        for kind, each in in_use.items():
-            if each is None or own.is_of_another(self.provenance):
+        for kind in KINDS:
+            if (each := in_use.get(kind)) is None or own.is_of_another(self.provenance):
                 continue
             made = provenance_of_fitted(each)
             # What was made for nobody by name is not known to fit somebody who has a name.
             may_differ = own.visit or own.is_of_another(Provenance(made.participant or "?"))
             was_asked_for = kind in self.by_hand and not made.is_of_another(own)
             if was_asked_for or made.is_of_visit(own.visit) or not may_differ:
-                chosen[kind] = each
+                chosen |= by_kind([each])
         return chosen

@@ -17,7 +17,8 @@ from service.live.visit.status import (
     SHOWN_MARKERS,
 )
 from service.study import fitted
-from service.study.fitted import KINDS, Fitted
+from service.study.calibration import Calibration
+from service.study.fitted import KINDS, Fitted, Kind, kind_of
 from service.study.folder import DataFolder
 from service.study.manifest import MarkerNote, Visit, timestamp
 from service.study.provenance import Provenance, provenance_of
@@ -44,13 +45,13 @@ class VisitContents:
         self.keeper = Keeper(folder, recording, jobs)
         self._store = self._new_store("")
         self._recorded_in: VisitStore | None = None
-        self.given_names: dict[str, str | None] = {}
+        self.given_names: dict[Kind, str | None] = {}
         """What the user called the files that were loaded by hand and are not yet copied."""
-        self._before_edits: tuple[Fitted, str | None] = (None, None)
+        self._before_edits: tuple[Calibration | None, str | None] = (None, None)
         """The calibration and its name as they were before the first unit was edited."""
         self.refusal = ""
         """Why no recording or job may begin, once the engine is about to end."""
-        self._notices: dict[str, str] = {}
+        self._notices: dict[Kind, str] = {}
         replayed = loop.acquisition.lead.source.replayed
         self._replayed = provenance_of(replayed) if replayed else Provenance()
         self._lock = threading.RLock()
@@ -127,7 +128,7 @@ class VisitContents:
 
     # What is fitted to the participant
 
-    def use(self, kind: str, chosen: Fitted, name: str | None = None) -> None:
+    def use(self, kind: Kind, chosen: Fitted | None, name: str | None = None) -> None:
         """Use a calibration, model or normalisation that the user chose, or with None none."""
         with self.changing():
             self._loop.change_setup({kind: chosen})
@@ -145,7 +146,7 @@ class VisitContents:
             if kind in KINDS:
                 if is_current:  # the code may have come while the job ran
                     code = store.manifest.participant
-                    result = fitted.under_code(kind, fitted.load(kind, path), visit_id, code)
+                    result = fitted.under_code(fitted.load(kind, path), visit_id, code)
                     self._loop.change_setup({kind: result})
                     self._notices.pop(kind, None)
                 store.update(begins=True, **{kind: store.entry_for(path)})
@@ -186,7 +187,7 @@ class VisitContents:
             self._loop.change_setup({"excluded": (excluded := tuple(sorted(set(channels))))})
             self.update(excluded=excluded)
 
-    def file_name(self, kind: str) -> str | None:
+    def file_name(self, kind: Kind) -> str | None:
         """Return the name of the calibration, model or normalisation in use."""
         manifest = self.manifest
         if (entry := getattr(manifest, kind)) is None:
@@ -195,10 +196,10 @@ class VisitContents:
             entry.name if entry.file.startswith(f".{kind}") else manifest.name_in_root(entry.file)
         )
 
-    def _in_use(self) -> dict[str, Fitted]:
-        return self._loop.pipeline.setup.fitted
+    def _in_use(self) -> dict[Kind, Fitted]:
+        return {kind_of(each): each for each in self._loop.pipeline.setup.fitted}
 
-    def is_by_hand(self, kind: str) -> bool:
+    def is_by_hand(self, kind: Kind) -> bool:
         """Return whether the user loaded this kind, rather than a job of this visit making it."""
         entry = getattr(self.manifest, kind)
         return entry is None or entry.by_hand
@@ -214,6 +215,6 @@ class VisitContents:
             self._recorded_in = None if has_ended else store
         with suppress(InputError):  # the manifest then fails too, and raises the alarm
             for kind, each in self._in_use().items() if store.has_begun else ():
-                if each is not None and getattr(self.manifest, kind) is None:
-                    self.update(**{kind: store.copy_of(kind, each, self.given_names.get(kind))})
+                if getattr(self.manifest, kind) is None:
+                    self.update(**{kind: store.copy_of(each, self.given_names.get(kind))})
         self.keeper.save(store, is_recorded=self._recorded_in is store)

@@ -26,7 +26,7 @@ from service.live.visit.status import (
 )
 from service.study import fitted
 from service.study.codes import same_code, with_new_code
-from service.study.fitted import KINDS, NOUNS, Fitted, provenance_of_fitted
+from service.study.fitted import KINDS, NOUNS, Fitted, Kind, by_kind, card_of, provenance_of_fitted
 from service.study.folder import DataFolder
 from service.study.index import VisitEntry, read_index
 from service.study.manifest import Visit, seconds_of
@@ -128,11 +128,11 @@ class CurrentVisit(VisitContents):
             self._mistyped.add((visit_id, self.manifest.participant))
             self._store.correct(code)
             self._recording.add_meta({"subject": code})
-            mended = {
-                kind: renamed
-                for kind, each in self._in_use().items()
-                if each and (renamed := fitted.under_code(kind, each, visit_id, code)) is not each
-            }
+            mended = by_kind(
+                renamed
+                for each in self._in_use().values()
+                if (renamed := fitted.under_code(each, visit_id, code)) is not each
+            )
             if mended:
                 self._loop.change_setup(mended)
             self._loop.call(self._tell_pipeline)
@@ -151,7 +151,8 @@ class CurrentVisit(VisitContents):
                 store.update(**earlier.model_dump(include=_OF_THE_PARTICIPANT), begins=False)
             # With no code the newcomer is still somebody other than anybody who has one.
             newcomer = Provenance(code or "?", store.manifest.id)
-            in_use, names = self._in_use(), {kind: self.file_name(kind) for kind in KINDS}
+            in_use: dict[Kind, Fitted | None] = dict(self._in_use())
+            names = {kind: self.file_name(kind) for kind in KINDS}
             if self._edited_file() is not None:  # the edits belong to the visit that ends
                 in_use["calibration"], names["calibration"] = self._before_edits
             kept = {
@@ -167,7 +168,7 @@ class CurrentVisit(VisitContents):
                 f"in this new visit. Unless it was made for {code or 'this participant'} with the "
                 "electrodes as they lie now, replace it."
                 for kind, each in kept.items()
-                if not (kind == "model" and each.card.get("pooled"))
+                if not card_of(each).get("pooled")
             }
             self._switch(store, kept, names, notices)
 
@@ -266,8 +267,8 @@ class CurrentVisit(VisitContents):
                 self.decline()
             self._read_folder()
 
-    def _check(self, store: VisitStore, in_use: Mapping[str, Fitted]) -> dict[str, Any]:
-        """Return the visit's fields of a ``AnalysisConfig``, if they fit the devices."""
+    def _check(self, store: VisitStore, in_use: Mapping[Kind, Fitted | None]) -> dict[str, Any]:
+        """Return the visit's fields of an ``AnalysisConfig``, if they fit the devices."""
         fields: dict[str, Any] = {kind: in_use.get(kind) for kind in KINDS}
         fields["excluded"] = store.manifest.excluded
         fields["f0_range_hz"] = store.manifest.f0_range_hz or self._usual_f0_range_hz
@@ -277,9 +278,9 @@ class CurrentVisit(VisitContents):
     def _switch(
         self,
         store: VisitStore,
-        in_use: Mapping[str, Fitted],
-        given_names: dict[str, str | None],
-        notices: dict[str, str],
+        in_use: Mapping[Kind, Fitted | None],
+        given_names: dict[Kind, str | None],
+        notices: dict[Kind, str],
     ) -> None:
         """End this visit and enter another, between two hops. A recording goes on in a new file."""
         fields = self._check(store, in_use)

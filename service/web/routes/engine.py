@@ -129,7 +129,7 @@ def cancel_job(engine: CurrentEngine) -> Ok:
     return {"ok": True}
 
 
-def _use(engine: Engine, kind: str, name: str | None) -> None:
+def _use(engine: Engine, kind: fitted.Kind, name: str | None) -> None:
     engine.visit.use(kind, fitted.load(kind, engine.folder.locate(name)) if name else None, name)
 
 

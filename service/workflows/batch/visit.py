@@ -6,7 +6,6 @@ from dataclasses import asdict, dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -14,7 +13,6 @@ from threadpoolctl import threadpool_limits
 from drivers.files import ReadOptions
 from drivers.outputs import write_arrays
 from drivers.trials import Trial, marked_trials, whole
-from models.activation import load_model
 from realtime_core.arrays import Floats
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ
@@ -26,9 +24,10 @@ from service.pipeline.conditioning import why_not_a_grid
 from service.pipeline.frame import json_number
 from service.study.edits.calibration import calibration_of_edits
 from service.study.edits.trials import open_reviewed
+from service.study.fitted import FittedFiles, load_fitted
 from service.workflows.batch.steps import Facts, Outcome, Steps, digest, edits_digest
 from service.workflows.batch.study import Entry, StudyVisit
-from service.workflows.calibration import calibrate, load_calibration, save_calibration
+from service.workflows.calibration import calibrate, save_calibration
 from service.workflows.summary import rows_of
 from service.workflows.training import train
 from service.workflows.validation import validate
@@ -179,17 +178,13 @@ class _VisitSteps:
             row |= {"status": "partial", "problem": " ".join(problems)}
         return row | {"notices": " ".join(dict.fromkeys(notices)), "results": self.visit.folder}
 
-    def _given(self) -> dict[str, Any]:
+    def _given(self) -> FittedFiles:
         """Load the visit's calibration and model, keeping only the scale of a poor model.
 
         They are read back from their files, so that a resumed run uses the very same.
         """
-        loaders = {"calibration": (CALIBRATION, load_calibration), "model": (MODEL, load_model)}
-        given: dict[str, Any] = {
-            key: load(self.steps.folder / name)
-            for key, (name, load) in loaders.items()
-            if name in self.made
-        }
+        paths = {name: self.steps.folder / name for name in self.made}
+        given = load_fitted(paths.get(CALIBRATION), paths.get(MODEL), None)
         if "model" in given and given["model"].card.get("poor"):  # only its wire's scale is used
             given["normalization"] = given.pop("model").normalization
         return given
@@ -210,7 +205,8 @@ class _VisitSteps:
         }
 
     def _validate(self, trials: list[Trial], output: Path) -> Facts:
-        summary = validate(trials[0], output, **self._given(), force=True)
+        calibration = self._given().get("calibration")
+        summary = validate(trials[0], output, calibration=calibration, force=True)
         return {
             "wire_units": len(summary["wire_units"]),
             "matched_units": None if summary["surface_units"] is None else len(summary["matches"]),

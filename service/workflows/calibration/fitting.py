@@ -125,8 +125,8 @@ def _with_choices_of(previous: Calibration, calibration: Calibration) -> Calibra
         if unit.id in calibration.unit_ids:
             is_ct = unit.muscle == "ct" if unit.overruled else None
             calibration = calibration.edited(unit.id, dropped=unit.dropped, is_ct=is_ct)
-    provenance = calibration.provenance.with_inputs([as_input("calibration", previous)])
-    borrowed = of_other_participants({"calibration": previous}, provenance)
+    provenance = calibration.provenance.with_inputs([as_input(previous)])
+    borrowed = of_other_participants([previous], provenance)
     notices = (*calibration.notices, calibration.refound_notice(previous), *borrowed.values())
     return replace(calibration.inherit_unit_keys(previous), notices=notices, provenance=provenance)
 

@@ -25,6 +25,7 @@ from service.pipeline.conditioning import conditioned_alignment, grid_of
 from service.pipeline.result import FORMAT_VERSION
 from service.pipeline.setup import last_calibration, setups_for
 from service.study.edits.calibration import calibration_of_edits
+from service.study.fitted import FittedFiles
 from service.workflows.export.editors import grid_units
 
 FORMATS = ("openhdemg", "muedit", "mat", "bids", "edf", "bdf", "csv", "samples", "wav")
@@ -64,7 +65,7 @@ def export(
     output: Path,
     kind: str,
     *,
-    given: Mapping[str, Any],
+    given: FittedFiles,
     names: Mapping[str, str | None],
     filtered: bool = False,
     ref_signal: str | None = None,
@@ -90,7 +91,7 @@ def export(
             trial, output, given, names, as_in_whole=as_in_whole, force=force, progress=progress
         )
     if kind in ("edf", "bdf", "samples", "wav"):
-        if any(given.values()):
+        if given:
             notices.append(
                 f"The format {kind} holds signals but no results; csv and mat hold those."
             )
@@ -185,7 +186,7 @@ def _export_signals(
 def _export_bids(
     trial: Trial,
     output: Path,
-    given: Mapping[str, Any],
+    given: FittedFiles,
     names: Mapping[str, str | None],
     *,
     as_in_whole: bool,

@@ -3,24 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from drivers.trials import Trial, rejected_trials
-from models.normalization import Normalization
 from realtime_core.arrays import Bools, Floats, Progress, part_of
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ
 from realtime_core.notices import say
 from service.pipeline import AnalysisConfig, Result, run_trial
+from service.study.fitted import FittedFiles
 from service.workflows.calibration import Calibration
 from service.workflows.reports.live import AsShown
 from service.workflows.validation import Validation, compare_with_wires
 from service.workflows.visits import within
-
-if TYPE_CHECKING:
-    from models.activation import ActivationModel
 
 SURFACE_CT, SURFACE_OTHER = "Surface CT", "Surface other"
 
@@ -148,9 +145,7 @@ def trial_names(trials: Sequence[Trial]) -> list[str]:
 def analyse(
     name: str,
     trial: Trial,
-    calibration: Calibration | None,
-    model: "ActivationModel | None",
-    normalization: Normalization | None,
+    given: FittedFiles,
     *,
     shown: AsShown,
     drawn: bool,
@@ -160,16 +155,8 @@ def analyse(
     """Run the pipeline over a trial, and decompose its wires where they are busiest."""
     decompose = wire_seconds > 0 and trial.recording.main("iemg") is not None
     halfway = 0.4 if decompose else 1
-    processed = run_trial(
-        trial,
-        calibration=calibration,
-        model=model,
-        normalization=normalization,
-        progress=part_of(progress, 0, halfway),
-    )
-    recomputation = shown.recomputation(
-        trial.start_s, trial.stop_s, AnalysisConfig(calibration, model)
-    )
+    processed = run_trial(trial, **given, progress=part_of(progress, 0, halfway))
+    recomputation = shown.recomputation(trial.start_s, trial.stop_s, AnalysisConfig(**given))
     notices = [*filter(None, [recomputation]), *processed.notices]
     result = Analysed(name, trial, processed, drawn, notices, shown, recomputation)
     if not decompose:

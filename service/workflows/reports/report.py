@@ -11,7 +11,7 @@ from models.normalization import METHODS, Normalization, Targets
 from realtime_core.arrays import Progress, no_progress, part_of
 from realtime_core.errors import InputError
 from realtime_core.notices import Option, say
-from service.study.fitted import Fitted
+from service.study.fitted import FittedFiles, by_kind
 from service.workflows.calibration import Calibration
 from service.workflows.comparing import Normalized, compare_visits
 from service.workflows.reports.analysed import Analysed, analyse, trial_names
@@ -40,7 +40,7 @@ def write_report(
     calibration: Calibration | None = None,
     model: "ActivationModel | None" = None,
     normalization: Normalization | None = None,
-    own: Mapping[Recording, Mapping[str, Fitted]] | None = None,
+    own: Mapping[Recording, FittedFiles] | None = None,
     grouping: str = GROUPINGS[0],
     wire_seconds: float | None = None,
     title: str = "",
@@ -64,15 +64,15 @@ def write_report(
     check_output(output, force=force)
     group_visits(trials, grouping)  # refuses a misspelt grouping before the long work
 
-    common = {"calibration": calibration, "model": model, "normalization": normalization}
-    given = [{**common, **(own or {}).get(trial.recording, {})} for trial in trials]
+    common = by_kind((calibration, model, normalization))
+    given = [common | (own or {}).get(trial.recording, {}) for trial in trials]
     shown = {trial.recording: AsShown(trial.recording) for trial in trials}
     share = 0.7 / len(trials)
     analysed = [
         analyse(
             name,
             trial,
-            **given[index],
+            given[index],
             shown=shown[trial.recording],
             drawn=index < MOST_DRAWN,
             wire_seconds=wire_seconds if index < MOST_DRAWN else 0,
@@ -82,7 +82,7 @@ def write_report(
     ]
     missing = missing_from(analysed, wire_seconds)
     normalized = _normalized(
-        analysed, given[0]["normalization"], grouping, missing, part_of(progress, 0.7, 0.8)
+        analysed, given[0].get("normalization"), grouping, missing, part_of(progress, 0.7, 0.8)
     )
     notices = _notices(analysed)
     page = Page(

@@ -40,7 +40,7 @@ def setups_key(timeline: SetupHistory) -> str:
     """Return a digest of all that the pipeline is given besides the samples."""
     parts = []
     for time_s, setup in timeline:
-        ids = [as_input(kind, each).id for kind, each in setup.fitted.items() if each]
+        ids = [as_input(each).id for each in setup.fitted]
         dropped = setup.calibration.unit_dropped.tolist() if setup.calibration else []
         voice = (setup.f0_method, setup.f0_range_hz)
         parts.append((time_s, ids, dropped, setup.excluded, setup.adapt, *voice))

@@ -4,6 +4,7 @@ from drivers.trials import whole
 from realtime_core.arrays import Progress, no_progress
 from service.study.calibration import save_calibration
 from service.study.edits.units import unused_edits_notices
+from service.study.fitted import FittedFiles
 from service.study.folder import DataFolder
 from service.workflows.export.converting import Exported, export
 from service.workflows.review.review import Review
@@ -62,7 +63,7 @@ def write_output(
             [output], [calibration.notices[-1], *unused_edits_notices(review.journal, review.key)]
         )
     trial = whole(review.recording, start_s, stop_s)
-    given = {} if kind == "wav" else review.given
+    given: FittedFiles = {} if kind == "wav" else review.given
     return export(
         trial,
         output,

@@ -2,7 +2,7 @@
 
 import secrets
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
@@ -36,7 +36,7 @@ from service.study.edits.journal import Journal
 from service.study.edits.stored import Decoding, load_trains, stored_version
 from service.study.edits.trials import trials_of, with_trial_edits
 from service.study.edits.units import Corrections, units_key, unused_edits_notices
-from service.study.fitted import Fitted
+from service.study.fitted import FittedFiles
 from service.workflows.review import decoding as decodings
 from service.workflows.review.calibrating import calibrate_within
 from service.workflows.review.editing import UnitAction, UnitEditor
@@ -54,8 +54,8 @@ class Review:
     Its attributes are replaced and never altered, so other threads may read them meanwhile.
     """
 
-    def __init__(self, recording: Recording, given: Mapping[str, Fitted]) -> None:
-        """``recording`` is as it was saved, and ``given`` as ``load_fitted`` gives it."""
+    def __init__(self, recording: Recording, given: FittedFiles) -> None:
+        """``recording`` is as it was saved."""
         self.saved, self.journal = recording, Journal(recording.path)
         self.files = ReviewFolder(self.journal)
         self.given = fitted_for_review(recording, given)

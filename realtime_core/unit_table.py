@@ -88,6 +88,10 @@ class UnitTable:
         """Return which units are of a muscle, on either side."""
         return np.array([unit.muscle == muscle for unit in self.rows], bool)
 
+    def calibrated_in(self, muscle: Muscle) -> Bools:
+        """Return which units make up a muscle's CST and its part in a model."""
+        return self.in_muscle(muscle) & self.calibrated
+
     def index_of(self, unit_id: int) -> int:
         if unit_id not in self.keys_by_id:
             known = ", ".join(map(str, self.ids)) or "none"

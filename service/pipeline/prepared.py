@@ -28,14 +28,13 @@ def incompatibility(calibration: Calibration, info: StreamInfo) -> str:
 
 def estimate_stage(calibration: Calibration, setup: AnalysisConfig) -> EstimateStage:
     """Build the estimate for a calibration, with the set-up's model if it has one."""
-    units = calibration.unit_table
     return EstimateStage(
         calibration.surface,
         calibration.verdict,
         calibration.surface_settings,
         setup.model,
-        units.in_muscle("ct") & units.calibrated,
-        calibration.decomposition.templates_uv * units.calibrated[:, None, None],
+        calibration.unit_table.calibrated_in("ct"),
+        calibration.calibrated_templates_uv,
     )
 
 

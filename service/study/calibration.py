@@ -160,6 +160,11 @@ class Calibration:
         """(units, samples, channels): each unit's filtered action potential in µV."""
         return self.decomposition.templates_uv
 
+    @property
+    def calibrated_templates_uv(self) -> Floats:
+        """The templates as a model takes them, with zeros for units that were found later."""
+        return self.templates_uv * self.unit_table.calibrated[:, None, None]
+
     @cached_property
     def units_id(self) -> str:
         """A digest of the calibrated units and the pattern, unchanged by edits and later units."""

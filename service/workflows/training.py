@@ -156,8 +156,8 @@ def examples_of(
     calibration: Calibration, processed: Result, target: Floats, spl_calibrated: bool
 ) -> Examples:
     """Turn what ``run_trial`` made with ``keep_measures`` into one trial of one subject."""
-    ct_units, surface = calibration.unit_table.in_muscle("ct"), calibration.surface
-    features = Features(ct_units, calibration.templates_uv, spl_calibrated, surface)
+    ct_units, surface = calibration.unit_table.calibrated_in("ct"), calibration.surface
+    features = Features(ct_units, calibration.calibrated_templates_uv, spl_calibrated, surface)
     rows = np.array([features.step(measures) for measures in processed.measures])
     rival, zeros = np.full(len(rows), np.nan), np.zeros(len(rows), np.int64)
     if surface is not None:

@@ -18,6 +18,7 @@ from realtime_core.unit_table import UnitTable
 from service.pipeline import AnalysisConfig, Pipeline, run_trial
 from service.pipeline.feeds import StoredFeed
 from service.study.calibration import calibration_from_bytes, load_calibration
+from service.workflows.training import examples_of
 
 SECOND = Path(__file__).parents[2] / "released" / "2"
 
@@ -67,7 +68,7 @@ def test_a_stream_that_drifts_has_the_same_discharge_times_live_and_in_results(t
     assert len(live) > 20 and all(each.time_s in stored[each.unit_id] for each in live)
 
 
-def test_a_unit_found_later_changes_neither_the_scale_nor_the_models_fit(trial, calibration):
+def with_another_ct_unit(calibration, origin):
     decomposition, units = calibration.decomposition, calibration.unit_table
     [grid], later_id = decomposition.grids, decomposition.next_id
     grown = replace(
@@ -77,14 +78,33 @@ def test_a_unit_found_later_changes_neither_the_scale_nor_the_models_fit(trial, 
         discharges=tuple((*trains, trains[0]) for trains in decomposition.discharges),
         quality=(*decomposition.quality, decomposition.quality[0]),
     )
-    unit = replace(units.rows[0], id=later_id, key="later", muscle="ct", origin="later")
+    unit = replace(units.rows[0], id=later_id, key="later", muscle="ct", origin=origin)
+    return replace(calibration, decomposition=grown, unit_table=units.with_unit(unit))
+
+
+def test_a_unit_found_later_changes_neither_the_scale_nor_the_models_fit(calibration):
     model = load_model(SECOND / "model.onnx")
     for origin, fits in (("later", True), ("calibration", False)):
-        table = units.with_unit(replace(unit, origin=origin))
-        more = replace(calibration, decomposition=grown, unit_table=table)
+        more = with_another_ct_unit(calibration, origin)
         assert more.unit_keys[:-1] == calibration.unit_keys
         assert (more.units_id == calibration.units_id) == fits
         assert AnalysisConfig(more, model).model_is_outdated != fits
+
+
+def test_training_leaves_out_a_unit_found_later(trial, calibration):
+    result = run_trial(trial, calibration=calibration, keep_measures=True)
+    padded = [
+        replace(
+            each,
+            unit_counts=np.append(each.unit_counts, 1),
+            unit_usable=np.append(each.unit_usable, True),
+        )
+        for each in result.measures
+    ]
+    more = replace(with_another_ct_unit(calibration, "later"), surface=None)
+    usual = examples_of(replace(calibration, surface=None), result, result.ct, True)
+    later = examples_of(more, replace(result, measures=padded), result.ct, True)
+    np.testing.assert_array_equal(later.features, usual.features)
 
 
 def test_the_unit_table_is_stored_whole(calibration):

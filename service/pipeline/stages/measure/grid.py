@@ -52,7 +52,7 @@ class GridMeter:
     def regroup(self, units: UnitTable) -> None:
         """Take over what the user has said of the same units."""
         self.units, self.kept = units, units.kept
-        self.ct_units = units.in_muscle("ct") & units.calibrated
+        self.ct_units = units.calibrated_in("ct")
         clusters = {"cst": self.ct_units, "cst_other": ~self.ct_units & units.calibrated}
         self._drives = {
             name: ClusterDrive(self._activity_hz, members) for name, members in clusters.items()

@@ -13,7 +13,7 @@ from drivers.amplifiers.wiring import Tap
 from drivers.devices.base import DeviceSettings, Wiring
 from drivers.devices.values import Host, Positive, TcpPort
 from realtime_core.errors import InputError
-from realtime_core.notices import Phrase
+from realtime_core.notices import Mention, Phrase
 
 
 def host_field(default: str) -> Any:
@@ -47,10 +47,14 @@ class NetworkAmplifier(DeviceSettings):
     def pulses_at_markers(self) -> bool:
         return False
 
+    def _key(self, name: str) -> Mention:
+        """Name a field in a message: by its key for a file, and by its title for Set-up."""
+        return Phrase.KEY(f"amplifier.{name}", type(self).model_fields[name].title or "")
+
     def make_source(self, wiring: Wiring) -> AmplifierSource:
         if self.host is None:
             raise InputError(
-                t"A {self.device} calls the PC, so {Phrase.KEY('amplifier.host')} must say where "
+                t"A {self.device} calls the PC, so {self._key('host')} must say where "
                 t"to listen. Give this PC's address on the device's network, or \"0.0.0.0\" for "
                 t"all its networks."
             )
@@ -58,7 +62,7 @@ class NetworkAmplifier(DeviceSettings):
         if self.rate_hz != protocol.panel.rate_hz:
             raise InputError(
                 t"A {self.device} runs only at {protocol.panel.rate_hz:g} Hz. "
-                t"Remove {Phrase.KEY('amplifier.rate_hz')}."
+                t"Remove {self._key('rate_hz')}."
             )
         return AmplifierSource(
             protocol if self.counter else replace(protocol, counter=None),

@@ -116,7 +116,6 @@ class BiolabLight(NetworkAmplifier):
     def make_protocol(self, taps: Sequence[Tap]) -> AmplifierProtocol:
         if "rate_hz" not in self.model_fields_set:
             raise InputError(
-                t"{Phrase.KEY('amplifier.rate_hz')} is missing. Give the rate set in OT BioLab "
-                t"Light."
+                t"{self._key('rate_hz')} is missing. Give the rate set in OT BioLab Light."
             )
         return q.biolab_light(self.rate_hz, self.channels)

@@ -4,12 +4,6 @@ from realtime_core.notices import Phrase, Term
 
 _RIG_FIELDS = {
     "amplifier.device": ("Amplifier", "Model"),
-    "amplifier.host": ("Amplifier", "address"),
-    "amplifier.port": ("Amplifier", "Port"),
-    "amplifier.rate_hz": ("Amplifier", "Samples a second"),
-    "amplifier.channels": ("Amplifier", "Channels"),
-    "amplifier.stream": ("Amplifier", "Stream"),
-    "amplifier.uv_per_count": ("Amplifier", "µV a count"),
     "grid.model": ("Grid", "Model"),
     "grid.input": ("Grid", "Input"),
     "grid.rotate": ("Grid", "Connector points"),
@@ -40,7 +34,8 @@ _TASK_FIELDS = {
     "task.rest_s": ("Task", "Rest (s)"),
 }
 FIELDS = _RIG_FIELDS | _TASK_FIELDS
-"""For each key, the part of the form and the field's label. Other keys are set only in files."""
+"""For each key, the part of the form and the field's label. A device titles its own fields.
+Other keys are set only in files."""
 
 FORM_WORDS: dict[Term, str] = {
     Phrase.FORM: "",

@@ -11,7 +11,6 @@ from realtime_core.notices import Option, Phrase, say
 from service.live.console.protocol import Protocol, protocol_as_text
 from service.live.form_fields import FIELDS
 from service.live.wording import for_browser
-from service.rig.catalogue import list_devices
 from service.rig.saved import save_rig
 from service.web.routes.pages import FILES
 
@@ -60,6 +59,17 @@ def test_a_devices_own_field_is_named_by_its_title():
     assert said.startswith("“Boost of the preamplifier” under Amplifier should be less than")
 
 
+@pytest.mark.parametrize(
+    ("amplifier", "expected"),
+    [
+        ({"device": "muovi"}, "“This PC’s address on its network” under Amplifier must say"),
+        ({"device": "quattrocento", "port": 0}, "“Port” under Amplifier should be greater"),
+    ],
+)
+def test_a_built_in_devices_field_is_named_by_its_title(tmp_path, amplifier, expected):
+    assert expected in refusal(save_rig, tmp_path, "lab", {"amplifier": amplifier}, replace=False)
+
+
 def test_a_tasks_short_name_is_called_so():
     protocol = {"name": "p", "task": [{"id": "a*", "cue": "A", "seconds": 1}]}
     assert refusal(protocol_as_text, protocol).startswith("The short name 'a*' holds")
@@ -68,7 +78,6 @@ def test_a_tasks_short_name_is_called_so():
 def test_the_fields_are_named_as_the_forms_name_them():
     scripts = ("operator/setup/form.js", "operator/panels/editor.js")
     forms = "".join(FILES[name].read_text("utf-8") for name in scripts)
-    forms += " ".join(each.label for form in list_devices().forms.values() for each in form.fields)
     assert [label for _, label in FIELDS.values() if label not in forms] == []
 
 

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from drivers.source import Gap, Source, now_s
@@ -41,8 +42,13 @@ class Acquisition:
     ) -> None:
         self.wake = threading.Event()
         """Set when the devices have delivered what the next frame waits for."""
-        self.lead = Device(sources[0], self.wake, supervisor, self._lead_joins_at)
-        self.devices = [self.lead, *(Device(each, self.wake, supervisor) for each in sources[1:])]
+        self._awaited: list[tuple[Feed, int]] = []
+        """The streams that the next frame waits for, each with the sample that it needs."""
+        device = partial(
+            Device, wake=self.wake, supervisor=supervisor, is_worth_waking=self._has_awaited
+        )
+        self.lead = device(sources[0], joins_at=self._lead_joins_at)
+        self.devices = [self.lead, *map(device, sources[1:])]
         self.streams: dict[str, LiveStream] = {}
         """Those that have begun and are aligned. Replaced, never changed: any thread may read."""
         self._sync_offset_s = sync_offset_s
@@ -146,12 +152,14 @@ class Acquisition:
                 and device.heard_until(now) < end_host_s + patience_s
             ):
                 awaited.append((feed, end))
-        for device in self.devices:
-            device.awaited = lambda: all(feed.holds(end) for feed, end in awaited)
+        self._awaited = awaited
         if awaited or any_arrived:
             return not awaited
         patience_s = self.lead.pacer.patience_s if self.lead.started else PATIENCE_S
         return self.lead.heard_until(now) >= end_host_s + patience_s
+
+    def _has_awaited(self) -> bool:
+        return all(feed.holds(end) for feed, end in self._awaited)
 
     def undelivered(self, until_s: float) -> list[tuple[Device, LiveStream]]:
         """Return the live streams whose samples do not reach a time yet, each with its device."""

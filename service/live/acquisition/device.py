@@ -51,8 +51,12 @@ class Device:
         wake: threading.Event,
         supervisor: Supervisor,
         joins_at: Callable[[float], float] = lambda host_s: 0.0,
+        is_worth_waking: Callable[[], bool] = lambda: True,
     ) -> None:
-        """``joins_at`` gives the device time of a first sample that comes at a host time."""
+        """``joins_at`` gives the device time of a first sample that comes at a host time.
+
+        Samples set ``wake`` only if ``is_worth_waking``, as waking for every block costs more.
+        """
         self.source = source
         self.never_stalls = not source.can_stall
         self.replays = source.replayed is not None
@@ -74,9 +78,7 @@ class Device:
         self.losses: deque[tuple[int, Gap]] = deque(maxlen=4096)
         """Each loss of its clock stream, with the count of its first sample."""
         self._listeners: tuple[SampleListener, ...] = ()
-        self.awaited: Callable[[], bool] = lambda: True
-        """Whether what the engine waits for is here. Waking it for every block would cost more."""
-        self._joins_at = joins_at
+        self._joins_at, self._is_worth_waking = joins_at, is_worth_waking
         self._layout: list[tuple[Any, ...]] = []
         self._analysed: list[LiveStream] = []
         self._polled_s = math.inf
@@ -215,7 +217,7 @@ class Device:
                 if asked_s - heard_s > HOLD_S + self.pacer.rhythm.block_s and self._held:
                     self._release(heard_s, self.pacer.conclude())
             self._polled_s = asked_s
-            if events and (self.markers or self.awaited()):
+            if events and (self.markers or self._is_worth_waking()):
                 self._wake.set()
             if events and (rest_s := self._rest_s()) > 0:
                 time.sleep(rest_s)

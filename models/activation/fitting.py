@@ -11,7 +11,7 @@ from models.activation.features import NAMES, VOICE, columns, named, without
 from models.activation.model import FORMAT_VERSION, ActivationModel
 from models.activation.network import LAYERS, Network, fit_network
 from models.normalization.frames import pearson
-from models.uncertainty import Interval
+from models.uncertainty import Interval, Widening
 from realtime_core.acoustics import without_slips
 from realtime_core.arrays import Bools, Floats, Ints, Progress, no_progress, part_of
 from realtime_core.errors import InputError
@@ -285,6 +285,7 @@ def fit_model(
         "ranges": _ranges(examples, recipe),
         "scores": {name: score(each, target, voiced) for name, each in estimates.items()},
         "interval": asdict(Interval.from_errors(unseen, target)),
+        "widening": asdict(Widening()),
         "poor": _why_poor(unseen, rivals, target),
         "pooled": pooled,
         "subjects_left_out": left_out,

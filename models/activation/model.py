@@ -18,6 +18,7 @@ from realtime_core.errors import InputError, refuse_newer
 from realtime_core.frames import Measures
 from realtime_core.notices import Phrase
 from realtime_core.notices.stored import PARTS_KEY, restore_notices
+from realtime_core.settings import read_settings
 
 FORMAT_VERSION = 2
 CARD_KEY = "crico"
@@ -81,6 +82,7 @@ class ActivationModel:
         self._needs_one_of = columns(card.get("required_one_of", ()))
         interval = card.get("interval")
         self._interval = interval and Interval(float(interval["at_rest"]), float(interval["slope"]))
+        self._widening = read_settings(Widening(), card.get("widening", {}))
         self._limits = [
             (str(measure), NAMES.index(limit["feature"]), float(low), float(high))
             for measure, limit in card["ranges"].items()
@@ -121,8 +123,9 @@ class Estimator:
         inputs = np.array([[values[column] for column in model._columns]], np.float32)
         ct, warnings = float(model.predict(inputs)[0]), ("out_of_range",) if outside else ()
         estimate = Estimate(ct, out_of_range=outside, warnings=warnings)
-        interval = model._interval
-        return interval.around(estimate, measures, _WIDEST, Widening()) if interval else estimate
+        if not model._interval:
+            return estimate
+        return model._interval.around(estimate, measures, _WIDEST, model._widening)
 
 
 def load_model(path: Path | str) -> ActivationModel:

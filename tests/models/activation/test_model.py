@@ -51,6 +51,21 @@ def test_the_card_scores_the_model_beside_its_baselines(model):
     assert model.card["poor"] is None
 
 
+def test_the_interval_widens_by_the_factors_in_the_card(model):
+    def width(card):
+        stored = onnx.load_from_string(model.content)
+        [entry] = stored.metadata_props
+        entry.value = json.dumps(card)
+        frame = measures(0.5, bad_channel_share=0.2)
+        estimate = held(ActivationModel(stored.SerializeToString()), frame)
+        return estimate.high - estimate.ct
+
+    older = {key: each for key, each in model.card.items() if key != "widening"}
+    assert width(older) == width(model.card)
+    wider = width(model.card | {"widening": {"by_channels": 9.0}})
+    assert wider == pytest.approx(2 * width(model.card), rel=0.02)
+
+
 def test_the_interval_covers_unseen_frames_and_widens_with_what_is_lost(model):
     rng, estimator = np.random.default_rng(1), model.estimator(**UNITS)
     levels = 0.03 + np.tile(np.hanning(90), 8) * 0.8

@@ -3,10 +3,10 @@
 from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any, Literal, cast
+from typing import Any, cast
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import ValidationError
 
 from drivers.streams import UNCALIBRATED, main_stream
 from realtime_core.acoustics.voice_map import VoiceMap
@@ -42,20 +42,6 @@ SHOWN_SCORES = 50
 LATE_S = 0.5
 """The participant's screen shows no frame that is older. ``shared/link.js`` has the same limit."""
 _SAVE_MAP_EVERY_FRAMES = 10 * FRAME_RATE_HZ
-
-
-class Participant(BaseModel):
-    """Only the fields that are sent change."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    subject: str = Field("", max_length=64, description="A code. It begins recordings' names.")
-    notes: str = Field("", max_length=4000)
-    language: Literal["en", "es"] = "en"
-    sound: bool = Field(False, description="Whether a tone plays while in the target.")
-    f0_range_hz: list[float] | str | None = Field(
-        None, description='The pitches to measure, as [75, 600] or "75-600". Null resets them.'
-    )
 
 
 class ConsoleState:

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated, Literal, NotRequired, TypedDict
 
 from fastapi import APIRouter
-from pydantic import Field
+from pydantic import Field, with_config
 
 from drivers.text import read_text
 from realtime_core.errors import InputError
@@ -18,7 +18,6 @@ from service.live.console.protocol import (
     protocol_files,
     save_protocol,
 )
-from service.live.console.state import Participant
 from service.live.console.status import ConsoleStatus, Display, MonitorHistory
 from service.messages import sent_as
 from service.web.answers import Encoded, TypedRoute, encoded
@@ -76,10 +75,26 @@ class ProtocolFile(TypedDict):
     settings: Annotated[Json, sent_as(Protocol)] | None
 
 
+@with_config(extra="forbid")
+class Participant(TypedDict, total=False):
+    """Only the fields that are sent change."""
+
+    subject: Annotated[
+        str, Field(max_length=64, description="A code. It begins recordings' names.")
+    ]
+    notes: Annotated[str, Field(max_length=4000)]
+    language: Literal["en", "es"]
+    sound: Annotated[bool, Field(description="Whether a tone plays while in the target.")]
+    f0_range_hz: Annotated[
+        list[float] | str | None,
+        Field(description='The pitches to measure, as [75, 600] or "75-600". Null resets them.'),
+    ]
+
+
 @router.patch("/participant")
 def change_participant(console: CurrentConsole, body: Participant) -> ConsoleStatus:
     """Set the notes, language or sound. A first code names the visit; another starts a new one."""
-    console.engine.visit.describe(body.model_dump(exclude_unset=True))
+    console.engine.visit.describe(body)
     return console.status()
 
 

@@ -17,6 +17,9 @@ type Origin = Literal["calibration", "imported", "split", "later"]
 """Found by the calibration, read from another program's table, split off in a review, or found
 after the calibration."""
 
+MUSCLE_TITLES: dict[Muscle, str] = {"ct": "CT", "strap": "other", "unknown": "other"}
+"""What tables and figures call a unit's muscle."""
+
 _LABELS: dict[str, tuple[Muscle, Side | None]] = {
     f"{muscle}_{side}" if side else muscle: (muscle, side)
     for muscle in get_args(Muscle.__value__)
@@ -88,6 +91,10 @@ class UnitTable:
         """Return which units are of a muscle, on either side."""
         return np.array([unit.muscle == muscle for unit in self.rows], bool)
 
+    def count(self, muscle: Muscle) -> int:
+        """Count a muscle's units, dropped ones included."""
+        return int(self.in_muscle(muscle).sum())
+
     def calibrated_in(self, muscle: Muscle) -> Bools:
         """Return which units make up a muscle's CST and its part in a model."""
         return self.in_muscle(muscle) & self.calibrated
@@ -101,11 +108,26 @@ class UnitTable:
     def unit(self, unit_id: int) -> Unit:
         return self.rows[self.index_of(unit_id)]
 
+    def without_dropped(self) -> UnitTable:
+        """Return the units that count. Their rows are no longer the decoder's."""
+        return UnitTable(tuple(unit for unit in self.rows if not unit.dropped))
+
     def with_unit(self, unit: Unit) -> UnitTable:
         """Return a copy with this unit in place of the one with its id, or else as a last row."""
         if unit.id not in self.keys_by_id:
             return UnitTable((*self.rows, unit))
         return UnitTable(tuple(unit if each.id == unit.id else each for each in self.rows))
+
+    def with_choices_of(self, earlier: UnitTable) -> UnitTable:
+        """Return a copy with what the user said of the earlier units that have the same ids."""
+        table = self
+        for old in earlier:
+            if old.id in self.keys_by_id:
+                unit = replace(self.unit(old.id), dropped=old.dropped)
+                if old.overruled:
+                    unit = replace(unit, muscle=old.muscle, side=old.side, overruled=True)
+                table = table.with_unit(unit)
+        return table
 
     def with_ct(self, is_ct: Iterable[bool]) -> UnitTable:
         """Return a copy in which these units, and no others, are cricothyroid."""

@@ -12,6 +12,7 @@ from drivers.outputs import check_output
 from drivers.trials import select_trials
 from models.normalization import Targets
 from realtime_core.errors import InputError
+from realtime_core.unit_table import MUSCLE_TITLES
 from service.cli import common
 from service.cli.common.reading import with_pitch_and_read_options
 from service.study.edits.trials import open_reviewed
@@ -51,7 +52,7 @@ def _print_units(calibration: Calibration) -> None:
             "-" if unit.get(key) is None else format(unit[key], style)
             for key, (_, style) in columns.items()
         )
-        muscle = ("CT" if unit["is_ct"] else "other") + " (assumed)" * unit["assumed"]
+        muscle = MUSCLE_TITLES[unit["muscle"]] + " (assumed)" * unit["assumed"]
         muscle += " (dropped)" * unit["dropped"]
         table.add_row(str(unit["id"]), muscle, *cells)
     Console().print(table)
@@ -141,6 +142,6 @@ def command(
     if calibration.surface:
         print(f"Surface estimate: {calibration.surface.scale}.")
     print(
-        f"{output}: {len(calibration.unit_ids)} units, {calibration.unit_is_ct.sum()} of them "
-        f"cricothyroid{' (simulated)' if calibration.simulated else ''}."
+        f"{output}: {len(calibration.unit_ids)} units, {calibration.unit_table.count('ct')} of "
+        f"them cricothyroid{' (simulated)' if calibration.simulated else ''}."
     )

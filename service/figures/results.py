@@ -1,7 +1,7 @@
 """A trial's raster of discharges, and below it whichever columns of its frames are present."""
 
 import textwrap
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,8 +14,9 @@ from drivers.trials import Trial
 from realtime_core.arrays import Floats
 from realtime_core.columns import COLUMNS, label_of
 from realtime_core.frame_table import FrameTable
+from realtime_core.unit_table import UnitTable
 from service.figures.panels import draw_raster, draw_uncertainty, present, time_axis, trace
-from service.figures.style import BLUE, GREEN, INK, ORANGE, shown_figure
+from service.figures.style import BLUE, GREEN, INK, MUSCLE_STYLES, ORANGE, shown_figure
 
 _PANEL_IN = 1.15
 _SHARED_PANELS = {
@@ -31,26 +32,23 @@ _PANELS = _SHARED_PANELS | {
 
 @dataclass(frozen=True)
 class Raster:
-    """Discharge times by unit id, and which units are cricothyroid."""
+    """Discharge times by unit id, and the table that gives their muscles."""
 
     times_s: Mapping[int, Floats]
-    ct_ids: Collection[int]
+    units: UnitTable
     muscles_are_assumed: bool
 
     def draw(self, axes: Axes, trial: Trial) -> None:
         """Put the cricothyroid's units at the bottom, each muscle's in order of recruitment."""
-        times_s, ct_ids = self.times_s, self.ct_ids
-        ids = sorted(
-            times_s, key=lambda each: (each not in ct_ids, times_s[each].min(initial=np.inf))
-        )
-        colours = [BLUE if each in ct_ids else ORANGE for each in ids]
+        times_s = self.times_s
+        styles = {each: MUSCLE_STYLES[self.units.unit(each).muscle] for each in times_s}
+        ids = sorted(times_s, key=lambda each: (styles[each], times_s[each].min(initial=np.inf)))
+        colours = [styles[each].colour for each in ids]
         draw_raster(axes, [times_s[each] for each in ids], ids, colours, trial)
         axes.set_ylabel("Motor unit")
         assumed = " (assumed)" if self.muscles_are_assumed else ""
-        keys = (("cricothyroid", BLUE), ("other", ORANGE))
-        _legend(
-            axes, *(Line2D([], [], color=c, label=n + assumed) for n, c in keys if c in colours)
-        )
+        shown = sorted(set(styles.values()))
+        _legend(axes, *(Line2D([], [], color=s.colour, label=s.name + assumed) for s in shown))
 
 
 def _legend(axes: Axes, *more: Line2D) -> None:

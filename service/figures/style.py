@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from realtime_core.unit_table import Muscle
 
 BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW = COLOURS = (
     "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00",
@@ -13,6 +15,23 @@ BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW = COLOURS = (
 """Okabe and Ito's palette, which stays distinct with any colour vision."""
 INK, GREY = "#1f2933", "#7b8794"
 WIDTH_IN = 9.0
+
+
+class MuscleStyle(NamedTuple):
+    """How a muscle's units are drawn. Those with the lowest ``place`` come first."""
+
+    place: int
+    name: str
+    colour: str
+    marker: str
+
+
+_OTHER = MuscleStyle(1, "other", ORANGE, "^")
+MUSCLE_STYLES: dict[Muscle, MuscleStyle] = {
+    "ct": MuscleStyle(0, "cricothyroid", BLUE, "o"),
+    "strap": _OTHER,
+    "unknown": _OTHER,
+}
 
 STYLE: dict[Any, Any] = {
     "font.size": 9,

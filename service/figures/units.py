@@ -12,7 +12,8 @@ from matplotlib.lines import Line2D
 
 from realtime_core.arrays import Floats
 from realtime_core.decomposition import Decomposition
-from service.figures.style import BLUE, GREY, INK, ORANGE, WIDTH_IN, shown_figure
+from realtime_core.unit_table import MUSCLE_TITLES
+from service.figures.style import GREY, INK, MUSCLE_STYLES, WIDTH_IN, shown_figure
 
 type UnitRow = Mapping[str, Any]
 """As ``Calibration.units`` gives them."""
@@ -30,7 +31,7 @@ _PLACE = ("x_mm", "y_mm", "spread_mm")
 
 
 def _colour(unit: UnitRow) -> str:
-    return GREY if unit["dropped"] else BLUE if unit["is_ct"] else ORANGE
+    return GREY if unit["dropped"] else MUSCLE_STYLES[unit["muscle"]].colour
 
 
 def _layout(positions: Floats | None, n: int) -> Floats:
@@ -51,7 +52,7 @@ class TemplateSheet:
         self._decomposition, self._units = decomposition, units
         self._places = _layout(positions_mm, decomposition.n_channels)[decomposition.good]
         width, height = self._places.max(axis=0) + 1
-        order = sorted(range(len(units)), key=lambda index: not units[index]["is_ct"])
+        order = sorted(range(len(units)), key=lambda index: MUSCLE_STYLES[units[index]["muscle"]])
         self._order = order[:_MOST_TEMPLATES]
         self._n_columns = int(np.clip(40 // width, 2, 8))
         self._n_rows = math.ceil(len(self._order) / self._n_columns)
@@ -84,7 +85,7 @@ class TemplateSheet:
             y = top + places[:, 1:] - 1.5 * waves / (size_uv or 1)
             lines = list(np.stack([x, y], axis=2))
             axes.add_collection(LineCollection(lines, colors=_colour(unit), lw=0.6), autolim=False)
-            muscle = "dropped" if unit["dropped"] else "CT" if unit["is_ct"] else "other"
+            muscle = "dropped" if unit["dropped"] else MUSCLE_TITLES[unit["muscle"]]
             title = f"{unit['id']}: {muscle}, {size_uv:.0f} µV"
             axes.text(left + (width - 1) / 2, top - 1, title, ha="center", va="bottom", size=8)
         axes.set(xlim=(-0.9, n_columns * pitch[0] - 0.9), ylim=(n_rows * pitch[1] - 2.4, -2.4))
@@ -108,7 +109,7 @@ def draw_locations(figure: FigureBase, grid: Floats, units: Sequence[UnitRow]) -
         x, y, depth = (unit[key] for key in _PLACE)
         style: dict[str, Any] = {
             "color": _colour(unit),
-            "marker": "o" if unit["is_ct"] else "^",
+            "marker": MUSCLE_STYLES[unit["muscle"]].marker,
         }
         space.plot([x, x], [y, y], [0, depth], color=_colour(unit), lw=0.5, alpha=0.5)
         space.scatter(x, y, depth, s=28, depthshade=False, **style)
@@ -127,8 +128,10 @@ def draw_locations(figure: FigureBase, grid: Floats, units: Sequence[UnitRow]) -
         axis.set_pane_color((1, 1, 1, 0))
     plan.set(xlabel="x (mm)", ylabel="y (mm)", aspect="equal")
     plan.invert_yaxis()
-    kinds = (("Cricothyroid", BLUE, "o"), ("Other", ORANGE, "^"))
-    handles = [Line2D([], [], ls="", color=c, marker=m, label=name) for name, c, m in kinds]
+    handles = [
+        Line2D([], [], ls="", color=each.colour, marker=each.marker, label=each.name.capitalize())
+        for each in sorted(set(MUSCLE_STYLES.values()))
+    ]
     figure.legend(handles=handles, loc="upper left", ncols=2, labelcolor=INK)
 
 

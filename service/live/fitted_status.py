@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, TypedDict
 
 from models.normalization.stored import VisitScales
 from models.uncertainty import Interval
+from realtime_core.unit_table import Muscle, Side
 from service.live.results import SurfaceFacts
 from service.messages import sent_as
 from service.study.provenance import Provenance
@@ -52,6 +53,8 @@ class UnitStatus(UnitPlace, UnitQuality):
 
     id: int
     grid: int
+    muscle: Muscle
+    side: Side | None
     is_ct: bool
     assumed: bool
     dropped: bool

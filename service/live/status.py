@@ -212,7 +212,7 @@ def _in_use(setup: AnalysisConfig, visit: CurrentVisit) -> InUse:
         else {
             "file": visit.file_name("calibration"),
             "units": len(calibration.unit_ids),
-            "ct_units": int(calibration.unit_is_ct.sum()),
+            "ct_units": calibration.unit_table.count("ct"),
             "evidence": calibration.muscles.get("evidence"),
             "confidence": calibration.muscles.get("confidence"),
             "surface": cast(SurfaceFacts, calibration.surface_facts()),

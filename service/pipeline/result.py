@@ -189,6 +189,6 @@ class Result:
 
         calibration = self.setup.calibration
         assumed = calibration is not None and calibration.muscles_are_assumed
-        raster = Raster(self.discharge_times_s, self.ct_unit_ids, assumed)
+        raster = Raster(self.discharge_times_s, self.unit_table, assumed)
         borrowed = list(of_other_participants(self.setup.fitted, self.provenance).values())
         return plot_result(self.trial, self.frames, raster, self.provenance.participant, borrowed)

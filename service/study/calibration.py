@@ -130,8 +130,9 @@ class Calibration:
     def __repr__(self) -> str:
         whose = f" of {self.provenance.participant}" if self.provenance.participant else ""
         return (
-            f"<Calibration{whose}: {len(self.unit_ids)} units, {self.unit_is_ct.sum()} of them "
-            f"cricothyroid, on {self.decomposition.n_channels} channels"
+            f"<Calibration{whose}: {len(self.unit_ids)} units, "
+            f"{self.unit_table.count('ct')} of them cricothyroid, "
+            f"on {self.decomposition.n_channels} channels"
             f"{', simulated' if self.simulated else ''}>"
         )
 
@@ -185,7 +186,7 @@ class Calibration:
     @cached_property
     def scale_id(self) -> str:
         """An id of the CST's scale. A subject's model fits only the scale it was trained on."""
-        ct_units = self.unit_is_ct[self.unit_table.calibrated]
+        ct_units = self.unit_table.in_muscle("ct")[self.unit_table.calibrated]
         return hashlib.sha256(self.units_id.encode() + ct_units.tobytes()).hexdigest()[:16]
 
     @property
@@ -223,6 +224,8 @@ class Calibration:
                 "assumed": self.muscles_are_assumed and not unit.overruled,
                 "dropped": unit.dropped,
                 "overruled": unit.overruled,
+                "muscle": unit.muscle,
+                "side": unit.side,
             }
             for index, unit in enumerate(self.unit_table)
         ]

@@ -22,6 +22,7 @@ from realtime_core.frame_table import FrameTable
 from realtime_core.frames import HOP_S
 from realtime_core.notices import say
 from realtime_core.notices.released import read_rounds
+from realtime_core.unit_table import UnitTable
 from service.pipeline import Result, run_trial
 from service.pipeline.corrected import fitted_for_review
 from service.study.edits.trials import trials_are_edited, trials_of
@@ -49,16 +50,16 @@ class UnitTrains:
     """The units that count, with their discharges on the recording's clock."""
 
     times_s: Sequence[Floats]
-    is_ct: Sequence[bool]
+    table: UnitTable
+    """A row for each train, which gives its muscle."""
     edited: bool
 
     @classmethod
     def of(cls, result: Result) -> UnitTrains | None:
         if not result.spikes:
             return None
-        times_s, ct_ids = result.discharge_times_s, result.ct_unit_ids
-        is_ct = [unit_id in ct_ids for unit_id in times_s]
-        return cls(list(times_s.values()), is_ct, bool(result.corrected))
+        times_s = list(result.discharge_times_s.values())
+        return cls(times_s, result.unit_table.without_dropped(), bool(result.corrected))
 
 
 def _of(values: Floats, measure: Any = np.mean, fewest: int = 1) -> float | None:
@@ -96,16 +97,16 @@ def _frame_columns(recording: Recording, frames: FrameTable, start_s: float, sto
 
 
 def _unit_columns(units: UnitTrains, start_s: float, stop_s: float) -> Row:
-    rates_hz, is_ct = np.full(len(units.times_s), np.nan), np.array(units.is_ct, bool)
+    rates_hz, ct_units = np.full(len(units.times_s), np.nan), units.table.in_muscle("ct")
     for index, train in enumerate(units.times_s):
         intervals = np.diff(train[slice(*train.searchsorted([start_s, stop_s]))])
         if len(firing := intervals[intervals < PAUSE_S]) >= _FEWEST_INTERVALS:
             rates_hz[index] = 1 / firing.mean()
     return {
         "units_active": int(np.isfinite(rates_hz).sum()),
-        "ct_units_active": int(np.isfinite(rates_hz[is_ct]).sum()),
+        "ct_units_active": int(np.isfinite(rates_hz[ct_units]).sum()),
         "rate_hz_mean": _of(rates_hz),
-        "ct_rate_hz_mean": _of(rates_hz[is_ct]),
+        "ct_rate_hz_mean": _of(rates_hz[ct_units]),
     }
 
 

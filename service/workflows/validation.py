@@ -92,7 +92,7 @@ class Validation:
             vars(match)
             | {
                 "surface_id": calibration.unit_ids[match.surface_unit],
-                "surface_is_ct": bool(calibration.unit_is_ct[match.surface_unit]),
+                "surface_is_ct": bool(calibration.unit_table.in_muscle("ct")[match.surface_unit]),
             }
             for match in self.matches
             if calibration
@@ -244,10 +244,10 @@ def _drives(processed: Result, notices: list[str]) -> list[Drive]:
     calibration = processed.setup.calibration
     if calibration is None:
         return []
-    drives = []
+    drives, ct_units = [], calibration.unit_table.in_muscle("ct")
     for cluster, members, cst in (
-        ("ct", calibration.unit_is_ct, processed.cst),
-        ("other", ~calibration.unit_is_ct, processed.cst_other),
+        ("ct", ct_units, processed.cst),
+        ("other", ~ct_units, processed.cst_other),
     ):
         n_units = int((members & ~calibration.unit_dropped).sum())
         if 0 < n_units < COHERENCE_UNITS:

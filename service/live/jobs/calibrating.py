@@ -70,7 +70,7 @@ def _calibrate(
     return {
         "file": context.output_name,
         "units": len(calibration.unit_ids),
-        "ct_units": int(calibration.unit_is_ct.sum()),
+        "ct_units": calibration.unit_table.count("ct"),
         "surface": cast(SurfaceFacts, calibration.surface_facts()),
         "notices": list(calibration.notices),
     }

@@ -10,6 +10,7 @@ from realtime_core.acoustics import without_slips
 from realtime_core.arrays import Floats
 from realtime_core.frames import HOP_S
 from realtime_core.notices import Code, code_of, renamed
+from realtime_core.unit_table import Muscle, Side
 from service.pipeline.conditioning import why_not_a_grid
 from service.study.edits.entries import Edit, UnitsEdit
 from service.study.edits.trials import added_trials, other_markers, trials_are_edited, trials_of
@@ -56,6 +57,8 @@ class RecordingFacts(TypedDict):
 class UnitRow(UnitFacts):
     """`doubts` is null until they have been worked out."""
 
+    muscle: Muscle
+    side: Side | None
     is_ct: bool
     assumed: bool
     template_of: int
@@ -188,6 +191,8 @@ def unit_rows(review: Review) -> list[UnitRow]:
             rows.append(
                 {
                     **_unit_facts(unit),
+                    "muscle": origin["muscle"],
+                    "side": origin["side"],
                     "is_ct": origin["is_ct"],
                     "assumed": origin["assumed"],
                     "template_of": editor.decoded.origin(editor.corrections, unit.id),

@@ -199,7 +199,7 @@ class _VisitSteps:
         save_calibration(calibration, output, force=True)
         return {
             "units": len(calibration.unit_ids),
-            "ct_units": int(calibration.unit_is_ct.sum()),
+            "ct_units": calibration.unit_table.count("ct"),
             "calibration_s": round(sum(trial.stop_s - trial.start_s for trial in chosen), 3),
             "notices": list(calibration.notices),
         }

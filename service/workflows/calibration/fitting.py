@@ -121,10 +121,8 @@ def _finish(
 
 def _with_choices_of(previous: Calibration, calibration: Calibration) -> Calibration:
     """Carry over what the user said of each unit that was found again."""
-    for unit in previous.unit_table:
-        if unit.id in calibration.unit_ids:
-            is_ct = unit.muscle == "ct" if unit.overruled else None
-            calibration = calibration.edited(unit.id, dropped=unit.dropped, is_ct=is_ct)
+    table = calibration.unit_table.with_choices_of(previous.unit_table)
+    calibration = replace(calibration, unit_table=table)
     provenance = calibration.provenance.with_inputs([as_input(previous)])
     borrowed = of_other_participants([previous], provenance)
     notices = (*calibration.notices, calibration.refound_notice(previous), *borrowed.values())

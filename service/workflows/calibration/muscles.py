@@ -220,7 +220,7 @@ def without_wire(calibration: Calibration) -> Calibration:
     """
     labels = calibration.muscles.get(WITHOUT_WIRE)
     is_ct = _by_shape_and_drive(calibration) if labels is None else np.array(labels, bool)
-    if np.array_equal(is_ct, calibration.unit_is_ct):
+    if np.array_equal(is_ct, calibration.unit_table.in_muscle("ct")):
         return calibration
     return replace(calibration, unit_table=calibration.unit_table.with_ct(is_ct))
 
@@ -232,7 +232,7 @@ def _by_shape_and_drive(calibration: Calibration) -> Bools:
     """
     decomposition, units = calibration.decomposition, calibration.muscles["units"]
     if all(unit["on_wire"] is None for unit in units):
-        return calibration.unit_is_ct
+        return calibration.unit_table.in_muscle("ct")
     names = [field.name for field in fields(UnitLocation)]
     locations = [UnitLocation(*np.array([unit[n] for n in names], float)) for unit in units]
     rates = []

@@ -231,7 +231,12 @@ def _results_of(trial: Trial, processed: Result) -> Results:
     if calibration is None:
         return _results(processed.to_arrays())
     alignment = conditioned_alignment(trial, processed.fs)
-    return _results(processed.to_arrays(), calibration.units(), alignment)
+    # The exported columns give the muscle as is_ct alone.
+    units = [
+        {key: value for key, value in unit.items() if key not in ("muscle", "side")}
+        for unit in calibration.units()
+    ]
+    return _results(processed.to_arrays(), units, alignment)
 
 
 def _results(

@@ -2,6 +2,7 @@
 
 from drivers.trials import whole
 from realtime_core.arrays import Progress, no_progress
+from realtime_core.unit_table import UnitTable
 from service.study.calibration import save_calibration
 from service.study.edits.units import unused_edits_notices
 from service.study.fitted import FittedFiles
@@ -30,9 +31,9 @@ def summary_rows(review: Review) -> list[Row]:
         corrections, grid = review.corrections, review.editor.decoded.grid
         kept = [unit for unit in corrections.units.values() if unit.is_in_use]
         origins = [corrections.origin(unit.id, calibration.unit_ids) for unit in kept]
-        is_ct = [calibration.unit_table.unit(each).muscle == "ct" for each in origins]
+        table = UnitTable(tuple(map(calibration.unit_table.unit, origins)))
         trains_s = [grid.times_s(unit.train) for unit in kept]
-        units = UnitTrains(trains_s, is_ct, bool(corrections.edits))
+        units = UnitTrains(trains_s, table, bool(corrections.edits))
     return trial_rows(whole(review.recording), review.frames.table, units)
 
 

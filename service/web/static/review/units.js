@@ -2,6 +2,7 @@
 
 import { confirmed } from "../shared/dialog.js";
 import { $, h, render, setText } from "../shared/dom.js";
+import { byMuscle, styleOf } from "../shared/muscles.js";
 import { tell } from "../shared/toast.js";
 import { command, get, isBusy, isReady, review, watch } from "./service.js";
 import { change, currentUnit, nothingSelected, sampleAt, showTab, spanS, timeOf, timeText, view } from "./view.js";
@@ -11,7 +12,7 @@ const ADDS_AT_CURSOR_WITHIN_S = 2;
 
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 /** @param {Api.UnitRow} unit */
-export const muscleOf = ({ is_ct, assumed }) => (is_ct ? "CT" : "other") + (assumed ? "?" : "");
+export const muscleOf = (unit) => styleOf(unit).title + (unit.assumed ? "?" : "");
 const sentence = (words) => `${words[0].toUpperCase()}${words.slice(1)}.`;
 
 /** Edit the chosen unit. True once it is saved. */
@@ -98,7 +99,7 @@ function unitTable([units, chosen]) {
         title: `${unit.added} added, ${unit.deleted} deleted${unit.assumed ? "; its muscle is assumed" : ""}`,
       },
       h("td", {}, unit.id, unit.edited && " ✎"),
-      h("td", { "data-muscle": unit.dropped ? "" : unit.is_ct ? "ct" : "other" }, muscleOf(unit)),
+      h("td", { "data-muscle": unit.dropped ? "" : styleOf(unit).ink }, muscleOf(unit)),
       [unit.discharges.toLocaleString("en"), unit.rate_hz?.toFixed(1) ?? "–", doubts(unit)].map((cell) => h("td", {}, cell)),
     );
   const titles = ["Unit", "Muscle", "Count", "Rate, /s", "Doubts"];
@@ -131,7 +132,7 @@ watch(({ state }) => {
   const { units } = state;
   $("units-card").hidden = !units.length;
   if (!units.length) return;
-  if (!currentUnit()) return change({ unit: (units.find(({ is_ct }) => is_ct) ?? units[0]).id });
+  if (!currentUnit()) return change({ unit: byMuscle(units)[0].id });
   render($("units"), [units, view.unit], unitTable);
   if (scrolledTo !== view.unit) $("units").querySelector('[aria-current="true"]').scrollIntoView({ block: "nearest" });
   scrolledTo = view.unit;

@@ -77,8 +77,8 @@ def _headlines(analysed: Sequence[Analysed]) -> dict[str, object]:
     facts: dict[str, object] = {"Analysed": f"{seconds:.1f} s"}
     calibration, validation = analysed[0].calibration, analysed[0].validation
     if calibration and all(each.calibration is calibration for each in analysed):
-        kept = ~calibration.unit_dropped
-        facts["Surface units"] = f"{kept.sum()}, {(kept & calibration.unit_is_ct).sum()} of them CT"
+        units = calibration.unit_table.without_dropped()
+        facts["Surface units"] = f"{len(units)}, {units.count('ct')} of them CT"
     if validation and len(analysed) == 1:
         n_common = sum(match.is_common for match in validation.matches)
         common = f", {n_common} also on the grid" if validation.matches else ""
@@ -113,7 +113,7 @@ def add_overview(
     rows = []
     for each in analysed:
         trial, calibration, validation = each.trial, each.calibration, each.validation
-        kept = ~calibration.unit_dropped if calibration else np.zeros(0, bool)
+        units = calibration.unit_table.without_dropped() if calibration else None
         rows.append(
             (
                 each.name,
@@ -126,8 +126,8 @@ def add_overview(
                     for info in (signal.info for signal in trial.recording.signals)
                     if info.kind in ("emg", "iemg", "audio")
                 ),
-                kept.sum() if calibration else None,
-                (kept & calibration.unit_is_ct).sum() if calibration else None,
+                None if units is None else len(units),
+                None if units is None else units.count("ct"),
                 len(validation.wire_units) if validation else None,
                 trial.recording.simulated,
             )

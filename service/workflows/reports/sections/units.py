@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from realtime_core.unit_table import MUSCLE_TITLES
 from service.figures.units import (
     LOCATIONS_CAPTION,
     LOCATIONS_HEIGHT_IN,
@@ -16,7 +17,7 @@ from service.workflows.reports.page import Page
 
 _COLUMNS = {
     "id": "Unit",
-    "muscle": "Muscle",
+    "described_muscle": "Muscle",
     "confidence": "Confidence",
     "grid": "Grid",
     "expected_accuracy": "Expected accuracy",
@@ -44,16 +45,15 @@ def add_units(page: Page, analysed: Sequence[Analysed]) -> None:
     page.section("Surface motor units")
     ordered = sorted(calibrations.values(), key=lambda pair: analysed.index(pair[1]))
     for number, (calibration, first) in enumerate(ordered, 1):
-        units: list[dict[str, Any]] = [
-            unit | {"muscle": _muscle(unit)} for unit in calibration.units()
-        ]
+        units = calibration.units()
         if len(ordered) > 1:
             page.heading(f"The calibration of {first.name}")
-        kept = [unit for unit in units if not unit["dropped"]]
+        kept = [unit | {"described_muscle": _muscle(unit)} for unit in units if not unit["dropped"]]
+        n_ct = calibration.unit_table.without_dropped().count("ct")
         page.facts(
             {
-                "Cricothyroid units": sum(unit["is_ct"] for unit in kept),
-                "Other units": sum(not unit["is_ct"] for unit in kept),
+                "Cricothyroid units": n_ct,
+                "Other units": len(kept) - n_ct,
                 "Dropped or merged units": ", ".join(str(u["id"]) for u in units if u["dropped"])
                 or "none",
                 "Evidence for the muscles": calibration.muscles.get("evidence"),
@@ -80,7 +80,7 @@ def add_units(page: Page, analysed: Sequence[Analysed]) -> None:
 def _muscle(unit: dict[str, Any]) -> str:
     words = {"assumed": "assumed", "overruled": "set by user", "dropped": "dropped"}
     remarks = [text for key, text in words.items() if unit[key]]
-    return ", ".join(["CT" if unit["is_ct"] else "other", *remarks])
+    return ", ".join([MUSCLE_TITLES[unit["muscle"]], *remarks])
 
 
 def _templates(page: Page, calibration: Calibration, units: Sequence[dict[str, Any]]) -> None:

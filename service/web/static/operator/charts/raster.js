@@ -1,6 +1,7 @@
 // The discharge raster. Each mark is painted once, on a canvas that wraps around in time.
 
 import { colour } from "../../shared/canvas.js";
+import { styleOf } from "../../shared/muscles.js";
 
 const AHEAD_S = 0.05; // a frame's discharges can lie after its centre
 
@@ -20,7 +21,7 @@ export function createRaster() {
     const now = column(frames.at(-1).time_s);
     const length = width + column(AHEAD_S) + 1;
     const wrapped = (x) => ((x % length) + length) % length;
-    const wanted = [width, height, spanS, colour.ct, frames.at(-1).units_id, ...units.map((unit) => `${unit.id}${unit.is_ct}`)].join();
+    const wanted = [width, height, spanS, colour.ct, frames.at(-1).units_id, ...units.map((unit) => `${unit.id}${styleOf(unit).ink}`)].join();
     // Frames can also arrive before those painted: the history after a reload, or a restart.
     const fresh = frames.filter((frame) => frame.seq > paintedSeq);
     const continues = fresh.length < frames.length && frames.at(-1).seq >= paintedSeq;
@@ -41,7 +42,7 @@ export function createRaster() {
       for (const { unit, time_s } of frame.spikes) {
         const [row, x] = [rowOf.get(unit), column(time_s)];
         if (row === undefined || x < now - width) continue;
-        context.fillStyle = units[row].is_ct ? colour.ct : colour.other;
+        context.fillStyle = colour[styleOf(units[row]).ink];
         const top = Math.round((row + 0.5) * pitch - tall / 2);
         context.fillRect(wrapped(x), top, Math.round(devicePixelRatio), tall);
       }

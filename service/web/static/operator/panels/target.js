@@ -1,6 +1,7 @@
 // The form for the participant's target. A value that is refused stays in it until it is mended.
 
 import { $, changed, h, render, setText } from "../../shared/dom.js";
+import { styleOf } from "../../shared/muscles.js";
 import { noteName } from "../../shared/pitch.js";
 import { command, mainStream, service, watch } from "../service.js";
 
@@ -105,9 +106,9 @@ function fill(target, spared) {
  * @param {Api.Target} target
  */
 function offerSignals(status, target) {
-  const units = status.units.filter((unit) => !unit.dropped || unit.id === target?.unit).map(({ id, is_ct }) => [id, is_ct]);
+  const units = status.units.filter((unit) => !unit.dropped || unit.id === target?.unit).map((unit) => [unit.id, styleOf(unit).title]);
   render(fields.unit, units, () =>
-    units.map(([id, isCt]) => h("option", { value: id, selected: id === target?.unit }, `Unit ${id} (${isCt ? "CT" : "other"})`)),
+    units.map(([id, muscle]) => h("option", { value: id, selected: id === target?.unit }, `Unit ${id} (${muscle})`)),
   );
   const hears = Boolean(mainStream(status, "audio"));
   const offered = { "": true, ct: Boolean(status.ct_source), f0: hears, spl: hears, rate: units.length > 0 };

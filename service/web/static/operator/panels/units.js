@@ -2,6 +2,7 @@
 
 import { colour, drawing, label } from "../../shared/canvas.js";
 import { $, changed, h, render, setData, setText } from "../../shared/dom.js";
+import { byMuscle, styleOf } from "../../shared/muscles.js";
 import { fitGrid, placesOf } from "../charts/grid.js";
 import { paintSides } from "../charts/sides.js";
 import { fixed } from "../format.js";
@@ -27,7 +28,7 @@ let template = null;
 let marks = [];
 
 /** @param {Api.UnitStatus} unit */
-const inkOf = (unit) => (unit.is_ct ? colour.ct : colour.other);
+const inkOf = (unit) => colour[styleOf(unit).ink];
 const hasGrids = () => units.some((unit) => unit.grid > 1);
 const chosenUnit = () => units.find((unit) => unit.id === chosenId);
 /** @param {Api.UnitStatus} unit */
@@ -59,7 +60,7 @@ function paintPlaces(context, width, height) {
     const [x, y] = [grid.x(unit.x_mm), grid.y(unit.y_mm)];
     const radius = size * (0.35 + (0.65 * Math.max(unit.spread_mm ?? 0, 0)) / deepest);
     context.beginPath();
-    if (unit.is_ct) context.arc(x, y, radius, 0, 2 * Math.PI);
+    if (styleOf(unit).symbol === "●") context.arc(x, y, radius, 0, 2 * Math.PI);
     else
       for (const [across, down] of [
         [1, 0],
@@ -133,8 +134,9 @@ async function fetchTemplate(id) {
 
 /** @param {Api.UnitStatus} unit */
 function unitRow(unit) {
+  const { ink, symbol, title } = styleOf(unit);
   const muscle = {
-    className: `muscle ${unit.is_ct ? "ct" : ""}`,
+    className: `muscle ${ink}`,
     title: `${unit.assumed ? "Assumed, as neither pitch nor wire bears it out. " : ""}Move to the other muscle`,
     onclick: () => change(unit, { is_ct: !unit.is_ct }),
   };
@@ -148,7 +150,7 @@ function unitRow(unit) {
     "tr",
     { className: unit.dropped ? "out" : "", onclick: () => choose(unit.id), "data-unit": unit.id },
     h("td", {}, String(unit.id)),
-    h("td", {}, h("button", muscle, (unit.is_ct ? "● CT" : "◆ other") + (unit.assumed ? "?" : ""))),
+    h("td", {}, h("button", muscle, `${symbol} ${title}${unit.assumed ? "?" : ""}`)),
     hasGrids() && h("td", { className: "detail" }, unit.grid),
     h("td", { className: "detail" }, fixed(unit.spread_mm, 1)),
     h("td", { className: "rate" }),
@@ -222,11 +224,11 @@ function whyUnused() {
 
 watch((status) => {
   units = [...status.units].sort((a, b) => a.id - b.id);
-  if (!chosenUnit()) chosenId = (units.find((unit) => unit.is_ct) ?? units[0])?.id ?? null;
+  if (!chosenUnit()) chosenId = byMuscle(units)[0]?.id ?? null;
   if ($("units").closest(".view").hidden) return;
   const settings = [
     status.calibration?.scale_id,
-    units.map(({ id, is_ct, dropped, assumed }) => [id, is_ct, dropped, assumed]),
+    units.map(({ id, muscle, side, dropped, assumed }) => [id, muscle, side, dropped, assumed]),
   ];
   $("units-body").hidden = $("units-note").hidden = !units.length;
   $("units-empty").hidden = units.length > 0;

@@ -3,6 +3,7 @@
 import { colour, font, onNextPaint, onTheme } from "../../shared/canvas.js";
 import { COLUMNS } from "../../shared/columns.js";
 import { $, h, render, setData, setText } from "../../shared/dom.js";
+import { byMuscle } from "../../shared/muscles.js";
 import { noteName } from "../../shared/pitch.js";
 import { paintDoubt } from "../charts/doubt.js";
 import { showRamp } from "../charts/ramp.js";
@@ -219,8 +220,7 @@ onFrame((frame) => {
 });
 
 watch((status) => {
-  const used = status.units.filter((unit) => !unit.dropped);
-  rows = [...used.filter((unit) => unit.is_ct), ...used.filter((unit) => !unit.is_ct)];
+  rows = byMuscle(status.units.filter((unit) => !unit.dropped));
   const calibrated = isSplCalibrated(status);
   splUnit = calibrated ? "dB" : "dB, rel.";
   setText($("spl-name"), calibrated ? "Loudness (SPL)" : "Loudness, uncalibrated");
@@ -238,7 +238,7 @@ watch((status) => {
     rmse === null || !live.latest || isFrozen() ? "" : `R ${fixed(r, 2)} · RMSE ${fixed(rmse, 2)}`,
   );
   $("agreement").title = `The estimate against the wire, over the last ${window_s} s`;
-  const ctCount = rows.filter((unit) => unit.is_ct).length;
+  const ctCount = rows.filter((unit) => unit.muscle === "ct").length;
   setText(
     $("firing"),
     rows.length

@@ -3,6 +3,7 @@
 import { clamp, colour, drawing, label } from "../../shared/canvas.js";
 import { COLUMNS } from "../../shared/columns.js";
 import { $, changed } from "../../shared/dom.js";
+import { byMuscle, styleOf } from "../../shared/muscles.js";
 import { following, isReady, review, watch } from "../service.js";
 import { change, showAround, showTab, spanQuery, view } from "../view.js";
 import { LEFT, band, faded, keepFresh, laneChart, plotWidth, trace } from "./lanes.js";
@@ -65,7 +66,7 @@ function wireLane({ limits, wires }) {
 
 /** @param {Api.UnitRow[]} units */
 function rasterLane(units) {
-  const rows = units.toSorted((a, b) => Number(b.is_ct) - Number(a.is_ct));
+  const rows = byMuscle(units);
   const rowHeight = (lane) => lane.height / rows.length;
   return {
     title: "Motor units",
@@ -84,7 +85,7 @@ function rasterLane(units) {
         const row = rows.findIndex((unit) => unit.id === id);
         if (row < 0) continue;
         const top = lane.top + row * rowHeight(lane);
-        const [own, most] = [rows[row].dropped ? "line" : rows[row].is_ct ? "ct" : "other", Math.max(...counts)];
+        const [own, most] = [rows[row].dropped ? "line" : styleOf(rows[row]).ink, Math.max(...counts)];
         for (const { marks, fill } of [{ marks: counts, fill: own }, { marks: added, fill: "good" }]) {
           context.fillStyle = colour[fill];
           marks.forEach((count, at) => {

@@ -2,6 +2,7 @@
 
 import { clamp, colour, drawing, label } from "../../shared/canvas.js";
 import { $ } from "../../shared/dom.js";
+import { styleOf } from "../../shared/muscles.js";
 import { tell } from "../../shared/toast.js";
 import { following, review } from "../service.js";
 import { change, currentUnit, middleS, nothingSelected, show, showAround, spanQuery, spanS, timeOf, view } from "../view.js";
@@ -19,7 +20,7 @@ let frames = null;
 
 /** What was fetched, unless it is still of the unit before. */
 const unitData = () => (fetched?.unit === view.unit ? fetched : null);
-export const unitColour = () => (currentUnit()?.is_ct ? "ct" : "other");
+export const unitColour = () => (currentUnit() ? styleOf(currentUnit()).ink : "other");
 
 /** The marks in view, each with its `kind`: the key of `view.selected` that it goes under. */
 function marks() {

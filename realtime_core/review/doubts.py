@@ -1,7 +1,7 @@
 """The likeliest errors among a unit's discharges.
 
 Two logistic regressions give the chance that a discharge is false, and that one was missed. They
-weigh the source's height against the unit's rhythm, of which the decoder makes almost no use.
+weigh the pulse train's height against the unit's rhythm, of which the decoder makes almost no use.
 """
 
 from collections.abc import Iterable, Mapping
@@ -15,7 +15,7 @@ from realtime_core.agreement import PAUSE_S
 from realtime_core.arrays import Array, Bools, Floats, Ints
 from realtime_core.decomposition.quality import weakness
 from realtime_core.review.corrections import CorrectedUnit, is_near, nearest
-from realtime_core.review.trace import SOURCE_STEPS, GridTrace
+from realtime_core.review.trace import PULSE_STEPS, GridTrace
 
 # fmt: off
 FALSE_WEIGHTS = np.array(
@@ -65,13 +65,17 @@ class Candidates(NamedTuple):
         )
 
 
-def peaks_of(source: Array, lowest: float) -> Ints:
-    """Return the samples at which a source peaks above a height."""
-    lowest *= SOURCE_STEPS
+def peaks_of(pulse_train: Array, lowest: float) -> Ints:
+    """Return the samples at which a pulse train peaks above a height."""
+    lowest *= PULSE_STEPS
     parts = [np.zeros(0, np.int64)]
-    for first in range(1, len(source) - 1, _PIECE):
-        at = first + np.flatnonzero(source[first : min(first + _PIECE, len(source) - 1)] > lowest)
-        parts.append(at[(source[at] >= source[at - 1]) & (source[at] > source[at + 1])])
+    for first in range(1, len(pulse_train) - 1, _PIECE):
+        at = first + np.flatnonzero(
+            pulse_train[first : min(first + _PIECE, len(pulse_train) - 1)] > lowest
+        )
+        parts.append(
+            at[(pulse_train[at] >= pulse_train[at - 1]) & (pulse_train[at] > pulse_train[at + 1])]
+        )
     return np.concatenate(parts)
 
 
@@ -88,28 +92,33 @@ def _interval_likelihood(intervals: Floats, usual: Floats, spread: float) -> Flo
 
 
 class UnitEvidence:
-    """One unit's source, from which any train of it can be judged."""
+    """One unit's pulse train, from which any train of it can be judged."""
 
-    def __init__(self, source: Array, trace: GridTrace, template: int, rate_hz: float) -> None:
-        self.source, self._trace, self._template, self._rate_hz = source, trace, template, rate_hz
+    def __init__(self, pulse_train: Array, trace: GridTrace, template: int, rate_hz: float) -> None:
+        self.pulse_train, self._trace, self._template, self._rate_hz = (
+            pulse_train,
+            trace,
+            template,
+            rate_hz,
+        )
 
     def heights(self, samples: Ints) -> Floats:
-        return self.source[samples] / SOURCE_STEPS
+        return self.pulse_train[samples] / PULSE_STEPS
 
     @cached_property
     def _noise(self) -> Floats:
-        """The source's standard deviation in each block, robust to the discharges."""
-        n = len(self.source) // _NOISE_BLOCK
-        blocks = self.source[: n * _NOISE_BLOCK].reshape(n, _NOISE_BLOCK)[:, ::4]
-        spread = np.minimum(abs(blocks.astype(np.int16)), SOURCE_STEPS // 2).mean(axis=1)
-        return np.maximum(np.r_[spread, spread[-1:], 0] * 1.25 / SOURCE_STEPS, 0.03)
+        """The pulse train's standard deviation in each block, robust to the discharges."""
+        n = len(self.pulse_train) // _NOISE_BLOCK
+        blocks = self.pulse_train[: n * _NOISE_BLOCK].reshape(n, _NOISE_BLOCK)[:, ::4]
+        spread = np.minimum(abs(blocks.astype(np.int16)), PULSE_STEPS // 2).mean(axis=1)
+        return np.maximum(np.r_[spread, spread[-1:], 0] * 1.25 / PULSE_STEPS, 0.03)
 
     @cached_property
     def candidates(self) -> Candidates:
-        """The source's peaks, and the other potentials that nearly fit this unit's template."""
-        peaks, rows = peaks_of(self.source, _LOWEST_PEAK), self._trace.discharges
+        """The pulse train's peaks, and other potentials that nearly fit this unit's template."""
+        peaks, rows = peaks_of(self.pulse_train, _LOWEST_PEAK), self._trace.discharges
         rows = rows[rows["rival"] == self._template]
-        contested = (rows["sample"] + rows["rival_lag"]).clip(0, len(self.source) - 1)
+        contested = (rows["sample"] + rows["rival_lag"]).clip(0, len(self.pulse_train) - 1)
         lifted = self.heights(contested) + rows["rival_share"]
         close = lifted > _LOWEST_CONTESTED
         nobody = np.zeros(len(peaks), rows.dtype)

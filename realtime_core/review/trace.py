@@ -1,6 +1,6 @@
-"""What the decoder saw while it decoded a recording: each unit's source, and every discharge.
+"""What the decoder saw while it decoded a recording: each unit's pulse train, and every discharge.
 
-A unit's *source* is its matched filter's score with all other potentials subtracted, over the
+A unit's *pulse train* is its matched filter's score with all other potentials subtracted, over the
 score of its template. It is near 1 at a discharge and near 0 between them.
 """
 
@@ -17,8 +17,8 @@ from realtime_core.decomposition.model.matching import Filters
 from realtime_core.decomposition.model.spans import Spans
 from realtime_core.decomposition.online.movement.tracker import ShiftTracker
 
-SOURCE_STEPS = 50
-"""Sources are kept as int8, in so many steps from 0 to 1."""
+PULSE_STEPS = 50
+"""Pulse trains are kept as int8, in so many steps from 0 to 1."""
 
 DISCHARGE = np.dtype(
     [
@@ -33,8 +33,8 @@ DISCHARGE = np.dtype(
     align=True,
 )
 """``template`` and ``rival`` count within the grid. The rival is the unit whose template is most
-like this one, or -1. Its source would be ``rival_share`` higher, ``rival_lag`` samples later, had
-this discharge not been subtracted."""
+like this one, or -1. Its pulse train would be ``rival_share`` higher, ``rival_lag`` samples later,
+had this discharge not been subtracted."""
 
 _TRACKER_LAG_S = 0.12
 """The decoder learns of a shift of the larynx so much later."""
@@ -72,11 +72,11 @@ class GridTrace:
 
 
 class GridTracer:
-    """An ``Observer`` of the decoder, which fills in the sources of one grid's units."""
+    """An ``Observer`` of the decoder, which fills in the pulse trains of one grid's units."""
 
-    def __init__(self, model: GridModel, sources: Array) -> None:
-        """``sources`` is int8 zeros of shape (units, samples)."""
-        self._sources, self._near = sources, Spans.at(model.rate_hz).near
+    def __init__(self, model: GridModel, pulse_trains: Array) -> None:
+        """``pulse_trains`` is int8 zeros of shape (units, samples)."""
+        self._pulse_trains, self._near = pulse_trains, Spans.at(model.rate_hz).near
         self._lag = _TRACKER_LAG_S * model.rate_hz
         self._discharges = bytearray()
         self._path: list[tuple[float, float, float]] = []
@@ -91,8 +91,8 @@ class GridTracer:
     ) -> None:
         rows, energies = np.zeros(len(table), DISCHARGE), np.maximum(filters.energies, 1e-6)
         gram = filters.gram.reshape(len(energies), -1, len(energies))
-        _add_scores(self._sources, first, left, table, gram, energies)
-        _describe(rows, table, gram, energies, len(self._sources), self._near)
+        _add_scores(self._pulse_trains, first, left, table, gram, energies)
+        _describe(rows, table, gram, energies, len(self._pulse_trains), self._near)
         self._discharges += rows.tobytes()
         if tracker is not None:
             x_mm, y_mm = tracker.shift_mm.tolist()
@@ -100,7 +100,7 @@ class GridTracer:
 
     def trace(self) -> GridTrace:
         rows = np.frombuffer(self._discharges, DISCHARGE)
-        rows = rows[(rows["sample"] >= 0) & (rows["sample"] < self._sources.shape[1])]
+        rows = rows[(rows["sample"] >= 0) & (rows["sample"] < self._pulse_trains.shape[1])]
         path = np.array(self._path).reshape(-1, 3)
         return GridTrace(
             rows[np.argsort(rows["sample"], kind="stable")], path[np.argsort(path[:, 0])]
@@ -109,25 +109,27 @@ class GridTracer:
 
 @kernel
 def _add_scores(
-    sources: Array, first: int, left: Floats, table: Floats, gram: Floats, energies: Floats
+    pulse_trains: Array, first: int, left: Floats, table: Floats, gram: Floats, energies: Floats
 ) -> None:
     """Add what is left of each unit's score, and put its own discharges back."""
-    n_units, length = sources.shape
+    n_units, length = pulse_trains.shape
     for unit in range(n_units):
-        scale = SOURCE_STEPS / energies[unit]
+        scale = PULSE_STEPS / energies[unit]
         for t in range(max(first, 0), min(first + len(left), length)):
-            value = sources[unit, t] + scale * left[t - first, unit]
-            sources[unit, t] = round(min(max(value, -127.0), 127.0))
+            value = pulse_trains[unit, t] + scale * left[t - first, unit]
+            pulse_trains[unit, t] = round(min(max(value, -127.0), 127.0))
     middle = gram.shape[1] // 2
     for i in range(len(table)):
         unit, time, f = int(table[i, UNIT]), int(table[i, TIME]), table[i, FRACTION]
         if unit >= n_units:
             continue
-        own, scale = gram[unit, :, unit], SOURCE_STEPS * table[i, SIZE] / energies[unit]
+        own, scale = gram[unit, :, unit], PULSE_STEPS * table[i, SIZE] / energies[unit]
         for t in range(max(time - middle + 1, 0), min(time + middle, length)):
             at = middle + t - time
             peak = (1 - f * f) * own[at] + f / 2 * ((f + 1) * own[at - 1] + (f - 1) * own[at + 1])
-            sources[unit, t] = round(min(max(sources[unit, t] + scale * peak, -127.0), 127.0))
+            pulse_trains[unit, t] = round(
+                min(max(pulse_trains[unit, t] + scale * peak, -127.0), 127.0)
+            )
 
 
 @kernel

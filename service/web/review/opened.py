@@ -171,12 +171,12 @@ class OpenReview:
         with self._changing:
             if self._is_ready and not self.running:
                 self._review.refresh()
-                if self._review.lacks_sources and self._job.status()["state"] != "failed":
-                    self.start_work("open", self._review.restore_sources)
+                if self._review.lacks_pulse_trains and self._job.status()["state"] != "failed":
+                    self.start_work("open", self._review.restore_pulse_trains)
         work = self._job.status()  # read first, so that work that is done has its results below
         review = self._review
         name = review.recording.path.name
-        if not self._is_ready or review.lacks_sources:
+        if not self._is_ready or review.lacks_pulse_trains:
             return {"name": name, "work": work, "ready": False}
         facts = edit_facts(review)
         waiting = (u["doubts"] is None and not u["dropped"] | u["reviewed"] for u in facts["units"])

@@ -14,7 +14,7 @@ from realtime_core.conditioning import ConditioningSettings
 from realtime_core.notices import Option, say
 from service.pipeline import Result
 from service.pipeline.conditioning import conditioned, grid_of, with_first_grid
-from service.workflows.export.pulses import source_estimates
+from service.workflows.export.pulses import estimate_pulse_trains
 
 _ESTIMATES = {"ct": "CT estimate", "reference": "CT wire", "cst": "CST"}
 
@@ -55,8 +55,10 @@ def grid_units(
     times_s = (first + np.arange(len(samples))) / rate_hz
     clean_s = (clean_first + np.arange(len(clean))) / clean_hz
     pulses = np.empty((len(samples), len(kept)), np.float32)
-    for column, source in zip(pulses.T, source_estimates(clean[:, good], trains).T, strict=True):
-        column[:] = np.interp(times_s, clean_s, source)
+    for column, pulse_train in zip(
+        pulses.T, estimate_pulse_trains(clean[:, good], trains).T, strict=True
+    ):
+        column[:] = np.interp(times_s, clean_s, pulse_train)
     pulses *= np.abs(pulses)
     on_clock_s = times_s + signal.alignment_at(trial.start_s).origin_s
     if force_channel:

@@ -10,7 +10,7 @@ _EXTENDED_CHANNELS = 1000
 _MAX_DELAYS = 16
 
 
-def source_estimates(samples: Floats, discharges: Sequence[Ints]) -> Floats:
+def estimate_pulse_trains(samples: Floats, discharges: Sequence[Ints]) -> Floats:
     """Estimate each train linearly from the signal: (samples, units), 1 at a mean discharge.
 
     Each filter is the unit's mean waveform over the covariance of the delayed channels (Holobar

@@ -22,7 +22,8 @@ from service.pipeline.stages.decode import DecodeStage
 from service.study.edits.stored import Decoding
 from service.workflows.review.folder import ReviewFolder
 
-SOURCES_SUFFIX = ".sources"
+PULSE_TRAINS_SUFFIX = ".sources"
+"""As released."""
 _HOPS_PER_REPORT = 100
 
 
@@ -31,14 +32,18 @@ def n_decoded_samples(recording: Recording, decomposition: Decomposition) -> int
     return round(grid.n_samples * decomposition.rate_hz / grid.info.rate_hz) + 1
 
 
-def load_sources(folder: Path, name: str, shape: tuple[int, int]) -> Array | None:
-    """Memory-map a decoding's sources; None if they are not there."""
-    path = folder / f"{name}{SOURCES_SUFFIX}"
+def load_pulse_trains(folder: Path, name: str, shape: tuple[int, int]) -> Array | None:
+    """Memory-map a decoding's pulse trains; None if they are not there."""
+    path = folder / f"{name}{PULSE_TRAINS_SUFFIX}"
     try:
-        sources = np.load(path, mmap_mode="r", allow_pickle=False)
+        pulse_trains = np.load(path, mmap_mode="r", allow_pickle=False)
     except OSError, ValueError, EOFError:
         return None
-    return np.asarray(sources) if (sources.shape, sources.dtype) == (shape, np.int8) else None
+    return (
+        np.asarray(pulse_trains)
+        if (pulse_trains.shape, pulse_trains.dtype) == (shape, np.int8)
+        else None
+    )
 
 
 class Tracing:
@@ -46,9 +51,9 @@ class Tracing:
 
     def __init__(self, decomposition: Decomposition, n_samples: int) -> None:
         self._decomposition = decomposition
-        self.sources = np.zeros((decomposition.n_units, n_samples), np.int8)
+        self.pulse_trains = np.zeros((decomposition.n_units, n_samples), np.int8)
         edges = np.cumsum([grid.n_units for grid in decomposition.grids])
-        own = np.split(self.sources, edges[:-1])
+        own = np.split(self.pulse_trains, edges[:-1])
         self._tracers = list(map(GridTracer, decomposition.grids, own, strict=True))
 
     def make_decoder(self, decomposition: Decomposition, adapt: bool) -> DecodeStage:
@@ -64,12 +69,12 @@ class Tracing:
 def tracing(
     recording: Recording, decomposition: Decomposition, folder: ReviewFolder, name: str
 ) -> Iterator[Tracing]:
-    """Yield a ``Tracing``, whose sources are saved once the block has succeeded."""
+    """Yield a ``Tracing``, whose pulse trains are saved once the block has succeeded."""
     traced = Tracing(decomposition, n_decoded_samples(recording, decomposition))
     yield traced
-    path = folder.checked() / f"{name}{SOURCES_SUFFIX}"
+    path = folder.checked() / f"{name}{PULSE_TRAINS_SUFFIX}"
     with replacing(path) as temporary, temporary.open("wb") as file:
-        np.save(file, traced.sources, allow_pickle=False)
+        np.save(file, traced.pulse_trains, allow_pickle=False)
 
 
 def decode_only(

@@ -97,7 +97,10 @@ class UnitEditor:
             )
 
     def inside(self, samples: Sequence[int]) -> Ints:
-        if not samples or not 0 <= min(samples) <= max(samples) < self.decoded.sources.shape[1]:
+        if (
+            not samples
+            or not 0 <= min(samples) <= max(samples) < self.decoded.pulse_trains.shape[1]
+        ):
             raise InputError("Choose at least one instant, and none outside the recording.")
         return np.unique(np.array(samples, np.int64))
 
@@ -110,13 +113,13 @@ class UnitEditor:
     def _free(self, unit_id: int, samples: Ints) -> Ints:
         """Return the samples clear of the unit's discharges; of two close ones, the higher."""
         unit, evidence = self.unit(unit_id), self.decoded.evidence(self.corrections, unit_id)
-        samples = np.unique(samples[(samples >= 0) & (samples < len(evidence.source))])
+        samples = np.unique(samples[(samples >= 0) & (samples < len(evidence.pulse_train))])
         samples = samples[~is_near(samples, unit.train, unit.tolerance)]
         kept: list[int] = []
         for sample in samples.tolist():
             if not kept or sample - kept[-1] > REFRACTORY_S * unit.rate_hz / 2:
                 kept.append(sample)
-            elif evidence.source[sample] > evidence.source[kept[-1]]:
+            elif evidence.pulse_train[sample] > evidence.pulse_train[kept[-1]]:
                 kept[-1] = sample
         return np.array(kept, np.int64)
 

@@ -45,7 +45,7 @@ from service.workflows.review.frames import StoredFrames, amplitudes_of, setups_
 from service.workflows.review.units import ConditionedGrid, DecodedUnits
 
 _KEPT_REFITS = 3
-"""Sources are large. Those of older refits are deleted, and made again if an undo needs them."""
+"""Pulse trains are large. Those of older refits are deleted, and made again for an undo."""
 
 
 class Review:
@@ -120,7 +120,7 @@ class Review:
         elif not self.key:
             self.update_frames(part_of(progress, 0, 0.85))
         self._follow_journal()
-        self.restore_sources(part_of(progress, 0, 0.85))
+        self.restore_pulse_trains(part_of(progress, 0, 0.85))
         if self.frames is None and not self._load_frames(self.corrections.state):
             self._load_frames("")
         if self.frames is None:
@@ -159,21 +159,21 @@ class Review:
         return traced.decoding(name)
 
     def _use_decoding(self, decoding: Decoding) -> None:
-        """Set ``decoded`` from a decoding, or to None if its sources are not on the disk."""
+        """Set ``decoded`` from a decoding, or to None if its pulse trains are not on the disk."""
         assert self.calibration is not None
         decomposition = decoding.decomposition
         shape = decomposition.n_units, decodings.n_decoded_samples(self.saved, decomposition)
-        sources = decodings.load_sources(self.folder, decoding.name, shape)
+        pulse_trains = decodings.load_pulse_trains(self.folder, decoding.name, shape)
         grid = self.decoded.grid if self.decoded else ConditionedGrid(self.saved, self.calibration)
-        self.decoded = None if sources is None else DecodedUnits(decoding, sources, grid)
+        self.decoded = None if pulse_trains is None else DecodedUnits(decoding, pulse_trains, grid)
 
     @property
-    def lacks_sources(self) -> bool:
+    def lacks_pulse_trains(self) -> bool:
         return bool(self.key) and self.decoded is None
 
-    def restore_sources(self, progress: Progress = no_progress) -> None:
-        """Make deleted sources again. The stored discharges, which the edits rest on, stay."""
-        if self.lacks_sources:
+    def restore_pulse_trains(self, progress: Progress = no_progress) -> None:
+        """Make deleted pulse trains again. The stored discharges, which the edits rest on, stay."""
+        if self.lacks_pulse_trains:
             decoding = Decoding.load(self.folder, self.corrections.decoding)
             self._decode(decoding.decomposition, decoding.name, progress)
             self._use_decoding(decoding)
@@ -185,7 +185,7 @@ class Review:
         decomposition = editor.decoded.relearnt(editor.corrections)
         self._decode(decomposition, name, part_of(progress, 0.2, 1)).save(self.files.checked())
         self.append(entries.Refit(units=self.key, decoding=name))
-        stored = self.folder.glob(f"refit-*{decodings.SOURCES_SUFFIX}")
+        stored = self.folder.glob(f"refit-*{decodings.PULSE_TRAINS_SUFFIX}")
         for old in sorted(stored, key=lambda path: path.stat().st_mtime)[:-_KEPT_REFITS]:
             with suppress(OSError):
                 old.unlink()

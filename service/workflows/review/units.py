@@ -72,10 +72,10 @@ class ConditionedGrid:
 
 @dataclass(eq=False)
 class DecodedUnits:
-    """A decoding with its sources. The methods take the corrections that rest on it."""
+    """A decoding with its pulse trains. The methods take the corrections that rest on it."""
 
     decoding: Decoding
-    sources: Array
+    pulse_trains: Array
     grid: ConditionedGrid
     _evidence: dict[int, UnitEvidence] = field(default_factory=dict)
     _doubts: dict[int, tuple[bytes, UnitSuggestions]] = field(default_factory=dict)
@@ -92,9 +92,11 @@ class DecodedUnits:
         origin, decomposition = self.origin(corrections, unit_id), self.decoding.decomposition
         if origin not in self._evidence:
             grid, template = self.decoding.templates[origin]
-            source = self.sources[decomposition.unit_ids.tolist().index(origin)]
+            pulse_train = self.pulse_trains[decomposition.unit_ids.tolist().index(origin)]
             trace = self.decoding.traces[grid]
-            self._evidence[origin] = UnitEvidence(source, trace, template, decomposition.rate_hz)
+            self._evidence[origin] = UnitEvidence(
+                pulse_train, trace, template, decomposition.rate_hz
+            )
         return self._evidence[origin]
 
     def known_doubts(self, unit: CorrectedUnit, skipped: Ints) -> UnitSuggestions | None:

@@ -13,7 +13,7 @@ from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ, HOP_S
 from realtime_core.review.corrections import CorrectedUnit, is_near
 from realtime_core.review.doubts import peaks_of
-from realtime_core.review.trace import SOURCE_STEPS
+from realtime_core.review.trace import PULSE_STEPS
 from service.messages import Packed
 from service.pipeline.frame import json_number
 from service.workflows.review.review import Review
@@ -63,7 +63,7 @@ class DischargeMarks(Marks):
 
 
 class UnitView(TypedDict):
-    """A unit's `source` as lows and highs, its marks, and the histogram of all its intervals."""
+    """A unit's pulse train (`source`) as lows and highs, its marks and its intervals' histogram."""
 
     unit: int
     first_s: float
@@ -193,12 +193,12 @@ def overview(
 def unit_view(
     review: Review, unit_id: int, start_s: float, stop_s: float, columns: int
 ) -> UnitView:
-    """Reduce a unit's source to columns, and place its discharges and other peaks on it."""
+    """Reduce a unit's pulse train to columns, and place its discharges and other peaks on it."""
     editor = review.editor
     unit, grid = editor.unit(unit_id), editor.decoded.grid
     evidence = editor.decoded.evidence(editor.corrections, unit_id)
     first, stop = grid.samples_at(np.array([start_s, stop_s])).clip(0).tolist()
-    rows, per_column = _columns(first, stop, len(evidence.source), columns)
+    rows, per_column = _columns(first, stop, len(evidence.pulse_train), columns)
 
     def marks(samples: Array) -> Marks:
         heights = evidence.heights(samples).astype(np.float32)
@@ -213,15 +213,15 @@ def unit_view(
     intervals_s = np.diff(train, prepend=-np.inf) / grid.rate_hz
     peaks = train[:0]
     if is_complete and stop_s - start_s <= _PEAKS_WITHIN_S:
-        peaks = rows.start + peaks_of(evidence.source[rows], _LOWEST_PEAK)
+        peaks = rows.start + peaks_of(evidence.pulse_train[rows], _LOWEST_PEAK)
         peaks = peaks[~is_near(peaks, np.union1d(train[shown], unit.removed), unit.tolerance)]
-    ranges = _ranges(evidence.source[rows], per_column)
+    ranges = _ranges(evidence.pulse_train[rows], per_column)
     n_bins = round(PAUSE_S / _HISTOGRAM_BIN_S)
     return {
         "unit": unit_id,
         "first_s": float(grid.times_s(np.array(rows.start + (per_column - 1) / 2))),
         "step_s": per_column / grid.rate_hz,
-        "source": [each.astype(np.float32) / SOURCE_STEPS for each in ranges],
+        "source": [each.astype(np.float32) / PULSE_STEPS for each in ranges],
         "discharges": {
             **marks(train[shown]),
             "edited": is_near(train[shown], unit.added, 0).astype(np.int8),

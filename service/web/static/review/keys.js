@@ -3,7 +3,7 @@
 import { $, h, targetOf } from "../shared/dom.js";
 import { tell } from "../shared/toast.js";
 import { turnChannels } from "./charts/channels.js";
-import { selectNext } from "./charts/source.js";
+import { selectNext } from "./charts/pulsetrain.js";
 import { answerDoubt, nextDoubt, skipDoubt } from "./doubts.js";
 import { chooseExport, startExport } from "./exports.js";
 import { command, isReady } from "./service.js";

@@ -22,7 +22,7 @@ export async function edit(action, more = {}, seen = review.outsideChanges) {
   return Boolean(state);
 }
 
-/** The source's highest point close to the cursor. */
+/** The pulse train's highest point close to the cursor. */
 async function peakAtCursor() {
   const span = { start_s: Math.max(view.cursorS - SNAP_S, 0), stop_s: view.cursorS + SNAP_S };
   const { source, first_s, step_s } = await get("unit", { unit: view.unit, ...span });

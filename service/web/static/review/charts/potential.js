@@ -4,7 +4,7 @@ import { colour, drawing } from "../../shared/canvas.js";
 import { $, h, render } from "../../shared/dom.js";
 import { following, watch } from "../service.js";
 import { currentUnit, middleS, sampleAt, timeOf, timeText, view } from "../view.js";
-import { centralDischarge, onUnitData, unitColour } from "./source.js";
+import { centralDischarge, onUnitData, unitColour } from "./pulsetrain.js";
 
 const SETTLE_MS = 150;
 /** @type {Api.PotentialView} */

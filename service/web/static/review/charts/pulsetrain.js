@@ -1,4 +1,4 @@
-// One unit: its source with the discharges marked, its rate, and the histogram of its intervals.
+// One unit: its pulse train with the discharges marked, its rate, and the histogram of its intervals.
 
 import { clamp, colour, drawing, label } from "../../shared/canvas.js";
 import { $ } from "../../shared/dom.js";
@@ -9,7 +9,7 @@ import { change, currentUnit, middleS, nothingSelected, show, showAround, spanQu
 import { faded, keepFresh, laneChart, plotWidth, trace } from "./lanes.js";
 import { pitchLane } from "./overview.js";
 
-const SOURCE_RANGE = [-0.3, 1.7];
+const PULSE_RANGE = [-0.3, 1.7];
 const PICK_PX = 12;
 const LOWEST_RATE_HZ = 4;
 
@@ -29,7 +29,7 @@ function marks() {
   return data ? [...listed(data.discharges, "discharges"), ...listed(data.deleted, "peaks"), ...listed(data.peaks, "peaks")] : [];
 }
 
-const placeOf = (lane, sample, height) => [lane.x(timeOf(sample)), lane.y(clamp(height, ...SOURCE_RANGE))];
+const placeOf = (lane, sample, height) => [lane.x(timeOf(sample)), lane.y(clamp(height, ...PULSE_RANGE))];
 
 function select(chosen, { shiftKey = false } = {}) {
   const { selected } = nothingSelected();
@@ -90,11 +90,11 @@ function paintMarks(context, lane, { discharges, deleted, peaks }) {
   }
 }
 
-const sourceLane = () => ({
+const pulseTrainLane = () => ({
   title: "Source",
   unit: "1 is the template",
   weight: 5,
-  range: SOURCE_RANGE,
+  range: PULSE_RANGE,
   key: [["● Discharge", colour[unitColour()]], ["■ Added", colour.good], ["✕ Deleted", colour.bad], ["○ Other peak", colour.muted]],
   paint(context, lane) {
     const data = unitData();
@@ -135,7 +135,7 @@ function rateLane() {
 }
 
 const paintPitch = (context, lane) => frames && trace(context, lane, frames, frames.f0_hz, colour.voice);
-const redraw = laneChart(box, () => [sourceLane(), rateLane(), pitchLane(review.recording, paintPitch)].filter(Boolean));
+const redraw = laneChart(box, () => [pulseTrainLane(), rateLane(), pitchLane(review.recording, paintPitch)].filter(Boolean));
 
 const redrawHistogram = drawing($("intervals"), (context, width, height) => {
   const data = unitData();

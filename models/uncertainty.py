@@ -21,8 +21,9 @@ class Widening:
     """How an interval grows with trouble. Held-out errors do not show what that costs."""
 
     by_channels: float = setting(2.0)
+    """The half-width grows by this many times the share of the channels that are bad."""
     by_units: float = setting(0.5)
-    """Times the share of the channels that are bad, and of the units that are lost."""
+    """It also grows by this many times the share of the units that are lost."""
     crosstalk_error: float = setting(0.7)
     """The share of the greatest possible crosstalk by which the correction for it may be wrong."""
 

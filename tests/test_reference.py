@@ -15,7 +15,7 @@ def test_the_page_is_what_the_code_gives(name):
     assert (FOLDER / name).read_text("utf-8") == PAGES[name](), OUT_OF_DATE
 
 
-@pytest.mark.parametrize("name", ["frames.md", "surface-settings.md"])
+@pytest.mark.parametrize("name", ["frames.md", "surface-settings.md", "decoding-settings.md"])
 def test_all_that_the_page_lists_is_still_true(name):
     """It may lack a row, as adding a column must need no change beyond the column's own code."""
     written = (FOLDER / name).read_text("utf-8").splitlines()

@@ -5,7 +5,6 @@ import inspect
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import fields
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,8 @@ from typer.main import get_command
 
 from models.surface import SurfaceSettings
 from realtime_core.columns import COLUMNS
+from realtime_core.decomposition import DecodeSettings
+from realtime_core.drive import MeasureSettings
 from realtime_core.frames import WARNINGS
 from realtime_core.settings import CHOSEN, list_settings
 from service.cli.application import COMMANDS, build
@@ -22,6 +23,7 @@ from service.web.app import console_routes
 from service.web.guard import Access
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "reference"
+_ABOUT_SETTINGS = f'A hop is 25 ms. Where no source is given, the value is "{CHOSEN}".'
 REGENERATE = "python -m tools.reference"
 
 type Schema = dict[str, Any]
@@ -163,24 +165,39 @@ def _field_docstrings(kind: type) -> dict[str, str]:
     }
 
 
+def _settings_blocks(title: str, group: Any) -> list[str]:
+    """Return the heading, the description and the table of one group of settings."""
+    notes = _field_docstrings(type(group))
+    rows = (
+        (f"`{name}`", json.dumps(value), notes[name], source.replace(CHOSEN, ""))
+        for name, value, source in list_settings(group)
+    )
+    table = _table(("Name", "Default", "Meaning", "Source"), rows)
+    return [f"## `{title}`", inspect.cleandoc(group.__doc__), table]
+
+
 def surface_settings_page() -> str:
     """Return the page of the surface estimate's settings, group by group."""
-    settings = SurfaceSettings()
     blocks = [
         "These are the numbers of the [surface estimate](../methods/surface.md). Each calibration "
-        "stores its own, as `surface_settings`\nunder `about`. A hop is 25 ms. Where no source is "
-        f'given, the value is "{CHOSEN}".'
+        f"stores its own, as `surface_settings`\nunder `about`. {_ABOUT_SETTINGS}"
     ]
-    for field in fields(settings):
-        group = getattr(settings, field.name)
-        notes = _field_docstrings(type(group))
-        rows = (
-            (f"`{name}`", json.dumps(value), notes.get(name, ""), source.replace(CHOSEN, ""))
-            for name, value, source in list_settings(group)
-        )
-        table = _table(("Name", "Default", "Note", "Source"), rows)
-        blocks += [f"## `{field.name}`", inspect.cleandoc(group.__doc__), table]
+    for name, group in vars(SurfaceSettings()).items():
+        blocks += _settings_blocks(name, group)
     return _page("Settings of the surface estimate", *blocks)
+
+
+def decoding_settings_page() -> str:
+    """Return the page of the decode and measure stages' settings, group by group."""
+    blocks = [
+        "These are the numbers of [online decoding](../methods/decomposition.md#online-decoding) "
+        "and of the [CST](../methods/cst.md). Each calibration\nstores its own under `about`. "
+        f"{_ABOUT_SETTINGS}"
+    ]
+    for name, group in vars(DecodeSettings()).items():
+        blocks += _settings_blocks(f"decode_settings.{name}", group)
+    blocks += _settings_blocks("measure_settings", MeasureSettings())
+    return _page("Settings of decoding and the CST", *blocks)
 
 
 PAGES = {
@@ -188,6 +205,7 @@ PAGES = {
     "routes.md": routes_page,
     "frames.md": frames_page,
     "surface-settings.md": surface_settings_page,
+    "decoding-settings.md": decoding_settings_page,
 }
 
 

@@ -107,7 +107,7 @@ class BellySettings:
     half_gap_mm: tuple[float, float] = setting((6.5, 2.0))
     """The distance from the midline to a belly's centre."""
     width_mm: tuple[float, float] = setting((7.5, 0.4))
-    """The distance across the neck at which a belly's amplitude falls to half; the SD of its log."""
+    """How far across the neck a belly's amplitude falls to half, and the SD of its logarithm."""
     length_mm: tuple[float, float] = setting((11.0, 0.4))
     """The same along the neck."""
     log_imbalance: tuple[float, float] = setting((0.0, 0.3))

@@ -9,7 +9,7 @@ import numpy as np
 from drivers.recording import Recording
 from drivers.trials import Trial
 from realtime_core.arrays import Array, Ints
-from realtime_core.decomposition import Decomposition
+from realtime_core.decomposition import DecodeSettings, Decomposition
 from realtime_core.review.corrections import CorrectedUnit
 from service.pipeline.setup import SetupHistory, last_calibration
 from service.pipeline.stages.condition import ConditionedHop
@@ -36,8 +36,14 @@ def with_calibration(timeline: SetupHistory, calibration: Calibration | None) ->
 class _GivenDischarges(DecodeStage):
     """Reports given discharges when the decoder would. That still says which units to trust."""
 
-    def __init__(self, decomposition: Decomposition, adapt: bool, trains: Sequence[Ints]) -> None:
-        super().__init__(decomposition, adapt)
+    def __init__(
+        self,
+        decomposition: Decomposition,
+        settings: DecodeSettings,
+        adapt: bool,
+        trains: Sequence[Ints],
+    ) -> None:
+        super().__init__(decomposition, settings, adapt)
         samples = np.concatenate(trains)
         order = samples.argsort(kind="stable")
         self._units = np.repeat(np.arange(len(trains)), [len(train) for train in trains])[order]
@@ -89,12 +95,14 @@ class UnitEdits:
         units = self.given.unit_table.with_column("dropped", dropped)
         return with_calibration(timeline, replace(self.given, unit_table=units))
 
-    def make_decoder(self, decomposition: Decomposition, adapt: bool) -> DecodeStage:
+    def make_decoder(
+        self, decomposition: Decomposition, settings: DecodeSettings, adapt: bool
+    ) -> DecodeStage:
         trains = [
             np.concatenate([unit.train for unit in list(filter(self._counts, family)) or family])
             for family in self._families()
         ]
-        return _GivenDischarges(decomposition, adapt, trains)
+        return _GivenDischarges(decomposition, settings, adapt, trains)
 
     def units(self, start: float = 0, stop: float = math.inf) -> list[CorrectedUnit]:
         """Return the corrected units in the order of ``described``, cut to these samples."""

@@ -66,12 +66,15 @@ class PreparedSetup:
             if setup.model is self.setup.model and old.calibration.scale_id == calibration.scale_id:
                 estimate = old.estimate
         else:
-            decode = make_decoder(calibration.decomposition, setup.adapt)
+            decode = make_decoder(
+                calibration.decomposition, calibration.decode_settings, setup.adapt
+            )
             measure = GridMeter(
                 calibration.decomposition,
                 calibration.unit_table,
                 calibration.surface,
                 calibration.surface_settings,
+                calibration.measure_settings,
                 decode.decoder.delay_s,
             )
         estimate = estimate or estimate_stage(calibration, setup)
@@ -83,4 +86,6 @@ def _decode_alike(old: Calibration, new: Calibration) -> bool:
         old.units_id == new.units_id
         and len(old.unit_table) == len(new.unit_table)
         and old.surface_settings == new.surface_settings
+        and old.decode_settings == new.decode_settings
+        and old.measure_settings == new.measure_settings
     )

@@ -18,7 +18,8 @@ from models.surface import SurfaceModel, SurfaceSettings
 from models.surface.verdicts import NOT_SOUGHT, SEEN, VERDICT_REASONS
 from realtime_core.arrays import Array, Bools, Floats, Ints
 from realtime_core.conditioning import ConditioningSettings
-from realtime_core.decomposition import Decomposition
+from realtime_core.decomposition import DecodeSettings, Decomposition
+from realtime_core.drive import MeasureSettings
 from realtime_core.errors import InputError, refuse_newer
 from realtime_core.notices import Phrase, say
 from realtime_core.notices.released import names_pitch_or_wire
@@ -68,6 +69,8 @@ class Calibration:
     notices: tuple[str, ...]
     surface: SurfaceModel | None
     surface_settings: SurfaceSettings
+    decode_settings: DecodeSettings
+    measure_settings: MeasureSettings
     verdict: str
     """Whether the cricothyroid's pattern was seen, or why not. ``surface`` needs it seen."""
     provenance: Provenance
@@ -95,6 +98,8 @@ class Calibration:
         *,
         unit_table: UnitTable | None = None,
         surface_settings: SurfaceSettings | None = None,
+        decode_settings: DecodeSettings | None = None,
+        measure_settings: MeasureSettings | None = None,
     ) -> None:
         """The released ``unit_`` arguments set columns of the table, which is new by default."""
         table = _new_table(decomposition, surface) if unit_table is None else unit_table
@@ -117,6 +122,8 @@ class Calibration:
             notices=notices,
             surface=surface,
             surface_settings=surface_settings or SurfaceSettings(),
+            decode_settings=decode_settings or DecodeSettings(),
+            measure_settings=measure_settings or MeasureSettings(),
             verdict=verdict,
             provenance=provenance or Provenance(),
             name=name,
@@ -270,6 +277,8 @@ class Calibration:
             PARTS_KEY: store_parts([*self.notices, *self.muscles.get("notices", ())]),
             "verdict": self.verdict,
             "surface_settings": asdict(self.surface_settings),
+            "decode_settings": asdict(self.decode_settings),
+            "measure_settings": asdict(self.measure_settings),
             "provenance": self.provenance.to_dict(),
             "unit_keys": self.unit_keys,
             "crico_version": __version__,
@@ -363,6 +372,8 @@ def _from_arrays(arrays: Mapping[str, Array], name: str) -> Calibration:
         notices=tuple(restore_notices(about["notices"], parts)),
         surface=surface,
         surface_settings=settings,
+        decode_settings=read_settings(DecodeSettings(), about.get("decode_settings", {})),
+        measure_settings=read_settings(MeasureSettings(), about.get("measure_settings", {})),
         verdict=verdict,
         provenance=Provenance.from_dict(about.get("provenance")),
         unit_keys=about.get("unit_keys", ()),

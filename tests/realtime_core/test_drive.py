@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from realtime_core.drive import ClusterDrive, SmoothedTrains, activity_table
+from realtime_core.drive import ClusterDrive, MeasureSettings, SmoothedTrains, activity_table
 from realtime_core.frames import HOP_S
 
+SETTINGS = MeasureSettings()
 RATE_HZ = 2000.0
 
 
@@ -21,8 +22,12 @@ def pool(seconds=20, n_units=10):
 
 def cst_of(trains, usable, seconds=20, delay_s=0.02):
     n_units = len(trains)
-    smoothed = SmoothedTrains(n_units, delay_s)
-    drive = ClusterDrive(activity_table([trains], n_units, RATE_HZ), np.ones(n_units, bool))
+    smoothed = SmoothedTrains(n_units, delay_s, SETTINGS.smoothing_s)
+    drive = ClusterDrive(
+        activity_table([trains], n_units, RATE_HZ, SETTINGS.activity_window_s),
+        np.ones(n_units, bool),
+        SETTINGS,
+    )
     units = np.concatenate([np.full(len(train), unit) for unit, train in enumerate(trains)])
     times_s = np.concatenate(trains) / RATE_HZ
     hops = np.floor((times_s + delay_s) / HOP_S)
@@ -57,5 +62,7 @@ def test_with_too_few_units_left_there_is_no_cst():
 
 
 def test_a_calibration_with_no_units_has_no_cst():
-    drive = ClusterDrive(activity_table([[]], 0, RATE_HZ), np.zeros(0, bool))
+    drive = ClusterDrive(
+        activity_table([[]], 0, RATE_HZ, SETTINGS.activity_window_s), np.zeros(0, bool), SETTINGS
+    )
     assert np.isnan(drive.step(np.zeros(0), np.zeros(0, bool)))

@@ -10,6 +10,7 @@ from realtime_core.arrays import Bools, Floats, Ints, Progress, no_progress
 from realtime_core.decomposition.online.grid import GridDecoder, samples_in_hops
 from realtime_core.decomposition.online.matcher import Observer
 from realtime_core.decomposition.online.monitor import usual_firing
+from realtime_core.decomposition.online.settings import DecodeSettings
 from realtime_core.decomposition.quality import Quality
 from realtime_core.decomposition.units import Decomposition
 
@@ -24,6 +25,7 @@ class UnitDecoder:
     def __init__(
         self,
         decomposition: Decomposition,
+        settings: DecodeSettings | None = None,
         *,
         adapt: bool = True,
         remember_all: bool = False,
@@ -42,6 +44,7 @@ class UnitDecoder:
                 usual_firing(
                     [trains[first:stop] for trains in decomposition.discharges], self._rate_hz
                 ),
+                settings or DecodeSettings(),
                 adapt=adapt,
                 remember_all=remember_all,
                 observer=observer,

@@ -12,14 +12,11 @@ from realtime_core.decomposition.model.kernels import TIME, UNIT
 from realtime_core.decomposition.model.spans import Spans
 from realtime_core.decomposition.online.matcher import Observer, TemplateMatcher
 from realtime_core.decomposition.online.monitor import UnitQualityMonitor
+from realtime_core.decomposition.online.settings import DecodeSettings
 from realtime_core.decomposition.quality import Quality, decomposability, distinctness
 from realtime_core.frames import HOP_S
 
-_EXCLUDED_S = 0.5
-"""How long a channel stays out after it held NaN."""
 _RMS_S = 3.0
-_WILDEST = 1e5
-"""Samples this many times the calibration's level are taken as missing."""
 
 
 def samples_in_hops(n_hops: int, rate_hz: float) -> int:
@@ -33,6 +30,7 @@ class GridDecoder:
         self,
         model: GridModel,
         usual_firing: float,
+        settings: DecodeSettings,
         *,
         adapt: bool,
         remember_all: bool,
@@ -40,16 +38,20 @@ class GridDecoder:
     ) -> None:
         """``usual_firing`` is how many of its units fired at once during the calibration."""
         self._model, spans = model, Spans.at(model.rate_hz)
+        self._settings = settings.channels
         self.delay = spans.match_after + spans.guard + 1
         self._piece = samples_in_hops(2, model.rate_hz)
-        self._monitor = UnitQualityMonitor(model, usual_firing, remember_all=remember_all)
+        self._monitor = UnitQualityMonitor(model, usual_firing, settings, remember_all=remember_all)
         self._matcher = None
         if model.n_units:
             self._matcher = TemplateMatcher(
-                model, self._monitor, self._piece, adapt=adapt, observer=observer
+                model, self._monitor, self._piece, settings, adapt=adapt, observer=observer
             )
         self._distinct = distinctness(model.sources_uv[: model.n_units])
-        self._limit = _WILDEST / max(float(abs(model.projection).max(initial=0)), 1e-25)
+        self._limit = self._settings.wildest / max(
+            float(abs(model.projection).max(initial=0)), 1e-25
+        )
+        self._most_missing = (1 - self._settings.least_share) * model.good.sum()
         self.n_samples = self._gap = 0
         self._dead = np.zeros(len(model.good), bool)
         self._excluded_until = np.zeros(len(model.good))
@@ -87,8 +89,8 @@ class GridDecoder:
                 continue
             missing = ~(abs(piece) < self._limit)
             piece = np.where(missing, 0, piece)
-            lost = 2 * missing[:, used].sum(axis=1) > used.sum()
-            until = self.n_samples + _EXCLUDED_S * self._model.rate_hz
+            lost = missing[:, used].sum(axis=1) > self._most_missing
+            until = self.n_samples + self._settings.excluded_s * self._model.rate_hz
             self._excluded_until[missing[~lost].any(axis=0)], self._any_excluded = until, True
             edges = np.flatnonzero(np.diff(lost)) + 1
             for part, is_lost in zip(np.split(piece, edges), lost[np.r_[0, edges]], strict=True):
@@ -113,7 +115,7 @@ class GridDecoder:
             dead = self._excluded_until > self.n_samples
             self._given, self._any_excluded = given, bool(dead.any())
             dead = (dead if good is None else dead | ~good) & self._model.good
-            self._too_few_channels = bool(2 * dead.sum() > self._model.good.sum())
+            self._too_few_channels = bool(dead.sum() > self._most_missing)
         if self._too_few_channels:
             self.skip(n_samples)
             return False

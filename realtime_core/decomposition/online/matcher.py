@@ -19,14 +19,11 @@ from realtime_core.decomposition.online.movement.reader import ShiftReader
 from realtime_core.decomposition.online.movement.search import HeightSearch
 from realtime_core.decomposition.online.movement.tracker import ShiftTracker
 from realtime_core.decomposition.online.scoring import Scorer
+from realtime_core.decomposition.online.settings import DecodeSettings
 from realtime_core.decomposition.online.templates import AdaptiveTemplates
 from realtime_core.decomposition.online.whitening import AdaptiveWhitening
 
 _HISTORY_S = 0.7
-_RECOVERY_S = 0.08
-_ADAPT_EVERY_S = (0.048, 0.097, 0.196)
-"""How often to adapt: while the larynx is moving or sought, while it may move, and
-where its movement is not followed."""
 
 Observer = Callable[[int, Floats, Floats, Filters, ShiftTracker | None], None]
 """Is told of each stretch that became final: its first sample, what its discharges leave of the
@@ -41,6 +38,7 @@ class TemplateMatcher:
         model: GridModel,
         monitor: UnitQualityMonitor,
         longest: int,
+        settings: DecodeSettings,
         *,
         adapt: bool,
         observer: Observer | None,
@@ -48,20 +46,26 @@ class TemplateMatcher:
         """``longest`` is the most samples that one ``push`` may bring."""
         self._model, self._monitor, self._adapts = model, monitor, adapt
         self._projection = np.ascontiguousarray(model.projection, np.float32)
-        self._spans = Spans.at(model.rate_hz)
+        self._settings, self._spans = settings.matching, Spans.at(model.rate_hz)
         shifter = Shifter.of(model.positions_mm, model.good, model.projection) if adapt else None
-        self._whitening = AdaptiveWhitening(model)
-        self._templates = AdaptiveTemplates(model, self._whitening.taps, shifter)
+        self._whitening = AdaptiveWhitening(model, settings.whitening)
+        self._templates = AdaptiveTemplates(
+            model, self._whitening.taps, shifter, settings.templates
+        )
         self._scorer = Scorer(self._templates.bank, longest)
         self._reader = (
-            ShiftReader(model, shifter, self._templates, self._whitening.taps) if shifter else None
+            ShiftReader(model, shifter, self._templates, self._whitening.taps, settings.tracking)
+            if shifter
+            else None
         )
         self.tracker = self._reader.tracker if self._reader else None
         self._search = None
         if shifter and model.travel and (model.mobility[: model.n_units] > 0).any():
-            self._search = HeightSearch(model, model.travel, shifter)
-        self._refractory = refractory_penalty(monitor.usual_intervals, model.rate_hz, _RECOVERY_S)
-        self._adapt_every, self._moved = _ADAPT_EVERY_S[0] * model.rate_hz, 0
+            self._search = HeightSearch(model, model.travel, shifter, settings.search)
+        self._refractory = refractory_penalty(
+            monitor.usual_intervals, model.rate_hz, self._settings.recovery_s
+        )
+        self._adapt_every, self._moved = self._settings.adapt_every_s[0] * model.rate_hz, 0
         self.frozen = True
         """Whether no unit is being followed, so that nothing lasting is learnt."""
         self._observer = observer
@@ -144,7 +148,9 @@ class TemplateMatcher:
         table = np.concatenate(self._tables)
         elapsed_s = (self._settled - self._adapted) / self._model.rate_hz
         self._tables, self._adapted = [], self._settled
-        self._adapt_every = _ADAPT_EVERY_S[1 if self._search else 2] * self._model.rate_hz
+        self._adapt_every = (
+            self._settings.adapt_every_s[1 if self._search else 2] * self._model.rate_hz
+        )
         active = (
             noise.step_power(self._signal[stop - 2 * self._spans.length : stop])
             > 0.5 * self._model.activity
@@ -157,7 +163,9 @@ class TemplateMatcher:
         subtract(residual.samples.reshape(-1), waves, width, table, spans.before + residual.first)
         self.frozen = not monitor.following
         usual = monitor.usual_intervals * monitor.confirmed
-        self._refractory[:] = refractory_penalty(usual, self._model.rate_hz, _RECOVERY_S)
+        self._refractory[:] = refractory_penalty(
+            usual, self._model.rate_hz, self._settings.recovery_s
+        )
         # The residual is final only where every overlapping discharge has been subtracted.
         clean = self._settled - spans.before // 2
         self._learn(trusted[:0] if self.frozen else trusted, clean, elapsed_s)
@@ -180,7 +188,7 @@ class TemplateMatcher:
         if self.tracker and (
             self.tracker.unseen_s > 0.25 or stop - self._moved < 0.5 * self._model.rate_hz
         ):
-            self._adapt_every = _ADAPT_EVERY_S[0] * self._model.rate_hz
+            self._adapt_every = self._settings.adapt_every_s[0] * self._model.rate_hz
 
     def _search_height(self, elapsed_s: float) -> None:
         """Put the tracker where the newest samples fit clearly better, if there is such a place."""

@@ -15,24 +15,13 @@ from realtime_core.compiling import brief_kernel
 from realtime_core.decomposition.grid_model import GridModel
 from realtime_core.decomposition.model.firing import SHORT_INTERVAL, SHORT_INTERVAL_S
 from realtime_core.decomposition.model.kernels import SIZE, STIFFNESS, TIME, UNIT
+from realtime_core.decomposition.online.settings import DecodeSettings
 from realtime_core.decomposition.quality import Quality, measure_quality
 
 _RECENT = 60
-_NOISE_S = 0.15
 _BASELINE_S = 3.0
-_SUSPECT_AT_FIRST = 0.15
-_SUSPECT_LIMITS = (0.33, 0.48)
-"""A unit goes bad above the second share of suspect discharges, and recovers below the first."""
-_MASKED = (3.2, 3.8)
-"""Likewise for its score's height over the noise, in standard deviations, the other way round."""
-_DRIFT_S = 3.0
-_RETRY_S = 1.0
-"""A suspect unit that has been silent this long is judged afresh."""
-_QUIETEST = 0.3
 _LOUDEST = 10.0
 """A knock counts in a unit's quality for no more than this many times the usual noise."""
-_NOISE_SCALES = (1.6, 0.8, 0.6)
-"""Silent, firing, confirmed: a unit that fires is likely to go on, and needs less proof."""
 
 _LAST, _INTERVAL, _USUAL_INTERVAL, _SUSPECT, _HEIGHT, _NOISE, _NOISE_SCALE = range(7)
 _WEIGHT, _SECOND, _FOURTH = range(7, 10)
@@ -44,8 +33,21 @@ _FIRING, _CONFIRMED, _IS_SUSPECT, _IS_MASKED, _USABLE = range(5)
 class UnitQualityMonitor:
     """Covers every source of one grid; only ``quality`` is limited to the reported units."""
 
-    def __init__(self, model: GridModel, usual_firing: float, *, remember_all: bool) -> None:
+    def __init__(
+        self, model: GridModel, usual_firing: float, settings: DecodeSettings, *, remember_all: bool
+    ) -> None:
         self._model, n = model, len(model.counts)
+        self._settings = trust = settings.trust
+        matching = settings.matching
+        self._rules = (
+            trust.noise_s,
+            trust.retry_s,
+            matching.quietest,
+            np.array(trust.suspect_limits, float),
+            np.array(trust.masked_sd, float),
+            np.array(matching.noise_scales, float),
+        )
+        """The settings as ``_judge`` takes them."""
         self._usual_firing, self._remember_all = usual_firing, remember_all
         self._recent = np.full((2, n, _RECENT), np.nan)
         """Rings of each unit's times and peaks."""
@@ -54,12 +56,12 @@ class UnitQualityMonitor:
         numbers[_LAST], numbers[_INTERVAL], numbers[_SUSPECT] = (
             -math.inf,
             math.inf,
-            _SUSPECT_AT_FIRST,
+            trust.suspect_at_first,
         )
         numbers[_HEIGHT], numbers[_NOISE], numbers[_NOISE_SCALE] = (
-            2 * _MASKED[1],
+            2 * trust.masked_sd[1],
             1,
-            _NOISE_SCALES[0],
+            matching.noise_scales[0],
         )
         self._flags = flags = np.zeros((5, n), bool)
         flags[_USABLE] = True
@@ -109,6 +111,7 @@ class UnitQualityMonitor:
             fading,
             numbers,
             self._flags,
+            *self._rules,
         )
         self._n_scores = 0
         firing, confirmed, _, _, usable = self._flags.tolist()
@@ -119,17 +122,17 @@ class UnitQualityMonitor:
     def reset_suspicion(self, units: Bools) -> None:
         """Forget these units' suspect discharges."""
         self._numbers[_SUSPECT, units] = np.minimum(
-            self._numbers[_SUSPECT, units], _SUSPECT_AT_FIRST
+            self._numbers[_SUSPECT, units], self._settings.suspect_at_first
         )
 
     def _judge_drift(self, elapsed_s: float, active: bool, n_confirmed: int, n_usable: int) -> None:
         """Update ``drift``: the muscles work as at calibration, yet the units are not seen."""
         lost = n_confirmed < 0.25 * self._usual_firing
         if (lost and active) or 2 * n_usable < self._model.n_units:
-            self._lost_s = min(self._lost_s + elapsed_s, _DRIFT_S)
+            self._lost_s = min(self._lost_s + elapsed_s, self._settings.drift_s)
         elif not lost or not self.drift:
             self._lost_s = max(self._lost_s - 3 * elapsed_s, 0.0)
-        self.drift = self._lost_s >= _DRIFT_S or (self.drift and self._lost_s > 0)
+        self.drift = self._lost_s >= self._settings.drift_s or (self.drift and self._lost_s > 0)
         if self.drift and lost:
             self.usable[:] = False
 
@@ -191,6 +194,12 @@ def _judge(
     fading: float,
     numbers: Floats,
     flags: Bools,
+    noise_s: float,
+    retry_s: float,
+    quietest: float,
+    suspect_limits: Floats,
+    masked_sd: Floats,
+    noise_scales: Floats,
 ) -> float:
     """Use up the ``sums`` of the scores' powers, and set the flags. Returns the mean noise."""
     total = 0.0
@@ -199,7 +208,7 @@ def _judge(
         power = sums[0, unit] / n_scores / (energy * energy)
         fourth = sums[1, unit] / n_scores / (energy * energy * energy * energy)
         sums[0, unit] = sums[1, unit] = 0
-        own[_NOISE] -= math.expm1(-elapsed_s / _NOISE_S) * (min(power * energy, 30.0) - own[_NOISE])
+        own[_NOISE] -= math.expm1(-elapsed_s / noise_s) * (min(power * energy, 30.0) - own[_NOISE])
         total += own[_NOISE]
         silent_s = (now - own[_LAST]) / rate_hz
         firing = silent_s < PAUSE_S
@@ -210,19 +219,19 @@ def _judge(
             own[_SECOND] = kept * (own[_SECOND] + elapsed_s * power * share)
             own[_FOURTH] = kept * (own[_FOURTH] + elapsed_s * fourth * share * share)
         confirmed = (
-            firing and own[_SUSPECT] < _SUSPECT_LIMITS[0] and own[_INTERVAL] < PAUSE_S * rate_hz
+            firing and own[_SUSPECT] < suspect_limits[0] and own[_INTERVAL] < PAUSE_S * rate_hz
         )
-        height = min(math.sqrt(energy / max(own[_NOISE], 0.25)), 2 * _MASKED[1])
+        height = min(math.sqrt(energy / max(own[_NOISE], 0.25)), 2 * masked_sd[1])
         own[_HEIGHT] += min(1.0, 4 * elapsed_s) * (height - own[_HEIGHT])
-        masked = own[_HEIGHT] < (_MASKED[1] if flags[_IS_MASKED, unit] else _MASKED[0])
-        limit = _SUSPECT_LIMITS[0] if flags[_IS_SUSPECT, unit] else _SUSPECT_LIMITS[1]
+        masked = own[_HEIGHT] < (masked_sd[1] if flags[_IS_MASKED, unit] else masked_sd[0])
+        limit = suspect_limits[0] if flags[_IS_SUSPECT, unit] else suspect_limits[1]
         suspect = own[_SUSPECT] > limit
-        if silent_s > _RETRY_S:
-            own[_SUSPECT] = min(own[_SUSPECT], _SUSPECT_LIMITS[0] - 0.05)
+        if silent_s > retry_s:
+            own[_SUSPECT] = min(own[_SUSPECT], suspect_limits[0] - 0.05)
         flags[_FIRING, unit], flags[_CONFIRMED, unit] = firing, confirmed
         flags[_IS_SUSPECT, unit], flags[_IS_MASKED, unit] = suspect, masked
         flags[_USABLE, unit] = not (suspect or masked)
-        own[_NOISE_SCALE] = _NOISE_SCALES[firing + confirmed] * max(own[_NOISE], _QUIETEST)
+        own[_NOISE_SCALE] = noise_scales[firing + confirmed] * max(own[_NOISE], quietest)
     return total / len(energies)
 
 

@@ -16,14 +16,7 @@ from realtime_core.decomposition.model.matching import (
 from realtime_core.decomposition.model.movement.shifting import Shifter
 from realtime_core.decomposition.model.movement.travel import N_MODES, NO_RANGE, mode_weights
 from realtime_core.decomposition.model.spans import Spans
-
-_GAIN_RATE = 0.02
-_GAIN_LIMITS = (0.5, 2.0)
-_STALE_GAIN = 0.12
-_STALE_SHAPE = 0.005
-_BATCH = 15
-_ANCHOR = (100, 400)
-"""The fewest and the most discharges that the calibrated template counts for."""
+from realtime_core.decomposition.online.settings import TemplateSettings
 
 
 class AdaptiveTemplates:
@@ -32,10 +25,13 @@ class AdaptiveTemplates:
     What is learnt never outweighs the calibration, so a template cannot become another unit's.
     """
 
-    def __init__(self, model: GridModel, taps: Floats, shifter: Shifter | None) -> None:
+    def __init__(
+        self, model: GridModel, taps: Floats, shifter: Shifter | None, settings: TemplateSettings
+    ) -> None:
+        self._settings = settings
         self._spans, self._shifter = Spans.at(model.rate_hz), shifter
         self.calibrated = model.sources_uv @ model.projection
-        self._anchor = np.clip(model.counts, *_ANCHOR)
+        self._anchor = np.clip(model.counts, *settings.anchor)
         self._window, self._fade = match_window(self._spans), template_fade(self._spans)
         denoising = denoisers(
             whiten_templates(self.calibrated, taps)[:, self._window], model.counts
@@ -69,7 +65,9 @@ class AdaptiveTemplates:
 
     def learn(self, residual: Floats, table: Floats, first: int) -> None:
         """Learn from the residual around these discharges; it begins at sample ``first``."""
-        self.gains_moved = _learn_gains(table, self._applied_gains, self._gains, self._seen)
+        settings = self._settings
+        rules = (settings.gain_rate, *settings.gain_limits, settings.stale_gain)
+        self.gains_moved = _learn_gains(table, *rules, self._applied_gains, self._gains, self._seen)
         left = self._left.reshape(len(self._left), -1)
         gather(residual.reshape(-1), left, residual.shape[1], table, self._spans.before + first)
 
@@ -94,13 +92,13 @@ class AdaptiveTemplates:
         """
         shifter, shifts_mm = self._shifter, self._shifts_mm if shifts_mm is None else shifts_mm
         moved_mm = abs(shifts_mm - self._shifts_mm).max(axis=1)
-        resized = abs(self._gains / self._applied_gains - 1) > _STALE_GAIN / 2
+        resized = abs(self._gains / self._applied_gains - 1) > self._settings.stale_gain / 2
         weights = mode_weights(height_mm, self._ranges_mm)
         reshaped = ((weights - self._mode_weights) ** 2 * self._mode_energies).sum(
             axis=1
-        ) > _STALE_SHAPE
+        ) > self._settings.stale_shape
         units = np.flatnonzero((moved_mm > 0) | resized | reshaped | (taps is not self._taps))
-        if len(ripe := units[self._seen[units] >= _BATCH]):
+        if len(ripe := units[self._seen[units] >= self._settings.batch]):
             self._refine(ripe)
         self._taps, self._shifts_mm = taps, shifts_mm
         self._applied_gains[units] = gains = self._gains[units]
@@ -121,15 +119,24 @@ class AdaptiveTemplates:
 
 
 @brief_kernel
-def _learn_gains(table: Floats, applied: Floats, gains: Floats, seen: Floats) -> bool:
+def _learn_gains(
+    table: Floats,
+    rate: float,
+    lowest: float,
+    highest: float,
+    stale_gain: float,
+    applied: Floats,
+    gains: Floats,
+    seen: Floats,
+) -> bool:
     """Update each unit's count and gain; return whether any applied gain is stale."""
     for i in range(len(table)):
         unit = int(table[i, UNIT])
         size = min(max((1 + STIFFNESS) * table[i, SIZE] - STIFFNESS, 0.5), 1.5)
-        gain = gains[unit] + _GAIN_RATE * (size * applied[unit] - gains[unit])
-        gains[unit] = min(max(gain, _GAIN_LIMITS[0]), _GAIN_LIMITS[1])
+        gain = gains[unit] + rate * (size * applied[unit] - gains[unit])
+        gains[unit] = min(max(gain, lowest), highest)
         seen[unit] += 1
     stale = False
     for unit in range(len(gains)):
-        stale |= abs(gains[unit] / applied[unit] - 1) > _STALE_GAIN
+        stale |= abs(gains[unit] / applied[unit] - 1) > stale_gain
     return stale

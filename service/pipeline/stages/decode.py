@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from realtime_core.arrays import Bools, Ints
-from realtime_core.decomposition import Decomposition, UnitDecoder
+from realtime_core.decomposition import DecodeSettings, Decomposition, UnitDecoder
 from realtime_core.decomposition.online.matcher import Observer
 from service.pipeline.stages.condition import ConditionedHop
 
@@ -22,16 +22,20 @@ class DecodeStage:
     """Follows one calibration's units. Each grid's observer sees the evidence for its units."""
 
     def __init__(
-        self, decomposition: Decomposition, adapt: bool, observers: Sequence[Observer] = ()
+        self,
+        decomposition: Decomposition,
+        settings: DecodeSettings,
+        adapt: bool,
+        observers: Sequence[Observer] = (),
     ) -> None:
-        self.decoder = UnitDecoder(decomposition, adapt=adapt, observers=observers)
-        self._n_channels = int(decomposition.good.sum())
+        self.decoder = UnitDecoder(decomposition, settings, adapt=adapt, observers=observers)
+        self._fewest_channels = settings.channels.least_share * int(decomposition.good.sum())
         self.trusted: Bools = self.decoder.usable
         """The units that had not gone bad when the last hop was decoded."""
 
     def has_too_few_channels(self, good: Bools) -> bool:
-        """Return whether fewer than half as many channels are left as the calibration used."""
-        return 2 * int(np.count_nonzero(good)) < self._n_channels
+        """Return whether too few of the channels are left to decode."""
+        return int(np.count_nonzero(good)) < self._fewest_channels
 
     def step(self, hop: ConditionedHop) -> Decoded:
         """Return the discharges that this hop decides. Samples skipped before it count as lost."""
@@ -46,5 +50,5 @@ class DecodeStage:
         return Decoded(*self.decoder.flush())
 
 
-type MakeDecoder = Callable[[Decomposition, bool], DecodeStage]
-"""From the units and whether to adapt. A review puts its own decoders in place of the usual."""
+type MakeDecoder = Callable[[Decomposition, DecodeSettings, bool], DecodeStage]
+"""From the units, the settings and whether to adapt. A review makes decoders of its own."""

@@ -12,7 +12,7 @@ from drivers.joining import grid_signals
 from drivers.outputs import replacing
 from drivers.recording import Recording
 from realtime_core.arrays import Array, Progress
-from realtime_core.decomposition import Decomposition
+from realtime_core.decomposition import DecodeSettings, Decomposition
 from realtime_core.frames import FRAME_RATE_HZ
 from realtime_core.review.trace import GridTracer
 from service.pipeline.feeds import StoredFeed
@@ -56,8 +56,10 @@ class Tracing:
         own = np.split(self.pulse_trains, edges[:-1])
         self._tracers = list(map(GridTracer, decomposition.grids, own, strict=True))
 
-    def make_decoder(self, decomposition: Decomposition, adapt: bool) -> DecodeStage:
-        return DecodeStage(decomposition, adapt, self._tracers)
+    def make_decoder(
+        self, decomposition: Decomposition, settings: DecodeSettings, adapt: bool
+    ) -> DecodeStage:
+        return DecodeStage(decomposition, settings, adapt, self._tracers)
 
     def decoding(self, name: str) -> Decoding:
         return Decoding(

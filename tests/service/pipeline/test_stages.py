@@ -1,5 +1,5 @@
 import sys
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,9 @@ from drivers.streams import Alignment
 from drivers.trials import whole
 from models.activation import load_model
 from models.surface import SurfaceSettings
+from realtime_core.decomposition import DecodeSettings
 from realtime_core.decomposition.model import pursuit
+from realtime_core.drive import MeasureSettings
 from realtime_core.errors import InputError
 from realtime_core.review.refitting import select_templates
 from realtime_core.settings import list_settings
@@ -134,13 +136,23 @@ def test_the_stored_settings_decide_the_estimate(trial, calibration):
     assert np.nanstd(np.diff(slow)) != np.nanstd(np.diff(usual))
 
 
-def test_every_setting_has_a_source_and_is_used():
-    root = Path(__file__).parents[3]
-    files = [*(root / "models").rglob("*.py"), *(root / "service" / "pipeline").rglob("*.py")]
+def test_the_stored_settings_decide_the_discharges_and_the_cst(trial, calibration):
+    decode, usual = calibration.decode_settings, run_trial(trial, calibration=calibration)
+    strict = replace(decode, matching=replace(decode.matching, noise_scales=(50.0, 50.0, 50.0)))
+    fewer = run_trial(trial, calibration=saved(replace(calibration, decode_settings=strict)))
+    assert sum(map(len, fewer.spikes)) < sum(map(len, usual.spikes))
+    longer = replace(calibration.measure_settings, smoothing_s=0.06)
+    doubled = run_trial(trial, calibration=saved(replace(calibration, measure_settings=longer)))
+    assert np.nanmean(doubled.cst) == pytest.approx(2 * np.nanmean(usual.cst), rel=0.1)
+
+
+@pytest.mark.parametrize("kind", [SurfaceSettings, DecodeSettings, MeasureSettings])
+def test_every_setting_has_a_source_and_is_used(kind):
+    root, packages = Path(__file__).parents[3], ("models", "realtime_core", "service/pipeline")
+    files = [path for name in packages for path in (root / name).rglob("*.py")]
     code = "".join(path.read_text("utf-8") for path in files)
-    listed = list(list_settings(SurfaceSettings()))
-    assert len(listed) == sum(map(len, asdict(SurfaceSettings()).values()))
-    assert [name for name, _, source in listed if f".{name.split('.')[1]}" not in code] == []
+    listed = list(list_settings(kind()))
+    assert [name for name, _, source in listed if f".{name.split('.')[-1]}" not in code] == []
     assert all(source for _, _, source in listed)
 
 

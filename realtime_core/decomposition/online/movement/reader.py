@@ -12,19 +12,22 @@ from realtime_core.decomposition.model.spans import Spans
 from realtime_core.decomposition.online.history import SampleHistory
 from realtime_core.decomposition.online.monitor import UnitQualityMonitor
 from realtime_core.decomposition.online.movement.tracker import ShiftTracker
+from realtime_core.decomposition.online.settings import TrackingSettings
 from realtime_core.decomposition.online.templates import AdaptiveTemplates
-
-_TRIAL_S = 0.55
-_MOST_READINGS = 16
 
 
 class ShiftReader:
     """Reads from each trusted discharge how far its unit lies from its template."""
 
     def __init__(
-        self, model: GridModel, shifter: Shifter, templates: AdaptiveTemplates, taps: Floats
+        self,
+        model: GridModel,
+        shifter: Shifter,
+        templates: AdaptiveTemplates,
+        taps: Floats,
+        settings: TrackingSettings,
     ) -> None:
-        self.tracker = ShiftTracker(model, shifter)
+        self.tracker, self._settings = ShiftTracker(model, shifter, settings), settings
         self._shifter, self._templates = shifter, templates
         self._spans = Spans.at(model.rate_hz)
         self._uncertainty = shifter.uncertainty(templates.calibrated, taps, self._spans)
@@ -46,15 +49,15 @@ class ShiftReader:
 
         They must be in order of time, and the residual around them must be final.
         """
-        spans, tracker = self._spans, self.tracker
+        spans, tracker, settings = self._spans, self.tracker, self._settings
         tracker.advance(elapsed_s)
         self._tried_s += elapsed_s
-        if self._tried_s > _TRIAL_S and tracker.unseen_s < _TRIAL_S:
+        if self._tried_s > settings.trial_s and tracker.unseen_s < settings.trial_s:
             monitor.reset_suspicion(tracker.try_other_position(~monitor.confirmed))
             self._tried_s = 0.0
         if not len(table):
             return
-        table = table[-_MOST_READINGS:]
+        table = table[-settings.most_readings :]
         units, times = table[:, UNIT].astype(np.int64), table[:, TIME].astype(np.int64)
         first, last = int(times[0]), int(times[-1])
         around = residual[

@@ -11,21 +11,19 @@ from realtime_core.decomposition.model.movement.shifting import Shifter, share_o
 from realtime_core.decomposition.model.movement.travel import CENTRE, SCALE, Travel, mode_weights
 from realtime_core.decomposition.model.sliding import slide
 from realtime_core.decomposition.model.spans import Spans
-
-_BEYOND_PITCHES = 0.8
-"""How far past the calibration's heights the search goes."""
-_UNITS = 12
-_MEMORY_S = 0.1
-_CONVINCING, _LEAD = 12.0, 0.25
-"""How much more evidence another height needs: at least, and as a share of its own."""
+from realtime_core.decomposition.online.settings import SearchSettings
 
 
 class HeightSearch:
     """Matches the clearest moving units at every height at once, with nothing subtracted."""
 
-    def __init__(self, model: GridModel, travel: Travel, shifter: Shifter) -> None:
+    def __init__(
+        self, model: GridModel, travel: Travel, shifter: Shifter, settings: SearchSettings
+    ) -> None:
+        self._settings = settings
         spans, step_mm = Spans.at(model.rate_hz), STEP_PITCHES * shifter.pitch_mm
-        low_mm, high_mm = travel.heights_mm + _BEYOND_PITCHES * shifter.pitch_mm * np.array([-1, 1])
+        beyond_mm = settings.beyond_pitches * shifter.pitch_mm
+        low_mm, high_mm = travel.heights_mm + beyond_mm * np.array([-1, 1])
         self.heights_mm = np.arange(low_mm, high_mm + step_mm / 2, step_mm)
         templates = model.sources_uv[: model.n_units] @ model.projection
         filters = LinearFilters(templates, model.counts[: model.n_units], travel.covariances, spans)
@@ -50,15 +48,16 @@ class HeightSearch:
         nearness = np.exp(-0.5 * ((self.heights_mm[:, None] - centres_mm) / (scales_mm + 1)) ** 2)
         worth = nearness * energies * model.counts[:n] / (scales_mm + 1) * (model.mobility[:n] > 0)
         ranked = np.argsort(-worth, axis=1).T.ravel().tolist()
-        return [unit for unit in dict.fromkeys(ranked) if model.mobility[unit] > 0][:_UNITS]
+        moving = [unit for unit in dict.fromkeys(ranked) if model.mobility[unit] > 0]
+        return moving[: self._settings.n_units]
 
     def push(self, signal: Floats, elapsed_s: float, height_mm: float) -> float | None:
         """Score the newest (samples, components); return any height that fits clearly better."""
         evidence = evidence_in(slide(signal, self._taps), self._energies)
-        self._evidence *= math.exp(-elapsed_s / _MEMORY_S)
+        self._evidence *= math.exp(-elapsed_s / self._settings.memory_s)
         self._evidence += evidence.reshape(-1, len(self.heights_mm)).sum(axis=0)
         lead = self._evidence.max() - np.interp(height_mm, self.heights_mm, self._evidence)
-        if lead < max(_CONVINCING, _LEAD * self._evidence.max()):
+        if lead < max(self._settings.least_lead, self._settings.lead_share * self._evidence.max()):
             return None
         best = int(self._evidence.argmax())
         near = slice(max(best - 1, 0), best + 2)

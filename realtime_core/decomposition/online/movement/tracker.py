@@ -8,20 +8,7 @@ from realtime_core.arrays import Bools, Floats, Ints
 from realtime_core.compiling import brief_kernel
 from realtime_core.decomposition.grid_model import GridModel
 from realtime_core.decomposition.model.movement.shifting import SUREST, Shifter, share_of_movement
-
-_HOMING_S = 0.5
-_COASTING_S = 0.8
-_LEAD_S = 0.12
-"""Makes up for the wait until a residual is final."""
-_STALE_PITCHES = 0.17
-_TRUST = 0.5
-_TEMPER = 0.4
-"""Readings share their errors, so they count for this much in the shift and in the odds."""
-_ON_TRIAL = 3.0
-_FARTHEST_PITCHES, _BEYOND_PITCHES = 2.5, 1.25
-"""How far it is followed: at least, and beyond what the calibration saw."""
-_WANDER = (0.25**2, 2.0)
-"""Variance that place and speed gain in a second, in electrode pitches."""
+from realtime_core.decomposition.online.settings import TrackingSettings
 
 _PLACE, _SPEED, _PLACE_VARIANCE, _COVARIANCE, _SPEED_VARIANCE = range(5)
 
@@ -29,8 +16,8 @@ _PLACE, _SPEED, _PLACE_VARIANCE, _COVARIANCE, _SPEED_VARIANCE = range(5)
 class ShiftTracker:
     """A Kalman filter of one shift and its speed, and each unit's odds of moving with it."""
 
-    def __init__(self, model: GridModel, shifter: Shifter) -> None:
-        self._shifter = shifter
+    def __init__(self, model: GridModel, shifter: Shifter, settings: TrackingSettings) -> None:
+        self._shifter, self._settings = shifter, settings
         self.mobility = model.mobility.astype(float)
         self._state = np.zeros((2, 5))
         """Rows x and y."""
@@ -45,7 +32,8 @@ class ShiftTracker:
         self._axis = model.travel.axis if model.travel else np.zeros(2)
         travelled_mm = abs(model.travel.heights_mm).max() if model.travel else 0.0
         self._farthest_mm = max(
-            _FARTHEST_PITCHES * shifter.pitch_mm, travelled_mm + _BEYOND_PITCHES * shifter.pitch_mm
+            settings.farthest_pitches * shifter.pitch_mm,
+            travelled_mm + settings.beyond_pitches * shifter.pitch_mm,
         )
         self.unseen_s = 0.0
         self.apply()
@@ -57,7 +45,7 @@ class ShiftTracker:
     @property
     def height_mm(self) -> float:
         """The shift along the calibration's travel, with the lead that templates get."""
-        return float(self._axis @ (self.shift_mm + _LEAD_S * self._state[:, _SPEED]))
+        return float(self._axis @ (self.shift_mm + self._settings.lead_s * self._state[:, _SPEED]))
 
     def jump_to(self, height_mm: float) -> None:
         """Start again from this height, at rest."""
@@ -69,7 +57,7 @@ class ShiftTracker:
 
     def has_moved(self) -> bool:
         """Return whether the templates in use are too far from where the units are."""
-        return self._aim() > _STALE_PITCHES * self._shifter.pitch_mm
+        return self._aim() > self._settings.stale_pitches * self._shifter.pitch_mm
 
     def apply(self) -> Floats:
         self._aim()
@@ -78,25 +66,27 @@ class ShiftTracker:
         return self.applied_mm
 
     def _aim(self) -> float:
-        return _aim(self._state, self._shares, self._origins_mm, self.applied_mm, self._wanted_mm)
+        places_mm = (self._origins_mm, self.applied_mm, self._wanted_mm)
+        return _aim(self._state, self._settings.lead_s, self._shares, *places_mm)
 
     def advance(self, elapsed_s: float) -> None:
         """Predict the shift ``elapsed_s`` later.
 
         While unseen, the larynx is taken to sink back to where it was calibrated.
         """
+        settings = self._settings
         self.unseen_s += elapsed_s
         lost = self.unseen_s > 0.3
-        stay = math.exp(-elapsed_s / _HOMING_S) if lost else 1.0
-        coast = math.exp(-elapsed_s / (0.1 if lost else _COASTING_S))
+        stay = math.exp(-elapsed_s / settings.homing_s) if lost else 1.0
+        coast = math.exp(-elapsed_s / (0.1 if lost else settings.coasting_s))
         step, wander = min(elapsed_s, 0.25), min(elapsed_s, 1.0) * self._shifter.pitch_mm**2
         self._state[:] = [
             (
                 stay * place + step * speed,
                 coast * speed,
-                stay * (stay * a + 2 * step * b) + step * step * c + wander * _WANDER[0],
+                stay * (stay * a + 2 * step * b) + step * step * c + wander * settings.wander[0],
                 coast * (stay * b + step * c),
-                coast * coast * c + wander * _WANDER[1],
+                coast * coast * c + wander * settings.wander[1],
             )
             for place, speed, a, b, c in self._state.tolist()
         ]
@@ -109,10 +99,11 @@ class ShiftTracker:
         away = (
             np.linalg.norm(self.shift_mm - self._origins_mm, axis=1) > 0.4 * self._shifter.pitch_mm
         )
-        doubtful = unseen & away & (abs(self.mobility) <= _ON_TRIAL)
+        uncertain = self._settings.uncertain_odds
+        doubtful = unseen & away & (abs(self.mobility) <= uncertain)
         odds = self.mobility[doubtful]
-        leaning = np.where(odds > -0.5, _ON_TRIAL, -_ON_TRIAL)
-        self.mobility[doubtful] = np.where(abs(odds) == _ON_TRIAL, -odds, leaning)
+        leaning = np.where(odds > -0.5, uncertain, -uncertain)
+        self.mobility[doubtful] = np.where(abs(odds) == uncertain, -odds, leaning)
         self._shares = share_of_movement(self.mobility)
         return doubtful
 
@@ -122,19 +113,25 @@ class ShiftTracker:
         ``noise`` has a value for every unit.
         """
         known = (self._shares, self._origins_mm, self.applied_mm, noise)
-        if _observe(units, readings, *known, self._farthest_mm, self._state, self.mobility) > 0.4:
+        rules = (self._farthest_mm, self._settings.shift_weight, self._settings.odds_weight)
+        if _observe(units, readings, *known, *rules, self._state, self.mobility) > 0.4:
             self.unseen_s = 0.0
         self._shares = share_of_movement(self.mobility)
 
 
 @brief_kernel
 def _aim(
-    state: Floats, shares: Floats, origins_mm: Floats, applied_mm: Floats, wanted_mm: Floats
+    state: Floats,
+    lead_s: float,
+    shares: Floats,
+    origins_mm: Floats,
+    applied_mm: Floats,
+    wanted_mm: Floats,
 ) -> float:
     """Write where each template should be; returns the most that an applied one is off."""
     most_mm = 0.0
     for axis in range(2):
-        ahead_mm = state[axis, _PLACE] + _LEAD_S * state[axis, _SPEED]
+        ahead_mm = state[axis, _PLACE] + lead_s * state[axis, _SPEED]
         for unit in range(len(shares)):
             wanted_mm[unit, axis] = shares[unit] * (ahead_mm - origins_mm[unit, axis])
             most_mm = max(most_mm, abs(wanted_mm[unit, axis] - applied_mm[unit, axis]))
@@ -150,6 +147,8 @@ def _observe(
     applied_mm: Floats,
     noise: Floats,
     farthest_mm: float,
+    shift_weight: float,
+    odds_weight: float,
     state: Floats,
     mobility: Floats,
 ) -> float:
@@ -164,7 +163,7 @@ def _observe(
             weight = weights[i, axis] / max(noise[unit], 1.0)
             weights[i, axis] = weight / (1 + miss * miss * weight / 9)
             # Even a unit thought still has a little say, so that a wrong belief can be undone.
-            say = _TRUST * weights[i, axis] * max(shares[unit], 0.02)
+            say = shift_weight * weights[i, axis] * max(shares[unit], 0.02)
             information, pull = information + say, pull + say * miss
             largest = max(largest, shares[unit])
         kept = 1 / (1 + information * own[_PLACE_VARIANCE])
@@ -181,6 +180,6 @@ def _observe(
         for axis in range(2):
             moved = state[axis, _PLACE] - origins_mm[unit, axis]
             evidence += weights[i, axis] * moved * (seen_mm[i, axis] - moved / 2)
-        odds = mobility[unit] + min(max(_TEMPER * evidence, -1.0), 1.0)
+        odds = mobility[unit] + min(max(odds_weight * evidence, -1.0), 1.0)
         mobility[unit] = min(max(odds, -SUREST), SUREST)
     return largest

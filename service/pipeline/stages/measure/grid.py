@@ -9,7 +9,7 @@ from models.surface import PatternMeter, SurfaceModel, SurfaceSettings
 from models.surface.pattern import PatternSample
 from realtime_core.arrays import Bools, Floats, Ints
 from realtime_core.decomposition import Decomposition
-from realtime_core.drive import ClusterDrive, SmoothedTrains, activity_table
+from realtime_core.drive import ClusterDrive, MeasureSettings, SmoothedTrains, activity_table
 from realtime_core.frames import HOP_S, Measures, frame_time_s
 from realtime_core.unit_table import UnitTable
 from service.pipeline.frame import Readings
@@ -35,15 +35,21 @@ class GridMeter:
         decomposition: Decomposition,
         units: UnitTable,
         surface: SurfaceModel | None,
-        settings: SurfaceSettings,
+        surface_settings: SurfaceSettings,
+        settings: MeasureSettings,
         delay_s: float,
     ) -> None:
         n_units, good = decomposition.n_units, decomposition.good
-        self.settling_hops = 3 + math.ceil(delay_s / HOP_S)
+        self._settings = settings
+        self.settling_hops = settings.settling_hops + math.ceil(delay_s / HOP_S)
         """For how long after a loss the CST would still read too low."""
-        self._trains = SmoothedTrains(n_units, delay_s)
-        self._activity_hz = activity_table(decomposition.discharges, n_units, decomposition.rate_hz)
-        self._pattern = PatternMeter(surface.pattern, surface.shape, settings) if surface else None
+        self._trains = SmoothedTrains(n_units, delay_s, settings.smoothing_s)
+        self._activity_hz = activity_table(
+            decomposition.discharges, n_units, decomposition.rate_hz, settings.activity_window_s
+        )
+        self._pattern = (
+            PatternMeter(surface.pattern, surface.shape, surface_settings) if surface else None
+        )
         self._channel_weights = (
             surface.pattern.channel_weights if surface else good / max(int(good.sum()), 1)
         )
@@ -55,7 +61,8 @@ class GridMeter:
         self.ct_units = units.calibrated_in("ct")
         clusters = {"cst": self.ct_units, "cst_other": ~self.ct_units & units.calibrated}
         self._drives = {
-            name: ClusterDrive(self._activity_hz, members) for name, members in clusters.items()
+            name: ClusterDrive(self._activity_hz, members, self._settings)
+            for name, members in clusters.items()
         }
         self._why_absent = {name: _why_no_cst(members) for name, members in clusters.items()}
 

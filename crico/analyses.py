@@ -7,7 +7,7 @@ import numpy as np
 
 from crico.arguments import as_indices, as_seconds
 from crico.fitted import Model, as_calibration, as_model, as_normalization
-from crico.messages import warn
+from crico.messages import warn, with_python_notices
 from crico.recordings import RecordingLike, as_recording
 from crico.running import running
 from drivers.trials import Trial, select_trials
@@ -80,7 +80,7 @@ def calibrate(
             progress=report,
         )
     warn(calibration.notices)
-    return calibration
+    return with_python_notices(calibration)
 
 
 def train(
@@ -173,4 +173,4 @@ def process(
             progress=report,
         )
     warn(processed.notices)
-    return processed
+    return with_python_notices(processed)

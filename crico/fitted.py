@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any, Self
 
+from crico.messages import with_python_notices
 from drivers.outputs import writing
 from models.activation import ActivationModel
 from models.normalization import Normalization
@@ -35,7 +36,7 @@ class Model(ActivationModel):
 def load_calibration(path: FilePath) -> Calibration:
     """Read a file from ``Calibration.save``, ``crico calibrate`` or the console."""
     with refusing_in_keywords():
-        return calibrations.load_calibration(as_path("path", path))
+        return with_python_notices(calibrations.load_calibration(as_path("path", path)))
 
 
 def load_model(path: FilePath) -> Model:

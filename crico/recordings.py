@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crico.arguments import as_numbers, as_rate, as_signal
-from crico.messages import warn
+from crico.messages import warn, with_python_notices
 from drivers import recording as stored
 from drivers.files import ReadOptions, recording_from_arrays
 from drivers.joining import joined_grids
@@ -151,9 +151,9 @@ def read(
         rate_variable=rate_variable,
     )
     with refusing_in_keywords():
-        recording = Recording.of(open_reviewed(as_path("path", path), options))
+        recording = open_reviewed(as_path("path", path), options)
     warn(recording.notices)
-    return recording
+    return Recording.of(with_python_notices(recording))
 
 
 def _text(option: object) -> str | None:
@@ -212,7 +212,7 @@ def from_arrays(
     with refusing_in_keywords():
         made = recording_from_arrays(Path("<arrays>"), arrays | signals, options)
     warn(made.notices)
-    return Recording.of(made)
+    return Recording.of(with_python_notices(made))
 
 
 def _positions(positions_mm: ArrayLike, emg: Floats | None, grid: object) -> Floats:

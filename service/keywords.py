@@ -7,7 +7,7 @@ from numbers import Real
 from pathlib import Path
 
 from realtime_core.errors import InputError
-from realtime_core.notices import Mention, Option, Phrase, Term, reword
+from realtime_core.notices import Mention, Option, Phrase, Term, restated
 from realtime_core.notices.vocabulary import fill_phrase
 
 FilePath = str | os.PathLike[str]
@@ -65,7 +65,7 @@ def _word(mention: Mention) -> str | None:
 
 def in_keywords(message: str) -> str:
     """Word a message for Python: the option of a unit of mV becomes ``unit='mV'``."""
-    return reword(message, _word)
+    return restated(message, _word)
 
 
 @contextmanager

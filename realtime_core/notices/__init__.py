@@ -7,6 +7,7 @@ from realtime_core.notices.message import (
     code_of,
     joined,
     renamed,
+    restated,
     reword,
     say,
 )
@@ -24,6 +25,7 @@ __all__ = [
     "code_of",
     "joined",
     "renamed",
+    "restated",
     "reword",
     "say",
 ]

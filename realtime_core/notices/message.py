@@ -20,7 +20,7 @@ class Sentence(NamedTuple):
 
 
 class Message(str):
-    """A ``str`` in the terminal's words, whose ``sentences`` another front end can ``reword``.
+    """A ``str``, at first in the terminal's words, whose ``sentences`` can be worded anew.
 
     ``str()``, copying and pickling keep them. An f-string or a method of ``str`` loses them, so
     build on a message with ``say``, ``joined``, ``renamed`` and ``capitalized``.
@@ -140,6 +140,15 @@ def reword(text: str, word: Callable[[Mention], str | None]) -> str:
             pairs = zip(parts, words, strict=True)
             kept += [_plainly(part) if said is None else said for part, said in pairs]
     return "".join(kept)
+
+
+def restated(text: str, word: Callable[[Mention], str | None]) -> str:
+    """Do as ``reword``, but keep the parts, so that the result can be worded again or stored."""
+    if not isinstance(text, Message):
+        return text
+    message = Message(reword(text, word))
+    message.sentences, message.code = text.sentences, text.code
+    return message
 
 
 def _plainly(part: Part) -> str:

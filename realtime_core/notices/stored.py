@@ -3,12 +3,17 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from realtime_core.notices.message import Message, Part, Sentence
+from realtime_core.notices.message import Message, Part, Sentence, restated
 from realtime_core.notices.released import read_notice
-from realtime_core.notices.vocabulary import Code, Option, Phrase
+from realtime_core.notices.vocabulary import Code, Option, Phrase, in_terminal
 
 PARTS_KEY = "notice_parts"
 _TERMS = {term.name: term for term in (*Option, *Phrase)}
+
+
+def as_stored(notices: Iterable[str]) -> list[str]:
+    """Return notices in the terminal's words, which files hold whoever writes them."""
+    return [restated(notice, in_terminal) for notice in notices]
 
 
 def store_parts(notices: Iterable[str]) -> dict[str, Any]:
@@ -21,7 +26,7 @@ def store_parts(notices: Iterable[str]) -> dict[str, Any]:
                 for parts, is_advice in notice.sentences
             ],
         }
-        for notice in notices
+        for notice in as_stored(notices)
         if isinstance(notice, Message)
     }
 

@@ -15,6 +15,7 @@ from realtime_core.arrays import Bools, Floats, Ints
 from realtime_core.conditioning import ArtefactCounts
 from realtime_core.frame_table import FrameTable
 from realtime_core.frames import Measures
+from realtime_core.notices.stored import as_stored
 from realtime_core.review.corrections import CorrectedUnit
 from realtime_core.unit_table import UnitTable
 from service import __version__
@@ -175,7 +176,7 @@ class Result:
             "f0_range_hz": np.array(self.setup.f0_range_hz),
             "simulated": self.simulated,
             "adapt": self.setup.adapt,
-            "notices": np.array(self.notices, str),
+            "notices": np.array(as_stored(self.notices), str),
         }
 
     def save(self, path: FilePath, *, force: bool = False) -> None:

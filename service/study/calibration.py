@@ -23,7 +23,7 @@ from realtime_core.drive import MeasureSettings
 from realtime_core.errors import InputError, refuse_newer
 from realtime_core.notices import Phrase, say
 from realtime_core.notices.released import names_pitch_or_wire
-from realtime_core.notices.stored import PARTS_KEY, restore_notices, store_parts
+from realtime_core.notices.stored import PARTS_KEY, as_stored, restore_notices, store_parts
 from realtime_core.settings import read_settings
 from realtime_core.unit_table import Unit, UnitTable
 from service import __version__
@@ -273,7 +273,7 @@ class Calibration:
             "muscles": self.muscles,
             "preset": self.preset,
             "simulated": self.simulated,
-            "notices": self.notices,
+            "notices": as_stored(self.notices),
             PARTS_KEY: store_parts([*self.notices, *self.muscles.get("notices", ())]),
             "verdict": self.verdict,
             "surface_settings": asdict(self.surface_settings),

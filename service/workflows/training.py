@@ -33,6 +33,7 @@ from realtime_core.arrays import Floats, Ints, Progress, no_progress, part_of
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ
 from realtime_core.notices import Option, Phrase, say
+from realtime_core.notices.stored import as_stored
 from service import __version__
 from service.pipeline import Result, run_trial
 from service.pipeline.conditioning import grid_of
@@ -324,7 +325,7 @@ def fit_activation(
         "subjects": len(subjects),
         "held_out": held_out,
         "trials": len(np.unique(examples.trial)),
-        "notices": list(dict.fromkeys(notices)),
+        "notices": list(dict.fromkeys(as_stored(notices))),
     }
     part = part_of(progress, 0.6, 1)
     return fit_model(examples, preset, about, subjects, quick=quick, progress=part)

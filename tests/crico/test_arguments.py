@@ -1,5 +1,7 @@
 """What callers pass: arrays, paths and options."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -114,3 +116,21 @@ def test_flags_become_keywords_but_file_names_stay():
         t"{name}: give {Option.RATE(2048)} or {Option.UNIT('0.5uV')}. Or give {Option.MANIFEST}."
     )
     assert in_keywords(message) == "a --rate.csv: give rate_hz=2048 or unit='0.5uV'."
+
+
+def test_notices_name_keywords_and_files_keep_the_terminals_words(tmp_path):
+    with pytest.warns(crico.Notice) as warned:
+        result = crico.process(RELEASED / "recording.npz", progress=False)
+    assert result.notices == [str(each.message) for each in warned]
+    assert "With no `calibration`" in result.notices[-1]
+    result.save(tmp_path / "result.npz")
+    assert "With no --calibration" in np.load(tmp_path / "result.npz")["notices"][-1]
+
+
+def test_a_calibration_is_saved_as_it_was_loaded_with_its_notices_reworded(tmp_path):
+    original = crico.load_calibration(RELEASED / "calibration.npz")
+    replace(original, notices=(say(t"No grid. Give {Option.GRID}."),)).save(tmp_path / "a.npz")
+    loaded = crico.load_calibration(tmp_path / "a.npz")
+    assert loaded.notices == ("No grid. Give `grid`.",)
+    loaded.save(tmp_path / "b.npz")
+    assert np.load(tmp_path / "b.npz")["about"] == np.load(tmp_path / "a.npz")["about"]

@@ -22,7 +22,10 @@ class Model(ActivationModel):
 
     @classmethod
     def of(cls, model: ActivationModel) -> Self:
-        return cls(model.content, model.name or "The model")
+        """Return the model as this class. Both share one ONNX session, content and card."""
+        shared = cls.__new__(cls)
+        vars(shared).update(vars(model))
+        return shared
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.content, self.name or "The model")

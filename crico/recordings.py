@@ -33,6 +33,7 @@ class LibraryRecording(stored.Recording):
 
     @classmethod
     def of(cls, recording: stored.Recording) -> Self:
+        """Return the recording as this class. Both share their signals, markers and facts."""
         return cls(**vars(recording))
 
     def __repr__(self) -> str:

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import crico
+from drivers.files import open_recording
+from models.activation import load_model
 from realtime_core.notices import Option, say
 from service.keywords import in_keywords
 from tests.crico.conftest import RELEASED
@@ -134,3 +136,10 @@ def test_a_calibration_is_saved_as_it_was_loaded_with_its_notices_reworded(tmp_p
     assert loaded.notices == ("No grid. Give `grid`.",)
     loaded.save(tmp_path / "b.npz")
     assert np.load(tmp_path / "b.npz")["about"] == np.load(tmp_path / "a.npz")["about"]
+
+
+def test_the_librarys_classes_copy_nothing():
+    recording = open_recording(RELEASED / "recording.npz")
+    model = load_model(RELEASED / "model.onnx")
+    for kind, real in ((crico.Recording, recording), (crico.Model, model)):
+        assert all(each is vars(real)[name] for name, each in vars(kind.of(real)).items())

@@ -110,7 +110,7 @@ class Network:
 
 
 def fit_network(
-    features: Floats, target: Floats, inputs: tuple[str, ...], *, steps: int | None, seed: int = 0
+    features: Floats, target: Floats, inputs: tuple[str, ...], *, steps: int | None
 ) -> Network:
     """Train for about ``steps`` batches at a falling rate, or as published if that is None."""
     from sklearn.exceptions import ConvergenceWarning
@@ -128,7 +128,7 @@ def fit_network(
         flagged=np.flatnonzero(absent & np.isin(inputs, (*VOICE, *SIGNALS))),
         target_mean=float(target.mean()),
         target_spread=max(float(target.std()), 1e-6),
-        regressor=MLPRegressor(hidden_layer_sizes=LAYERS, random_state=seed),
+        regressor=MLPRegressor(hidden_layer_sizes=LAYERS, random_state=0),
     )
     regressor, scaled = network.regressor, network.scaled(features)
     scores = ((target - network.target_mean) / network.target_spread).astype(np.float32)
@@ -143,7 +143,7 @@ def fit_network(
                     batch_size=128, max_iter=60, early_stopping=True, validation_fraction=15 / 85
                 ).fit(scaled, scores)
             else:
-                _anneal(regressor, scaled, scores, steps, np.random.default_rng(seed))
+                _anneal(regressor, scaled, scores, steps, np.random.default_rng(0))
         except UserWarning as warning:
             raise KeyboardInterrupt from warning
     return network

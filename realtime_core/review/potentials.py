@@ -27,10 +27,6 @@ class Overlay(NamedTuple):
     potential_uv: Floats
     """The signal, less every other discharge."""
 
-    @property
-    def residual_uv(self) -> Floats:
-        return self.potential_uv - self.template_uv
-
 
 def _waves_uv(model: GridModel, shift_mm: Floats) -> Floats:
     """Return every template, moved with the larynx."""

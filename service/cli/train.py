@@ -11,12 +11,13 @@ from drivers.outputs import check_output
 from drivers.text import fold, read_table
 from drivers.trials import select_trials
 from models.activation.fitting import SCORES
-from models.normalization import Targets, load_normalization
+from models.normalization import Targets
 from realtime_core.errors import InputError
 from service.cli import common
 from service.cli.common.reading import with_pitch_and_read_options
 from service.cli.normalize import print_table
 from service.study.edits.trials import open_reviewed
+from service.study.fitted import load_normalization
 from service.workflows.calibration import load_calibration
 from service.workflows.training import TrainingVisit, train_visits
 

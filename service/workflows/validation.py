@@ -225,7 +225,7 @@ def _surface(
     return run_trial(trial, calibration=calibration, progress=progress)
 
 
-def _matches(trial: Trial, wire_units: list[FoundUnit], processed: Result) -> list[Match]:
+def _matches(wire_units: list[FoundUnit], processed: Result) -> list[Match]:
     if not processed.spikes:
         return []
     times_s = processed.discharge_times_s
@@ -283,7 +283,7 @@ def compare_with_wires(
     matches, drives = [], []
     if processed:
         notices += processed.notices
-        matches, drives = _matches(trial, wire_units, processed), _drives(processed, notices)
+        matches, drives = _matches(wire_units, processed), _drives(processed, notices)
     simulated, notices = trial.recording.simulated, list(dict.fromkeys(notices))
     provenance = processed.provenance if processed else provenance_of(trial.recording)
     return Validation(wire, wire_units, simulated, notices, matches, drives, processed, provenance)

@@ -18,15 +18,16 @@ from service.study.calibration import Calibration
 from service.study.edits.calibration import MADE_IN_REVIEW, apply_corrections, calibration_of_edits
 from service.study.edits.journal import Journal, find_review_folder
 from service.study.edits.units import Corrections, units_key, unused_edits_notices
-from service.study.fitted import FittedFiles, by_kind, fitted_for
+from service.study.fitted import KINDS, FittedFiles, by_kind, fitted_for
 
 
 def fitted_for_review(recording: Recording, given: FittedFiles) -> FittedFiles:
     """Return the files given; with no calibration, that of earlier edits or else the visit's."""
-    if "calibration" in given or recording.main("emg") is None:
-        return given.copy()
+    chosen = by_kind(given.get(kind) for kind in KINDS)
+    if "calibration" in chosen or recording.main("emg") is None:
+        return chosen
     edited = calibration_of_edits(recording)
-    return fitted_for(recording) | by_kind([edited]) | given
+    return fitted_for(recording) | by_kind([edited]) | chosen
 
 
 def with_calibration(timeline: SetupHistory, calibration: Calibration | None) -> SetupHistory:

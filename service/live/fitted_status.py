@@ -124,6 +124,7 @@ class ModelCard(TypedDict, total=False):
     ranges: dict[str, InputRange]
     scores: dict[str, ModelScore]
     interval: Annotated[dict[str, float], sent_as(Interval)]
+    widening: dict[str, float]
     poor: str | None
     pooled: bool
     subjects: int

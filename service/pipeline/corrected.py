@@ -1,7 +1,7 @@
 """The pipeline with a review's corrected discharges in place of the decoder's."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from drivers.recording import Recording
 from drivers.trials import Trial
 from realtime_core.arrays import Array, Ints
-from realtime_core.decomposition import Decomposition
+from realtime_core.decomposition import DecodeSettings, Decomposition
 from realtime_core.review.corrections import CorrectedUnit
 from service.pipeline.setup import SetupHistory, last_calibration
 from service.pipeline.stages.condition import ConditionedHop
@@ -18,16 +18,16 @@ from service.study.calibration import Calibration
 from service.study.edits.calibration import MADE_IN_REVIEW, apply_corrections, calibration_of_edits
 from service.study.edits.journal import Journal, find_review_folder
 from service.study.edits.units import Corrections, units_key, unused_edits_notices
-from service.study.fitted import Fitted, fitted_for
+from service.study.fitted import KINDS, FittedFiles, by_kind, fitted_for
 
 
-def fitted_for_review(recording: Recording, given: Mapping[str, Fitted]) -> dict[str, Fitted]:
+def fitted_for_review(recording: Recording, given: FittedFiles) -> FittedFiles:
     """Return the files given; with no calibration, that of earlier edits or else the visit's."""
-    chosen = {kind: each for kind, each in given.items() if each}
+    chosen = by_kind(given.get(kind) for kind in KINDS)
     if "calibration" in chosen or recording.main("emg") is None:
         return chosen
     edited = calibration_of_edits(recording)
-    return fitted_for(recording) | ({"calibration": edited} if edited else {}) | chosen
+    return fitted_for(recording) | by_kind([edited]) | chosen
 
 
 def with_calibration(timeline: SetupHistory, calibration: Calibration | None) -> SetupHistory:
@@ -37,8 +37,14 @@ def with_calibration(timeline: SetupHistory, calibration: Calibration | None) ->
 class _GivenDischarges(DecodeStage):
     """Reports given discharges when the decoder would. That still says which units to trust."""
 
-    def __init__(self, decomposition: Decomposition, adapt: bool, trains: Sequence[Ints]) -> None:
-        super().__init__(decomposition, adapt)
+    def __init__(
+        self,
+        decomposition: Decomposition,
+        settings: DecodeSettings,
+        adapt: bool,
+        trains: Sequence[Ints],
+    ) -> None:
+        super().__init__(decomposition, settings, adapt)
         samples = np.concatenate(trains)
         order = samples.argsort(kind="stable")
         self._units = np.repeat(np.arange(len(trains)), [len(train) for train in trains])[order]
@@ -90,12 +96,14 @@ class UnitEdits:
         units = self.given.unit_table.with_column("dropped", dropped)
         return with_calibration(timeline, replace(self.given, unit_table=units))
 
-    def make_decoder(self, decomposition: Decomposition, adapt: bool) -> DecodeStage:
+    def make_decoder(
+        self, decomposition: Decomposition, settings: DecodeSettings, adapt: bool
+    ) -> DecodeStage:
         trains = [
             np.concatenate([unit.train for unit in list(filter(self._counts, family)) or family])
             for family in self._families()
         ]
-        return _GivenDischarges(decomposition, adapt, trains)
+        return _GivenDischarges(decomposition, settings, adapt, trains)
 
     def units(self, start: float = 0, stop: float = math.inf) -> list[CorrectedUnit]:
         """Return the corrected units in the order of ``described``, cut to these samples."""

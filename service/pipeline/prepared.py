@@ -28,14 +28,13 @@ def incompatibility(calibration: Calibration, info: StreamInfo) -> str:
 
 def estimate_stage(calibration: Calibration, setup: AnalysisConfig) -> EstimateStage:
     """Build the estimate for a calibration, with the set-up's model if it has one."""
-    units = calibration.unit_table
     return EstimateStage(
         calibration.surface,
         calibration.verdict,
         calibration.surface_settings,
         setup.model,
-        units.in_muscle("ct") & units.calibrated,
-        calibration.decomposition.templates_uv * units.calibrated[:, None, None],
+        calibration.unit_table.calibrated_in("ct"),
+        calibration.calibrated_templates_uv,
     )
 
 
@@ -67,12 +66,15 @@ class PreparedSetup:
             if setup.model is self.setup.model and old.calibration.scale_id == calibration.scale_id:
                 estimate = old.estimate
         else:
-            decode = make_decoder(calibration.decomposition, setup.adapt)
+            decode = make_decoder(
+                calibration.decomposition, calibration.decode_settings, setup.adapt
+            )
             measure = GridMeter(
                 calibration.decomposition,
                 calibration.unit_table,
                 calibration.surface,
                 calibration.surface_settings,
+                calibration.measure_settings,
                 decode.decoder.delay_s,
             )
         estimate = estimate or estimate_stage(calibration, setup)
@@ -84,4 +86,6 @@ def _decode_alike(old: Calibration, new: Calibration) -> bool:
         old.units_id == new.units_id
         and len(old.unit_table) == len(new.unit_table)
         and old.surface_settings == new.surface_settings
+        and old.decode_settings == new.decode_settings
+        and old.measure_settings == new.measure_settings
     )

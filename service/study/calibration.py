@@ -18,11 +18,12 @@ from models.surface import SurfaceModel, SurfaceSettings
 from models.surface.verdicts import NOT_SOUGHT, SEEN, VERDICT_REASONS
 from realtime_core.arrays import Array, Bools, Floats, Ints
 from realtime_core.conditioning import ConditioningSettings
-from realtime_core.decomposition import Decomposition
+from realtime_core.decomposition import DecodeSettings, Decomposition
+from realtime_core.drive import MeasureSettings
 from realtime_core.errors import InputError, refuse_newer
 from realtime_core.notices import Phrase, say
 from realtime_core.notices.released import names_pitch_or_wire
-from realtime_core.notices.stored import PARTS_KEY, restore_notices, store_parts
+from realtime_core.notices.stored import PARTS_KEY, as_stored, restore_notices, store_parts
 from realtime_core.settings import read_settings
 from realtime_core.unit_table import Unit, UnitTable
 from service import __version__
@@ -68,6 +69,8 @@ class Calibration:
     notices: tuple[str, ...]
     surface: SurfaceModel | None
     surface_settings: SurfaceSettings
+    decode_settings: DecodeSettings
+    measure_settings: MeasureSettings
     verdict: str
     """Whether the cricothyroid's pattern was seen, or why not. ``surface`` needs it seen."""
     provenance: Provenance
@@ -95,6 +98,8 @@ class Calibration:
         *,
         unit_table: UnitTable | None = None,
         surface_settings: SurfaceSettings | None = None,
+        decode_settings: DecodeSettings | None = None,
+        measure_settings: MeasureSettings | None = None,
     ) -> None:
         """The released ``unit_`` arguments set columns of the table, which is new by default."""
         table = _new_table(decomposition, surface) if unit_table is None else unit_table
@@ -117,6 +122,8 @@ class Calibration:
             notices=notices,
             surface=surface,
             surface_settings=surface_settings or SurfaceSettings(),
+            decode_settings=decode_settings or DecodeSettings(),
+            measure_settings=measure_settings or MeasureSettings(),
             verdict=verdict,
             provenance=provenance or Provenance(),
             name=name,
@@ -130,8 +137,9 @@ class Calibration:
     def __repr__(self) -> str:
         whose = f" of {self.provenance.participant}" if self.provenance.participant else ""
         return (
-            f"<Calibration{whose}: {len(self.unit_ids)} units, {self.unit_is_ct.sum()} of them "
-            f"cricothyroid, on {self.decomposition.n_channels} channels"
+            f"<Calibration{whose}: {len(self.unit_ids)} units, "
+            f"{self.unit_table.count('ct')} of them cricothyroid, "
+            f"on {self.decomposition.n_channels} channels"
             f"{', simulated' if self.simulated else ''}>"
         )
 
@@ -160,6 +168,11 @@ class Calibration:
         """(units, samples, channels): each unit's filtered action potential in µV."""
         return self.decomposition.templates_uv
 
+    @property
+    def calibrated_templates_uv(self) -> Floats:
+        """The templates as a model takes them, with zeros for units that were found later."""
+        return self.templates_uv * self.unit_table.calibrated[:, None, None]
+
     @cached_property
     def units_id(self) -> str:
         """A digest of the calibrated units and the pattern, unchanged by edits and later units."""
@@ -180,7 +193,7 @@ class Calibration:
     @cached_property
     def scale_id(self) -> str:
         """An id of the CST's scale. A subject's model fits only the scale it was trained on."""
-        ct_units = self.unit_is_ct[self.unit_table.calibrated]
+        ct_units = self.unit_table.in_muscle("ct")[self.unit_table.calibrated]
         return hashlib.sha256(self.units_id.encode() + ct_units.tobytes()).hexdigest()[:16]
 
     @property
@@ -218,6 +231,8 @@ class Calibration:
                 "assumed": self.muscles_are_assumed and not unit.overruled,
                 "dropped": unit.dropped,
                 "overruled": unit.overruled,
+                "muscle": unit.muscle,
+                "side": unit.side,
             }
             for index, unit in enumerate(self.unit_table)
         ]
@@ -258,10 +273,12 @@ class Calibration:
             "muscles": self.muscles,
             "preset": self.preset,
             "simulated": self.simulated,
-            "notices": self.notices,
+            "notices": as_stored(self.notices),
             PARTS_KEY: store_parts([*self.notices, *self.muscles.get("notices", ())]),
             "verdict": self.verdict,
             "surface_settings": asdict(self.surface_settings),
+            "decode_settings": asdict(self.decode_settings),
+            "measure_settings": asdict(self.measure_settings),
             "provenance": self.provenance.to_dict(),
             "unit_keys": self.unit_keys,
             "crico_version": __version__,
@@ -355,6 +372,8 @@ def _from_arrays(arrays: Mapping[str, Array], name: str) -> Calibration:
         notices=tuple(restore_notices(about["notices"], parts)),
         surface=surface,
         surface_settings=settings,
+        decode_settings=read_settings(DecodeSettings(), about.get("decode_settings", {})),
+        measure_settings=read_settings(MeasureSettings(), about.get("measure_settings", {})),
         verdict=verdict,
         provenance=Provenance.from_dict(about.get("provenance")),
         unit_keys=about.get("unit_keys", ()),

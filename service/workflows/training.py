@@ -33,11 +33,12 @@ from realtime_core.arrays import Floats, Ints, Progress, no_progress, part_of
 from realtime_core.errors import InputError
 from realtime_core.frames import FRAME_RATE_HZ
 from realtime_core.notices import Option, Phrase, say
+from realtime_core.notices.stored import as_stored
 from service import __version__
 from service.pipeline import Result, run_trial
 from service.pipeline.conditioning import grid_of
 from service.pipeline.setup import fingerprint
-from service.study.fitted import as_input, of_other_participants
+from service.study.fitted import Kind, as_input, of_other_participants
 from service.study.provenance import Provenance, provenance_of, provenance_of_all
 from service.workflows.calibration import Calibration
 from service.workflows.calibration.muscles import without_wire
@@ -156,8 +157,8 @@ def examples_of(
     calibration: Calibration, processed: Result, target: Floats, spl_calibrated: bool
 ) -> Examples:
     """Turn what ``run_trial`` made with ``keep_measures`` into one trial of one subject."""
-    ct_units, surface = calibration.unit_table.in_muscle("ct"), calibration.surface
-    features = Features(ct_units, calibration.templates_uv, spl_calibrated, surface)
+    ct_units, surface = calibration.unit_table.calibrated_in("ct"), calibration.surface
+    features = Features(ct_units, calibration.calibrated_templates_uv, spl_calibrated, surface)
     rows = np.array([features.step(measures) for measures in processed.measures])
     rival, zeros = np.full(len(rows), np.nan), np.zeros(len(rows), np.int64)
     if surface is not None:
@@ -250,15 +251,15 @@ def _doubts(examples: Examples, trials: Sequence[Trial], n_subjects: int) -> lis
 
 def _provenance(
     visits: Sequence[TrainingVisit], scales: Sequence[Sequence[Normalization]], *, pooled: bool
-) -> tuple[Provenance, dict[str, str]]:
+) -> tuple[Provenance, dict[Kind, str]]:
     """Return the model's provenance, and a notice for each input of another participant."""
     made = provenance_of_all(trial.recording for visit in visits for trial in visit.trials)
-    borrowed: dict[str, str] = {}
+    borrowed: dict[Kind, str] = {}
     for visit, own_scales in zip(visits, scales, strict=True):
-        given = {"calibration": visit.calibration, "normalization": visit.normalization}
-        made = made.with_inputs(as_input(kind, each) for kind, each in given.items() if each)
+        given = (visit.calibration, visit.normalization)
+        made = made.with_inputs(as_input(each) for each in given if each)
         for trial, scale in zip(visit.trials, own_scales, strict=True):
-            used = given | {"normalization": visit.normalization and scale}
+            used = (visit.calibration, scale) if visit.normalization else (visit.calibration,)
             borrowed |= of_other_participants(used, provenance_of(trial.recording))
     return replace(made, participant="", visit="") if pooled else made, borrowed
 
@@ -324,7 +325,7 @@ def fit_activation(
         "subjects": len(subjects),
         "held_out": held_out,
         "trials": len(np.unique(examples.trial)),
-        "notices": list(dict.fromkeys(notices)),
+        "notices": list(dict.fromkeys(as_stored(notices))),
     }
     part = part_of(progress, 0.6, 1)
     return fit_model(examples, preset, about, subjects, quick=quick, progress=part)

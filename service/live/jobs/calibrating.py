@@ -57,7 +57,7 @@ def _calibrate(
 ) -> JobResult:
     """Make and save a calibration. ``live`` describes a signal of which the file is a copy."""
     with _naming_the_signal(context.paths[0] if live else None):
-        trials, previous = context.own_trials(), context.in_use("calibration")
+        trials, previous = context.own_trials(), context.in_use("calibration").get("calibration")
         if previous and (not keep_ids or previous.provenance.is_of_another(context.provenance)):
             previous = None
         calibration = calibrate(trials, previous=previous, progress=progress, **options)
@@ -70,7 +70,7 @@ def _calibrate(
     return {
         "file": context.output_name,
         "units": len(calibration.unit_ids),
-        "ct_units": int(calibration.unit_is_ct.sum()),
+        "ct_units": calibration.unit_table.count("ct"),
         "surface": cast(SurfaceFacts, calibration.surface_facts()),
         "notices": list(calibration.notices),
     }

@@ -1,5 +1,5 @@
 import sys
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,9 @@ from drivers.streams import Alignment
 from drivers.trials import whole
 from models.activation import load_model
 from models.surface import SurfaceSettings
+from realtime_core.decomposition import DecodeSettings
 from realtime_core.decomposition.model import pursuit
+from realtime_core.drive import MeasureSettings
 from realtime_core.errors import InputError
 from realtime_core.review.refitting import select_templates
 from realtime_core.settings import list_settings
@@ -18,6 +20,7 @@ from realtime_core.unit_table import UnitTable
 from service.pipeline import AnalysisConfig, Pipeline, run_trial
 from service.pipeline.feeds import StoredFeed
 from service.study.calibration import calibration_from_bytes, load_calibration
+from service.workflows.training import examples_of
 
 SECOND = Path(__file__).parents[2] / "released" / "2"
 
@@ -67,7 +70,7 @@ def test_a_stream_that_drifts_has_the_same_discharge_times_live_and_in_results(t
     assert len(live) > 20 and all(each.time_s in stored[each.unit_id] for each in live)
 
 
-def test_a_unit_found_later_changes_neither_the_scale_nor_the_models_fit(trial, calibration):
+def with_another_ct_unit(calibration, origin):
     decomposition, units = calibration.decomposition, calibration.unit_table
     [grid], later_id = decomposition.grids, decomposition.next_id
     grown = replace(
@@ -77,14 +80,33 @@ def test_a_unit_found_later_changes_neither_the_scale_nor_the_models_fit(trial, 
         discharges=tuple((*trains, trains[0]) for trains in decomposition.discharges),
         quality=(*decomposition.quality, decomposition.quality[0]),
     )
-    unit = replace(units.rows[0], id=later_id, key="later", muscle="ct", origin="later")
+    unit = replace(units.rows[0], id=later_id, key="later", muscle="ct", origin=origin)
+    return replace(calibration, decomposition=grown, unit_table=units.with_unit(unit))
+
+
+def test_a_unit_found_later_changes_neither_the_scale_nor_the_models_fit(calibration):
     model = load_model(SECOND / "model.onnx")
     for origin, fits in (("later", True), ("calibration", False)):
-        table = units.with_unit(replace(unit, origin=origin))
-        more = replace(calibration, decomposition=grown, unit_table=table)
+        more = with_another_ct_unit(calibration, origin)
         assert more.unit_keys[:-1] == calibration.unit_keys
         assert (more.units_id == calibration.units_id) == fits
         assert AnalysisConfig(more, model).model_is_outdated != fits
+
+
+def test_training_leaves_out_a_unit_found_later(trial, calibration):
+    result = run_trial(trial, calibration=calibration, keep_measures=True)
+    padded = [
+        replace(
+            each,
+            unit_counts=np.append(each.unit_counts, 1),
+            unit_usable=np.append(each.unit_usable, True),
+        )
+        for each in result.measures
+    ]
+    more = replace(with_another_ct_unit(calibration, "later"), surface=None)
+    usual = examples_of(replace(calibration, surface=None), result, result.ct, True)
+    later = examples_of(more, replace(result, measures=padded), result.ct, True)
+    np.testing.assert_array_equal(later.features, usual.features)
 
 
 def test_the_unit_table_is_stored_whole(calibration):
@@ -114,13 +136,23 @@ def test_the_stored_settings_decide_the_estimate(trial, calibration):
     assert np.nanstd(np.diff(slow)) != np.nanstd(np.diff(usual))
 
 
-def test_every_setting_has_a_source_and_is_used():
-    root = Path(__file__).parents[3]
-    files = [*(root / "models").rglob("*.py"), *(root / "service" / "pipeline").rglob("*.py")]
+def test_the_stored_settings_decide_the_discharges_and_the_cst(trial, calibration):
+    decode, usual = calibration.decode_settings, run_trial(trial, calibration=calibration)
+    strict = replace(decode, matching=replace(decode.matching, noise_scales=(50.0, 50.0, 50.0)))
+    fewer = run_trial(trial, calibration=saved(replace(calibration, decode_settings=strict)))
+    assert sum(map(len, fewer.spikes)) < sum(map(len, usual.spikes))
+    longer = replace(calibration.measure_settings, smoothing_s=0.06)
+    doubled = run_trial(trial, calibration=saved(replace(calibration, measure_settings=longer)))
+    assert np.nanmean(doubled.cst) == pytest.approx(2 * np.nanmean(usual.cst), rel=0.1)
+
+
+@pytest.mark.parametrize("kind", [SurfaceSettings, DecodeSettings, MeasureSettings])
+def test_every_setting_has_a_source_and_is_used(kind):
+    root, packages = Path(__file__).parents[3], ("models", "realtime_core", "service/pipeline")
+    files = [path for name in packages for path in (root / name).rglob("*.py")]
     code = "".join(path.read_text("utf-8") for path in files)
-    listed = list(list_settings(SurfaceSettings()))
-    assert len(listed) == sum(map(len, asdict(SurfaceSettings()).values()))
-    assert [name for name, _, source in listed if f".{name.split('.')[1]}" not in code] == []
+    listed = list(list_settings(kind()))
+    assert [name for name, _, source in listed if f".{name.split('.')[-1]}" not in code] == []
     assert all(source for _, _, source in listed)
 
 

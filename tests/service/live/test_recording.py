@@ -1,4 +1,5 @@
 import errno
+import math
 import shutil
 import threading
 from pathlib import Path
@@ -14,7 +15,7 @@ from drivers.replay import ReplaySource
 from drivers.streams import Marker, StreamInfo
 from drivers.trials import marked_trials, trial_marker
 from service.live.acquisition import device
-from service.live.recording import RecorderLimits
+from service.live.recording import RecorderLimits, recorder
 from tests.service.running import amplifier, client_of, port_of, process, running, wait_for
 
 RATE_HZ = 2048
@@ -38,7 +39,8 @@ def counts_of(recordings):
     return np.concatenate([signal.counts(0, signal.n_samples) for signal in signals])
 
 
-def test_a_fixed_duration_holds_exactly_those_samples_and_their_frames(tmp_path):
+def test_a_fixed_duration_holds_exactly_those_samples_and_their_frames(tmp_path, monkeypatch):
+    monkeypatch.setattr(recorder, "_LATE_S", math.inf)  # at this speed it is half a second
     with running(replay(), tmp_path, record=True, duration_s=2, rig_text="# rig") as engine:
         assert engine.finished.wait(60)
     [recording] = stored(engine)

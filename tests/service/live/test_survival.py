@@ -80,8 +80,12 @@ def test_a_device_that_is_connected_but_silent_is_opened_again(rig, monkeypatch)
 def test_a_counter_gap_is_counted_exactly_among_split_packets(rig):
     emulator, engine = rig
     emulator.split_packets()
+    before = len(engine.heard.of("frame"))
     emulator.skip(123)
-    engine.heard.next_frame(lambda frame: "samples_missing" in frame["flags"])
+    wait_for(lambda: engine.status()["lost_samples"])
+    wait_for(
+        lambda: any("samples_missing" in f["flags"] for f in engine.heard.of("frame")[before:])
+    )
     engine.heard.next_frame(voiced)
     assert assert_losses_are_on_record(engine) == 123
 

@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from contextlib import contextmanager
+from dataclasses import replace
 
 import httpx
 import numpy as np
@@ -51,6 +52,20 @@ class Heard(list):
         return wait_for(
             lambda: next((m for m in self[start:] if m["type"] == "frame" and condition(m)), None)
         )
+
+
+def looped(recording, times=1000):
+    """The signals over and over, so that no test outlasts their replay on a slow machine."""
+
+    def repeated(signal):
+        counts = signal.counts(0, signal.n_samples)
+        return replace(
+            signal,
+            n_samples=times * len(counts),
+            counts=lambda start, stop: counts[np.arange(start, stop) % len(counts)],
+        )
+
+    return replace(recording, signals=tuple(map(repeated, recording.signals)))
 
 
 @contextmanager

@@ -9,8 +9,7 @@ import pylsl
 import pytest
 
 from drivers.files import open_recording
-from drivers.replay import ReplaySource
-from drivers.simulator import simulate
+from drivers.simulator import SimulatorSource, simulate
 from drivers.trials import whole
 from models.activation import load_model
 from models.normalization.frames import pearson
@@ -29,9 +28,11 @@ from tests.released.test_released import FIRST
 from tests.service.running import wait_for
 from tests.service.web.console.conftest import console
 
+NECK = {"subject": 1, "rate_hz": 2048, "wires": (), "hold_s": 3}
+
 
 def simulated(task, **options):
-    return simulate(task, **{"subject": 1, "rate_hz": 2048, "wires": (), "hold_s": 3} | options)
+    return simulate(task, **NECK | options)
 
 
 def only(recording, *kinds):
@@ -173,7 +174,7 @@ def test_place_gives_no_direction_if_the_answer_does_not_repeat(monkeypatch):
 @pytest.mark.slow
 def test_live_clients_get_it_and_a_poor_model_is_not_used_unasked(no_units, tmp_path):
     simulated("rest", wires=("CT",), hold_s=6).save(tmp_path / "rest.npz")
-    source = ReplaySource(simulated("a_high", seconds=60, units=False, heartbeat=False).recording)
+    source = SimulatorSource("a_high", **NECK, units=False, heartbeat=False)
     name = f"test-{uuid.uuid4().hex}"
     with (
         console([source], tmp_path, AnalysisConfig(no_units)) as client,

@@ -13,7 +13,7 @@ from service.study.calibration import load_calibration, save_calibration
 from service.study.provenance import Provenance
 from service.study.visit import list_visits
 from tests.released.test_released import FIRST
-from tests.service.running import wait_for
+from tests.service.running import looped, wait_for
 from tests.service.web.console.conftest import console
 from tests.service.web.console.test_routes import ok, start, state, until_phase
 from tests.service.workflows.reports.reading import Report
@@ -22,11 +22,9 @@ from tests.service.workflows.reports.reading import Report
 @contextmanager
 def service(folder):
     """It plays the released recording over and over, as nobody's."""
-    stored = dict(np.load(FIRST / "recording.npz"))
-    looped = {kind: np.concatenate([stored[kind]] * 120) for kind in ("emg", "iemg", "audio")}
-    kept = {key: each for key, each in stored.items() if key != "subject"}
-    np.savez(folder / "looped.npz", **kept | looped)
-    with console([ReplaySource(open_recording(folder / "looped.npz"))], folder / "data") as client:
+    recording = open_recording(FIRST / "recording.npz")
+    meta = {key: each for key, each in recording.meta.items() if key != "subject"}
+    with console([ReplaySource(looped(replace(recording, meta=meta)))], folder / "data") as client:
         yield client
 
 
@@ -153,7 +151,7 @@ def test_after_a_restart_the_visit_is_offered_with_everything_in_it(tmp_path):
         dropped, moved, *_ = status(client)["units"]
         ok(client.patch(f"/api/units/{dropped['id']}", json={"dropped": True}))
         ok(client.patch(f"/api/units/{moved['id']}", json={"is_ct": not moved["is_ct"]}))
-        start(client, ("first", 0.2), ("long", 600))
+        start(client, ("first", 0.2), ("long", 600), rest_s=600)  # a trial would put off the pause
         wait_for(lambda: state(client)["protocol"]["run"]["tasks"][0]["kept"])
         ok(client.post("/api/protocol/pause"))
         until_phase(client, "paused")

@@ -10,9 +10,9 @@ from tests.service.web.console.chromium import MISSING, chromium, find_browser
 from tests.service.workflows.review.conftest import decoded_glide, review  # noqa: F401
 
 
-def protocol_text(*tasks, prepare_s=0.1):
-    """A protocol of (id, seconds) pairs, with no rests."""
-    head = f'name = "Short"\nprepare_s = {prepare_s}\nrest_s = 0\n'
+def protocol_text(*tasks, prepare_s=0.1, rest_s=0):
+    """A protocol of (id, seconds) pairs."""
+    head = f'name = "Short"\nprepare_s = {prepare_s}\nrest_s = {rest_s}\n'
     return head + "".join(
         f'[[task]]\nid = "{name}"\ncue = "Do {name}"\ncue_es = "Haga {name}"\nseconds = {seconds}\n'
         for name, seconds in tasks

@@ -23,8 +23,9 @@ def refusal(response):
     return response.json()["detail"]
 
 
-def start(client, *tasks):
-    ok(client.post("/api/protocols", json={"name": "short", "text": protocol_text(*tasks)}))
+def start(client, *tasks, **timing):
+    text = protocol_text(*tasks, **timing)
+    ok(client.post("/api/protocols", json={"name": "short", "text": text}))
     ok(client.post("/api/protocol/start"))
 
 
@@ -128,6 +129,7 @@ def until_paused(client, reason):
 def test_a_round_waits_for_the_amplifier_and_is_void_without_it(client):
     client.emulator.pull_cable()
     wait_for(lambda: client.engine.acquisition.lead.state == "reconnecting")
+    client.engine.heard.next_frame(lambda frame: "samples_missing" in frame["flags"])
     start_round(client, round_s=1)
     client.engine.heard.next_frame(lambda frame: frame["feedback"]["score"]["paused_s"] > 1.1)
     (void,) = ok(client.post("/api/feedback/stop"))["feedback"]["scores"]

@@ -23,7 +23,7 @@ from service.pipeline import AnalysisConfig
 from service.rig import load_rig, make_sources
 from service.web import Access
 from service.web.server import listen, make_server
-from tests.service.running import held_up, running, wait_for
+from tests.service.running import held_up, looped, running, wait_for
 from tests.service.web.console.conftest import console, protocol_text
 from tests.service.web.console.pages import (
     MARKUP,
@@ -75,10 +75,10 @@ def record_protocol(page, screen):
     page.click("#editor-add")
     for words, text in {
         "What the participant reads, task 1": "Do <b>it</b>",
-        "Trial (s), task 1": "4",
+        "Trial (s), task 1": "8",
         "Short name, task 2": "glide",
         "What the participant reads, task 2": "Glide",
-        "Trial (s), task 2": "8",
+        "Trial (s), task 2": "7",
     }.items():
         type_in(page.get_by_label(words), text)
     type_in(page.locator("#editor-name"), "Two tasks")
@@ -180,9 +180,12 @@ def monitor(page):
 
 
 def test_a_visit_with_a_wire_from_electrodes_to_report(browser, tmp_path):
-    voice = simulate(["a_high", "glide"], subject=1, seconds=30, hold_s=3, rate_hz=2048).recording
+    # The calibration and each trial last 7 s or more, and so hold all of the loop whenever they
+    # begin. On a part of it, the model may or may not beat the surface estimate.
+    voice = simulate(["a_high", "glide"], subject=1, hold_s=2, rate_hz=2048).recording
+    assert voice.duration_s < 7
     folder, rig = tmp_path / "data", tmp_path / "rig.toml"
-    save_protocol(folder, "calibration", protocol_text(("a_high", 9)), replace=False)
+    save_protocol(folder, "calibration", protocol_text(("a_high", 7)), replace=False)
     with AmplifierEmulator(RecordingFeed(voice), rate_hz=2048) as emulator:
         rig.write_text(emulator.rig_text(), encoding="utf-8")
         with console(make_sources(load_rig(rig)), folder) as client:
@@ -201,7 +204,7 @@ def test_a_visit_with_a_wire_from_electrodes_to_report(browser, tmp_path):
 def test_a_calibrated_service_opens_on_the_monitor_and_tabs_agree(
     browser, subject, tmp_path, monkeypatch
 ):
-    recording = replace(open_recording(subject.training_files[0]), simulated=False)
+    recording = replace(looped(open_recording(subject.training_files[0])), simulated=False)
     setup = AnalysisConfig(subject.calibration, subject.model)
     with (
         console([ReplaySource(recording)], tmp_path, setup) as client,

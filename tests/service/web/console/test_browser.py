@@ -1,5 +1,6 @@
 """The pages in real Chromium, on rigs with a wire, few electrodes, or faults."""
 
+import math
 import re
 import threading
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ from drivers.simulator import simulate
 from drivers.streams import UNCALIBRATED, StreamInfo
 from drivers.trials import marked_trials, rejected_trials
 from service.live import status as live_status
+from service.live.console import protocol_control
 from service.live.console.protocol import save_protocol
 from service.pipeline import AnalysisConfig
 from service.rig import load_rig, make_sources
@@ -179,7 +181,9 @@ def monitor(page):
     expect(page.locator("#agreement")).to_contain_text("RMSE")
 
 
-def test_a_visit_with_a_wire_from_electrodes_to_report(browser, tmp_path):
+def test_a_visit_with_a_wire_from_electrodes_to_report(browser, tmp_path, monkeypatch):
+    for limit in ("STALL_S", "LOSS_S"):  # an emulator that a busy machine holds up spoils no trial
+        monkeypatch.setattr(protocol_control, limit, math.inf)
     # The calibration and each trial last 7 s or more, and so hold all of the loop whenever they
     # begin. On a part of it, the model may or may not beat the surface estimate.
     voice = simulate(["a_high", "glide"], subject=1, hold_s=2, rate_hz=2048).recording

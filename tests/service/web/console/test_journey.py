@@ -24,10 +24,11 @@ from tests.service.web.console.pages import (
 
 RECONNECTING = "net::ERR_|WebSocket connection"
 NEVER_LATE = (
-    "import runpy, service.live.console.state as state; state.LATE_S = float('inf');"
+    "import runpy; from service.live.console import protocol_control as cues, state;"
+    "state.LATE_S = cues.STALL_S = cues.LOSS_S = float('inf');"
     "runpy.run_module('service', run_name='__main__')"
 )
-"""The service, with rounds that do not pause on a busy machine."""
+"""The service, with rounds and cues that go on undisturbed on a busy machine."""
 
 
 def begin_visit(page, button, code=None):

@@ -22,8 +22,8 @@ TITLES = {
 
 
 def report(results: list[Result]) -> None:
-    order = ["Healthy", *(f"Healthy, CT {depth} deep" for depth in DEPTHS), "With troubles"]
-    order += PATIENTS
+    order = ["Healthy", *(f"Healthy, CT {depth} deep" for depth in DEPTHS)]
+    order += ["The patients, if healthy", "With troubles", *PATIENTS]
     for table, title in TITLES.items():
         lines: dict[str, list[Figures]] = defaultdict(list)
         for line, figures in sorted(results, key=lambda each: order.index(each[0])):
@@ -42,7 +42,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=101, help="the first subject's number")
     parser.add_argument("--people", type=int, default=20)
-    parser.add_argument("--patients", type=int, default=6, help="how many of them, of each kind")
+    parser.add_argument("--patients", type=int, default=10, help="how many of them, of each kind")
     parser.add_argument("--jobs", type=int, default=2)
     given, start_s = parser.parse_args(), time.monotonic()
     one = partial(measure_person, patients=range(given.first, given.first + given.patients))

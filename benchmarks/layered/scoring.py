@@ -14,6 +14,7 @@ import numpy as np
 from drivers.simulator import Simulation
 from drivers.simulator.settings import PATIENTS
 from drivers.trials import marked_trials
+from models.surface.verdicts import NO_GLIDE
 from realtime_core.agreement import SAME_UNIT_ROA
 from realtime_core.arrays import Bools, Floats
 from service.workflows.calibration import Calibration
@@ -122,6 +123,7 @@ def measure(subject: int, *, with_wire: bool, **options: Any) -> dict[str, Figur
     run = recordings.run(unseen, calibration)
     is_seen = calibration.surface is not None
     surface = {"depth": float(unseen.truth.person["ct_depth_mm"]), "seen": 100.0 * is_seen}
+    surface["no glide"] = 100.0 * (calibration.verdict == NO_GLIDE)
     found, full_drive = estimates(run, calibration), 1.0
     visit = Visit(calibration, [], run)
     if is_seen or with_wire:
@@ -155,6 +157,7 @@ def measure_person(subject: int, patients: range) -> list[Result]:
     depth = next(name for name, mm in DEPTHS.items() if healthy["surface"]["depth"] <= mm)
     results = [("Healthy", healthy), (f"Healthy, CT {depth} deep", healthy)]
     if subject in patients:
+        results.append(("The patients, if healthy", healthy))
         results.append(("With troubles", measure(subject, with_wire=False, realistic=True)))
         results += [(name, measure(subject, with_wire=False, patient=name)) for name in PATIENTS]
     return results

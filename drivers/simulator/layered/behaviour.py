@@ -114,13 +114,14 @@ class Performance:
         """Drive each CT, and return how far the two stretch the folds, as a drive.
 
         By ear, the CT makes up for the larynx's pull and for the folds' varying slackness.
+        The folds stiffen as they stretch, so one CT alone gives 0.7 of the stretch, not half.
         """
         states, settings = self.states, self._settings
-        effort, posture = states["ct"].copy(), states["posture"]
+        effort, posture, strength = states["ct"].copy(), states["posture"], 1 - self._weakness
         slack = np.clip(0.085 * self._rng.standard_normal() + 0.06 * self._wander(0.7), -0.2, 0.2)
         slack *= posture * np.minimum(2 * effort, 0.75)
         swing = settings.vibrato_semitones / 12 / _OCTAVES_PER_DRIVE
-        level = np.maximum(effort + slack - posture * pull, 0) + vibrato(
+        level = np.maximum(effort + slack - strength * posture * pull, 0) + vibrato(
             states, self._time_s, swing
         )
         level = np.hypot(level, self._person.tonic_ct * np.exp(0.15 * self._wander(0.7)))
@@ -128,7 +129,8 @@ class Performance:
         reaching = [share * states[f"ct_{side}"] for side, share in ct_strengths(settings).items()]
         states["ct"] = np.mean(reaching, axis=0)
         states["contraction"] = np.clip(lagged(states["ct"], 0.05) / 0.9, 0, 1)
-        return lagged(states["ct"], 0.025) - (1 - self._weakness) * slack
+        stretch = lagged(states["ct"], 0.025) - strength * slack
+        return stretch / np.sqrt(strength) if strength else stretch
 
     def _sound(self, voice: Voice, stretch: Floats) -> None:
         """Set f0 and SPL. With a weak CT, a person reaches for pitch with the TA and the lungs."""

@@ -1,6 +1,6 @@
 """Write the layered neck's table of pitches from a three-mass model of the vocal folds.
 
-The model is Story and Titze's (1995) body and cover, set from muscle activations by the rules of
+The model has a body and a cover of two masses, set from muscle activations by the rules of
 Titze and Story (2002). It has no vocal tract, and the folds just touch at rest. Units are SI.
 """
 

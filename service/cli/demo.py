@@ -62,7 +62,8 @@ def command(
         pass  # either is refused before the long work
     # On a first run, the decoder's kernels compile on another core while this one simulates.
     multiprocessing.get_context("spawn").Process(target=compile_kernels, daemon=True).start()
-    print("Calibrating and training on a simulated subject. This takes half a minute.", flush=True)
+    work = "Calibrating and training" if patient is None else "Calibrating"
+    print(f"{work} on a simulated subject. This takes half a minute.", flush=True)
     with common.progress_bar() as progress:
         setup = _prepare_subject(neck, progress)
     engine = Engine([source], folder, [(-math.inf, setup)])

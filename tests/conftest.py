@@ -85,21 +85,42 @@ def is_slow(item):
     return item.get_closest_marker("slow") or SLOW_FIXTURES & set(item.fixturenames)
 
 
+LIVE_IN_A_BROWSER = (
+    "test_browser.py",
+    "test_journey.py",
+    "test_layout.py",
+    "test_every_control.py",
+    "test_next_participant.py",
+    "test_feedback_pages.py",
+)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_make_scheduler(config, log):
+    """Deal out whole files, and those that watch a live service in a browser to one worker.
+
+    Three of those at once on two cores leave their services a minute behind their signals.
+    """
+    from xdist.scheduler import LoadFileScheduling
+
+    class OneLiveBrowser(LoadFileScheduling):
+        def _split_scope(self, nodeid):
+            file = super()._split_scope(nodeid)
+            return "live in a browser" if Path(file).name in LIVE_IN_A_BROWSER else file
+
+    return OneLiveBrowser(config, log) if config.getvalue("dist") == "loadfile" else None
+
+
 def pytest_collection_modifyitems(config, items):
     """The longest files first, so that parallel workers finish together."""
     if config.option.quick:
         config.hook.pytest_deselected(items=list(filter(is_slow, items)))
         items[:] = [item for item in items if not is_slow(item)]
     longest = (
-        "test_browser.py",
-        "test_journey.py",
-        "test_layout.py",
+        *LIVE_IN_A_BROWSER,
         "test_review.py",
         "test_review_sweep.py",
         "test_review_mistakes.py",
-        "test_every_control.py",
-        "test_next_participant.py",
-        "test_feedback_pages.py",
         "test_shipping.py",
         "test_docs.py",
         "test_batch.py",
